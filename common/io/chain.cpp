@@ -1,0 +1,174 @@
+#include "portico/io/chain.hpp"
+
+#include <algorithm>
+#include <cstring>
+#include <new>
+
+namespace portico::io {
+namespace {
+
+// Copies are cut into blocks that the pool can recycle.
+constexpr std::size_t largest_copy_block = (std::size_t{64} << 10) - sizeof(Block);
+constexpr std::size_t smallest_copy_block = 128 - sizeof(Block);
+
+void release_pool_block(Block* block) noexcept {
+    pool::free(block, sizeof(Block) + block->capacity);
+}
+
+const char* end_of(std::string_view bytes) {
+    return bytes.data() + bytes.size();
+}
+
+}  // namespace
+
+WritableBlock allocate_block(std::size_t size) {
+    const std::size_t total = pool::rounded_size(sizeof(Block) + size);
+    char* memory = static_cast<char*>(pool::allocate(total));
+    auto* block =
+        new (memory) Block{release_pool_block, 0, static_cast<std::uint32_t>(total - sizeof(Block))};
+    return {BlockRef(block), {memory + sizeof(Block), block->capacity}};
+}
+
+void Chain::link(Node* node) noexcept {
+    (tail_ != nullptr ? tail_->next : head_) = node;
+    tail_ = node;
+    size_ += node->bytes.size();
+}
+
+Chain::Node* Chain::unlink_front() noexcept {
+    Node* node = head_;
+    head_ = std::exchange(node->next, nullptr);
+    if (head_ == nullptr) tail_ = nullptr;
+    size_ -= node->bytes.size();
+    return node;
+}
+
+void Chain::append(Slice slice) {
+    if (slice.bytes.empty()) return;
+    if (tail_ != nullptr && tail_->block == slice.block && end_of(tail_->bytes) == slice.bytes.data()) {
+        tail_->bytes = {tail_->bytes.data(), tail_->bytes.size() + slice.bytes.size()};
+        size_ += slice.bytes.size();
+        return;
+    }
+    link(new Node{std::move(slice)});
+}
+
+void Chain::append(Chain&& other) {
+    if (other.head_ == nullptr) return;
+    (tail_ != nullptr ? tail_->next : head_) = std::exchange(other.head_, nullptr);
+    tail_ = std::exchange(other.tail_, nullptr);
+    size_ += std::exchange(other.size_, 0);
+}
+
+void Chain::append_copy(std::string_view bytes, std::size_t expected) {
+    expected = std::max(expected, bytes.size());
+    while (!bytes.empty()) {
+        if (tail_ == nullptr || tail_->spare == 0) {
+            WritableBlock fresh =
+                allocate_block(std::clamp(expected, smallest_copy_block, largest_copy_block));
+            link(
+                new Node{{std::move(fresh.block), {fresh.space.data(), 0}}, {}, nullptr, fresh.space.size()});
+        }
+        const std::size_t length = std::min(bytes.size(), tail_->spare);
+        std::memcpy(const_cast<char*>(end_of(tail_->bytes)), bytes.data(), length);
+        tail_->bytes = {tail_->bytes.data(), tail_->bytes.size() + length};
+        tail_->spare -= length;
+        size_ += length;
+        expected -= length;
+        bytes.remove_prefix(length);
+    }
+}
+
+void Chain::append_copy(const Chain& other, std::size_t expected) {
+    expected = std::max(expected, other.size());
+    for (const Slice& slice : other) {
+        append_copy(slice.bytes, expected);
+        expected -= slice.bytes.size();
+    }
+}
+
+Chain Chain::share(std::size_t offset, std::size_t length) const {
+    Chain shared;
+    for (const Node* node = head_; node != nullptr && length > 0; node = node->next) {
+        if (offset >= node->bytes.size()) {
+            offset -= node->bytes.size();
+            continue;
+        }
+        const std::string_view part = node->bytes.substr(std::exchange(offset, 0), length);
+        shared.link(new Node{{node->block, part}});
+        length -= part.size();
+    }
+    return shared;
+}
+
+Chain Chain::compacted() const {
+    Chain copy;
+    copy.append_copy(*this);
+    return copy;
+}
+
+Chain Chain::take(std::size_t length) {
+    Chain taken;
+    if (length >= size_) {
+        swap(taken);
+        return taken;
+    }
+    while (length >= head_->bytes.size()) {
+        length -= head_->bytes.size();
+        taken.link(unlink_front());
+    }
+    taken.append(Slice{head_->block, head_->bytes.substr(0, length)});
+    drop(length);
+    return taken;
+}
+
+void Chain::drop(std::size_t length) noexcept {
+    while (head_ != nullptr && length >= head_->bytes.size()) {
+        length -= head_->bytes.size();
+        delete unlink_front();
+    }
+    if (head_ == nullptr) return;
+    head_->bytes.remove_prefix(length);
+    size_ -= length;
+}
+
+Slice Chain::gather(std::size_t length) {
+    length = std::min(length, size_);
+    if (length == 0) return {};
+    if (head_->bytes.size() < length) {
+        WritableBlock fresh = allocate_block(length);
+        copy_to(fresh.space.first(length));
+        drop(length);
+        Chain joined;
+        joined.append(Slice{std::move(fresh.block), {fresh.space.data(), length}});
+        joined.append(std::move(*this));
+        swap(joined);
+    }
+    return {head_->block, head_->bytes.substr(0, length)};
+}
+
+void Chain::clear() noexcept {
+    while (head_ != nullptr) delete unlink_front();
+}
+
+std::size_t Chain::copy_to(std::span<char> target, std::size_t offset) const noexcept {
+    std::size_t copied = 0;
+    for (const Node* node = head_; node != nullptr && copied < target.size(); node = node->next) {
+        if (offset >= node->bytes.size()) {
+            offset -= node->bytes.size();
+            continue;
+        }
+        const std::size_t length = std::min(target.size() - copied, node->bytes.size() - offset);
+        std::memcpy(target.data() + copied, node->bytes.data() + std::exchange(offset, 0), length);
+        copied += length;
+    }
+    return copied;
+}
+
+std::string Chain::to_string() const {
+    std::string text(size_, '\0');
+    copy_to(text);
+    return text;
+}
+
+}  // namespace portico::io

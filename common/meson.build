@@ -1,0 +1,12 @@
+# In dependency order: a part may use only those above it.
+subdir('base')
+subdir('metrics')
+subdir('io')
+subdir('config')
+subdir('hints')
+subdir('dns')
+subdir('http')
+subdir('rules')
+subdir('caching')
+subdir('proxy')
+subdir('cluster')

@@ -1,0 +1,2 @@
+subdir('plane')
+subdir('cli')

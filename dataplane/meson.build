@@ -1,0 +1,4 @@
+subdir('tcp')
+subdir('net')
+subdir('port')
+subdir('accelerator')

@@ -1,0 +1,255 @@
+// Every setting, with its default. Members are named as in the TOML file; docs/settings.md explains each.
+// One file can serve a whole cluster: each program reads the sections that concern it.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "portico/base/log.hpp"
+#include "portico/base/time.hpp"
+#include "portico/io/address.hpp"
+
+namespace portico::config {
+
+using Bytes = std::uint64_t;
+inline constexpr Bytes kib = 1024;
+inline constexpr Bytes mib = 1024 * kib;
+inline constexpr Bytes gib = 1024 * mib;
+
+// Written "http://host[:port]".
+struct Server {
+    // In lower case; an IPv6 address has no brackets.
+    std::string host;
+    std::uint16_t port = 80;
+    friend bool operator==(const Server&, const Server&) = default;
+};
+
+enum class ForwardedHeader { x_forwarded_for, forwarded, none };
+
+struct Proxy {
+    // 0.0.0.0 means every address of the program.
+    std::vector<io::Endpoint> listen{{io::IpAddress(), 3128}};
+    // Set: a reverse proxy for this server. Unset: a forward proxy.
+    std::optional<Server> origin;
+    // This proxy's name in Via, by which it knows a loop. Empty: made up at start.
+    std::string name;
+    ForwardedHeader forwarded_header = ForwardedHeader::x_forwarded_for;
+    // Between requests.
+    Duration idle_timeout = 120s;
+    // For a whole request head, from its first byte.
+    Duration head_timeout = 30s;
+    // Without progress in a body, either way.
+    Duration stall_timeout = 60s;
+    Duration tunnel_idle_timeout = 15min;
+};
+
+enum class HostHeader { automatic, client, origin };
+
+struct Upstream {
+    std::optional<Server> parent;
+    // The Host that a configured origin is sent. "auto": the client's, unless that is an address and the
+    // origin has a name.
+    HostHeader host_header = HostHeader::automatic;
+    // Whether the dataplane may use kernel sockets for addresses to which it has no route.
+    bool kernel_sockets = true;
+    // For each address tried.
+    Duration connect_timeout = 5s;
+    Duration response_timeout = 60s;
+    Duration idle_timeout = 30s;
+    // Per core.
+    std::uint32_t max_idle_connections = 4096;
+};
+
+struct Access {
+    std::vector<io::Network> clients;
+    // Exceptions to the built-in refusal of loopback, link-local and multicast addresses.
+    std::vector<io::Network> allow_destinations;
+    // Wins over allow_destinations.
+    std::vector<io::Network> deny_destinations;
+    std::vector<std::uint16_t> connect_ports{443};
+};
+
+struct Dns {
+    // Empty: those of /etc/resolv.conf. The port may be left out.
+    std::vector<io::Endpoint> servers;
+    Duration timeout = 5s;
+    Duration max_ttl = 1h;
+    Duration negative_ttl = 5s;
+    // Names per core.
+    std::uint32_t cache_entries = 16384;
+};
+
+struct Cache {
+    // A power of two from 4 KiB to 4 MiB.
+    Bytes slice_size = 1 * mib;
+    // Slices fetched ahead of a reader: 0 to 8.
+    std::uint32_t read_ahead = 2;
+    // Larger objects are passed on and not stored. 0: no limit.
+    Bytes max_object_size = 0;
+    // Without explicit freshness, a response is fresh for this share of its age since Last-Modified.
+    std::uint32_t heuristic_percent = 10;
+    Duration heuristic_limit = 24h;
+    // How long past its freshness a response may stand in for an origin that cannot be reached.
+    Duration stale_if_unreachable = 1h;
+    // Responses being stored at once, per core. Further ones are passed on and not stored.
+    std::uint32_t max_fills = 4096;
+    // Whether URLs that are known to be uncacheable bypass the cache.
+    bool builtin_rules = true;
+};
+
+struct RamCache {
+    // Divided among the cores. 0 turns it off.
+    Bytes size = 256 * mib;
+    Bytes max_object_size = 8 * mib;
+    // An object is not admitted if it would evict more than this many others.
+    std::uint32_t max_evictions = 10;
+};
+
+enum class RuleAction { allow, deny, bypass };
+enum class OriginDirective { no_store, no_cache, is_private, set_cookie, vary };
+
+// [[rule]]. It matches when all its conditions do. For each effect, the first matching rule that sets it
+// wins.
+struct Rule {
+    std::string name;
+    // "file:line", for messages.
+    std::string source;
+
+    // Any of: "example.com", or "*.example.com" for every name below it.
+    std::vector<std::string> hosts;
+    // Any of these beginnings of the path.
+    std::vector<std::string> path_prefixes;
+    // A regular expression, searched for in "http://host[:port]/path?query".
+    std::string url_regex;
+
+    std::optional<RuleAction> action;
+    // Replaces the origin's freshness lifetime.
+    std::optional<Duration> ttl;
+    // Written "no-store", "no-cache", "private", "set-cookie", "vary".
+    std::optional<std::vector<OriginDirective>> ignore;
+    // Whether a client's no-cache and max-age are disregarded.
+    std::optional<bool> ignore_client_directives;
+    std::optional<bool> follow_redirects;
+    std::optional<Server> origin;
+    // Stands for the host and port in the cache key, so that mirrors share objects.
+    std::optional<std::string> key_host;
+    // At most one of the two. `key_keep_query = []` drops the whole query.
+    std::optional<std::vector<std::string>> key_keep_query;
+    std::optional<std::vector<std::string>> key_drop_query;
+};
+
+struct Cluster {
+    // At most 64.
+    std::vector<io::Endpoint> nodes;
+    // Holds the shared secret: at least 16 bytes.
+    std::string secret_file;
+    // Per core and node: 1 to 64 of each.
+    std::uint32_t push_connections = 2;
+    std::uint32_t lookup_connections = 2;
+    // Divided among the cores.
+    Bytes push_queue_size = 512 * mib;
+    // A node that is silent this long with requests outstanding is given up on.
+    Duration timeout = 2s;
+};
+
+struct Hints {
+    // Of each node's filter, the same in the whole cluster; a multiple of 8. Allow 4 bytes per object.
+    Bytes size = 4 * mib;
+    Duration update_period = 200ms;
+};
+
+struct Node {
+    // Where accelerators connect. Unset: the node is a caching proxy by itself, on proxy.listen.
+    std::optional<io::Endpoint> listen;
+    std::uint32_t max_connections = 16384;
+};
+
+struct Store {
+    std::string path;
+    Bytes size = 1 * gib;
+};
+
+struct Route {
+    io::Network to;
+    io::IpAddress via;
+};
+
+// [[port]]
+struct Port {
+    // A PCI address, or a virtual device with its arguments: "net_af_xdp0,iface=eth1".
+    std::string device;
+    io::Network address;
+    std::uint32_t mtu = 1500;
+    // Written [{to = "0.0.0.0/0", via = "10.0.0.1"}].
+    std::vector<Route> routes;
+    // Whether to use the offloads that the device has.
+    bool offloads = true;
+};
+
+enum class Hugepages { automatic, on, off };
+
+struct Dataplane {
+    // CPU numbers, written "1", "0,2", "2-5" or as an array. Empty: the last CPU that the process may use.
+    std::vector<std::uint32_t> cores;
+    bool always_poll = false;
+    // "auto": only if a port is a PCI device.
+    Hugepages hugepages = Hugepages::automatic;
+    // Per core and port.
+    std::uint32_t mbufs = 32768;
+    // Added to DPDK's command line.
+    std::vector<std::string> eal_arguments;
+};
+
+struct Tcp {
+    // Per core.
+    std::uint32_t max_connections = 262144;
+    // Half-open connections per core, beyond which SYN cookies are used.
+    std::uint32_t syn_backlog = 4096;
+    // The most that one connection holds; at least 128 KiB.
+    Bytes receive_buffer = 1 * mib;
+    Bytes send_buffer = 4 * mib;
+    bool sack = true;
+    bool timestamps = true;
+    bool window_scaling = true;
+};
+
+struct Admin {
+    // A Unix socket. Empty: none.
+    std::string socket;
+};
+
+struct Log {
+    log::Level level = log::Level::info;
+};
+
+enum class EmbeddedDriver { automatic, af_xdp, af_packet };
+
+// For `porticoctl up` only.
+struct Embedded {
+    io::Network subnet{io::IpAddress::v4(0xc6120000), 24};
+    EmbeddedDriver driver = EmbeddedDriver::automatic;
+};
+
+struct Settings {
+    Proxy proxy;
+    Upstream upstream;
+    Access access;
+    Dns dns;
+    Cache cache;
+    RamCache ram_cache;
+    std::vector<Rule> rules;
+    Cluster cluster;
+    Hints hints;
+    Node node;
+    Store store;
+    std::vector<Port> ports;
+    Dataplane dataplane;
+    Tcp tcp;
+    Admin admin;
+    Log log;
+    Embedded embedded;
+};
+
+}  // namespace portico::config

@@ -1,0 +1,121 @@
+// Bytes move through Portico by reference. A Block is counted memory (an mbuf, or from the pool), a Slice is
+// a run of bytes in one, and a Chain is a queue of slices. Bytes never change once they are in a slice.
+// The counts are not atomic: a block and all that refer to it belong to one thread.
+#pragma once
+
+#include <boost/smart_ptr/intrusive_ptr.hpp>
+#include <cstddef>
+#include <cstdint>
+#include <span>
+#include <string>
+#include <string_view>
+#include <utility>
+
+#include "portico/base/pool.hpp"
+
+namespace portico::io {
+
+struct Block {
+    // Called when the last reference goes. It also tells what kind of block this is.
+    void (*release)(Block*) noexcept = nullptr;
+    std::uint32_t references = 0;
+    std::uint32_t capacity = 0;
+
+    friend void intrusive_ptr_add_ref(Block* block) noexcept { ++block->references; }
+    friend void intrusive_ptr_release(Block* block) noexcept {
+        if (--block->references == 0) block->release(block);
+    }
+};
+using BlockRef = boost::intrusive_ptr<Block>;
+
+struct Slice {
+    BlockRef block;
+    std::string_view bytes;
+};
+
+// A new block from the pool, of at least `size` bytes, to fill before making slices of it.
+struct WritableBlock {
+    BlockRef block;
+    std::span<char> space;
+};
+WritableBlock allocate_block(std::size_t size);
+
+class Chain {
+    struct Node : Slice, Pooled {
+        Node* next = nullptr;
+        // Bytes after the slice that this node alone may fill.
+        std::size_t spare = 0;
+    };
+
+  public:
+    class Iterator {
+      public:
+        explicit Iterator(const Node* node) : node_(node) {}
+        const Slice& operator*() const { return *node_; }
+        const Slice* operator->() const { return node_; }
+        Iterator& operator++() {
+            node_ = node_->next;
+            return *this;
+        }
+        friend bool operator==(const Iterator&, const Iterator&) = default;
+
+      private:
+        const Node* node_;
+    };
+
+    Chain() = default;
+    explicit Chain(std::string_view bytes) { append_copy(bytes); }
+    Chain(Chain&& other) noexcept { swap(other); }
+    Chain& operator=(Chain&& other) noexcept {
+        Chain(std::move(other)).swap(*this);
+        return *this;
+    }
+    ~Chain() {
+        if (head_ != nullptr) clear();
+    }
+
+    std::size_t size() const noexcept { return size_; }
+    bool empty() const noexcept { return size_ == 0; }
+    Iterator begin() const { return Iterator(head_); }
+    Iterator end() const { return Iterator(nullptr); }
+    // The first slice's bytes; empty only if the chain is.
+    std::string_view front() const noexcept { return head_ != nullptr ? head_->bytes : std::string_view(); }
+
+    void append(Slice slice);
+    void append(Chain&& other);
+    // Copies into the last block while it has room. `expected` says how many bytes, these included, are
+    // likely to be appended this way, and sizes any new block.
+    void append_copy(std::string_view bytes, std::size_t expected = 0);
+    void append_copy(const Chain& other, std::size_t expected = 0);
+
+    // Another reference to `length` bytes from `offset`, or to as many as there are.
+    Chain share(std::size_t offset = 0, std::size_t length = SIZE_MAX) const;
+    // A copy in as few blocks as possible. Whatever is kept for long is compacted, to free the mbufs.
+    Chain compacted() const;
+
+    // Each handles the first `length` bytes, or as many as there are.
+    Chain take(std::size_t length);
+    void drop(std::size_t length) noexcept;
+    // Makes them contiguous, copying only if they are not.
+    Slice gather(std::size_t length);
+    void clear() noexcept;
+
+    // Returns the number of bytes copied.
+    std::size_t copy_to(std::span<char> target, std::size_t offset = 0) const noexcept;
+    std::string to_string() const;
+
+  private:
+    void swap(Chain& other) noexcept {
+        std::swap(head_, other.head_);
+        std::swap(tail_, other.tail_);
+        std::swap(size_, other.size_);
+    }
+    void link(Node* node) noexcept;
+    Node* unlink_front() noexcept;
+
+    Node* head_ = nullptr;
+    Node* tail_ = nullptr;
+    std::size_t size_ = 0;
+};
+
+}  // namespace portico::io

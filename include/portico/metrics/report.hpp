@@ -1,0 +1,46 @@
+// Counters are plain integers owned by one thread. To be read, each part writes them into a Report on its own
+// thread; the reports of all threads are then added up. Names are public: see docs/metrics.md.
+#pragma once
+
+#include <cstdint>
+#include <string>
+#include <string_view>
+#include <vector>
+
+namespace portico::metrics {
+
+struct Label {
+    std::string name;
+    std::string value;
+    friend bool operator==(const Label&, const Label&) = default;
+};
+
+class Report {
+  public:
+    // `name` is "group.item" or "item". Giving a name and label again adds to its value.
+    void counter(std::string_view name, std::string_view help, std::uint64_t value, Label label = {});
+    void gauge(std::string_view name, std::string_view help, std::uint64_t value, Label label = {});
+    void add(const Report& other);
+
+    // Throws Error if there is no such sample.
+    std::uint64_t value(std::string_view name, std::string_view label_value = {}) const;
+
+    // {"group": {"item": 1}}, or {"group": {"item": {"label value": 1}}}.
+    std::string to_json() const;
+    // portico_group_item for a gauge, portico_group_item_total for a counter.
+    std::string to_prometheus() const;
+
+  private:
+    struct Sample {
+        std::string name;
+        std::string help;
+        Label label;
+        bool is_counter;
+        std::uint64_t value;
+    };
+    void add(const Sample& sample);
+
+    std::vector<Sample> samples_;
+};
+
+}  // namespace portico::metrics

@@ -1,0 +1,39 @@
+project('portico', 'cpp',
+  version: '0.1.0',
+  meson_version: '>= 1.0.0',
+  default_options: ['cpp_std=c++20', 'warning_level=2', 'werror=true', 'optimization=2', 'debug=false',
+                    'default_library=static', 'b_staticpic=false'])
+
+cpp = meson.get_compiler('cpp')
+add_project_arguments(
+  '-DPORTICO_VERSION="@0@"'.format(meson.project_version()),
+  '-Wshadow', '-Wnon-virtual-dtor', '-Wno-missing-field-initializers',
+  language: 'cpp')
+
+public_headers = include_directories('include')
+# The programs' own headers are included by their path from the top of the tree.
+tree_headers = include_directories('.')
+
+boost = dependency('boost', include_type: 'system')
+cares = dependency('libcares')
+cli11 = dependency('CLI11', include_type: 'system')
+crypto = dependency('libcrypto')
+dpdk = dependency('libdpdk', include_type: 'system')
+fmt = dependency('fmt')
+hyperscan = dependency('libhs', include_type: 'system')
+json = dependency('nlohmann_json', include_type: 'system')
+spdlog = dependency('spdlog')
+threads = dependency('threads')
+toml = dependency('tomlplusplus', include_type: 'system')
+uring = dependency('liburing')
+xxhash = dependency('libxxhash')
+
+subdir('common')
+subdir('storage')
+subdir('control')
+subdir('wp-agent')
+subdir('dataplane')
+
+if get_option('tests')
+  subdir('tests/unit')
+endif
