@@ -1,0 +1,32 @@
+#include "file.hpp"
+
+#include <fcntl.h>
+
+#include <array>
+#include <cerrno>
+
+#include "portico/base/error.hpp"
+#include "portico/base/file_descriptor.hpp"
+#include "portico/base/text.hpp"
+#include "portico/config/units.hpp"
+
+namespace portico::config {
+
+std::string read_whole_file(const std::string& path, std::string_view what, std::size_t limit) {
+    const auto failure = [&](const std::string& cause) {
+        return Error("cannot read {} {}: {}", what, printable(path), cause);
+    };
+    const FileDescriptor file(::open(path.c_str(), O_RDONLY | O_CLOEXEC));
+    if (!file) throw failure(errno_text(errno));
+    std::string contents;
+    std::array<char, 16384> buffer{};
+    while (const ssize_t count = ::read(file.get(), buffer.data(), buffer.size())) {
+        if (count < 0 && errno == EINTR) continue;
+        if (count < 0) throw failure(errno_text(errno));
+        contents.append(buffer.data(), static_cast<std::size_t>(count));
+        if (contents.size() > limit) throw failure("it is larger than " + format_size(limit));
+    }
+    return contents;
+}
+
+}  // namespace portico::config

@@ -1,0 +1,194 @@
+// The table of settings. A new one needs its member in settings.hpp, a line here, and a row in
+// docs/settings.md.
+#include "table.hpp"
+
+#include <algorithm>
+
+namespace portico::config {
+namespace {
+
+void require(const Value& table, std::string_view name) {
+    const std::string key = fmt::format("{}.{}", table.key, name);
+    for (const Value& child : table.children) {
+        if (child.key == key && !child.text.empty()) return;
+    }
+    table.reject(fmt::format("{} is missing", name));
+}
+
+void finish(Rule& rule, const Value& table) {
+    rule.source = table.place();
+    if (rule.key_keep_query && rule.key_drop_query) {
+        table.reject("key_keep_query and key_drop_query cannot both be set");
+    }
+}
+
+void finish(Port& port, const Value& table) {
+    require(table, "device");
+    require(table, "address");
+    for (const Route& route : port.routes) {
+        if (port.address.contains(route.via)) continue;
+        table.reject(fmt::format("the gateway {} is not in the port's network, {}", route.via.to_string(),
+                                 port.address.to_string()));
+    }
+}
+
+void finish(Route& /*route*/, const Value& table) {
+    require(table, "to");
+    require(table, "via");
+}
+
+// The codec of a TOML table with fields of its own.
+template <typename T>
+struct Record {
+    static T read(const Value& table) {
+        if (table.kind != Value::Kind::table) table.reject("expected a table, such as {key = \"value\"}");
+        T record;
+        assign(fields_of(record), table);
+        finish(record, table);
+        return record;
+    }
+    static std::string write(T record) { return inline_table(fields_of(record)); }
+};
+
+struct NodeList {
+    static std::vector<io::Endpoint> read(const Value& value) {
+        auto nodes = read_member<std::vector<io::Endpoint>>(value, codec::Endpoint{});
+        if (nodes.size() > 64)
+            value.reject(fmt::format("{} nodes are listed; the limit is 64", nodes.size()));
+        for (const io::Endpoint& node : nodes) {
+            if (std::count(nodes.begin(), nodes.end(), node) > 1)
+                value.reject(node.to_string() + " is listed twice");
+        }
+        return nodes;
+    }
+    static std::string write(const std::vector<io::Endpoint>& nodes) {
+        return write_member(nodes, codec::Endpoint{});
+    }
+};
+
+}  // namespace
+
+Fields fields_of(Settings& s) {
+    using namespace codec;
+    return {
+        {"proxy.listen", s.proxy.listen, Listener{}},
+        {"proxy.origin", s.proxy.origin, Url{}},
+        {"proxy.name", s.proxy.name, Token{}},
+        {"proxy.forwarded_header", s.proxy.forwarded_header,
+         Choice<ForwardedHeader>{{"x-forwarded-for", "forwarded", "none"}}},
+        {"proxy.idle_timeout", s.proxy.idle_timeout, Time{}},
+        {"proxy.head_timeout", s.proxy.head_timeout, Time{}},
+        {"proxy.stall_timeout", s.proxy.stall_timeout, Time{}},
+        {"proxy.tunnel_idle_timeout", s.proxy.tunnel_idle_timeout, Time{}},
+
+        {"upstream.parent", s.upstream.parent, Url{}},
+        {"upstream.host_header", s.upstream.host_header, Choice<HostHeader>{{"auto", "client", "origin"}}},
+        {"upstream.kernel_sockets", s.upstream.kernel_sockets, Flag{}},
+        {"upstream.connect_timeout", s.upstream.connect_timeout, Time{}},
+        {"upstream.response_timeout", s.upstream.response_timeout, Time{}},
+        {"upstream.idle_timeout", s.upstream.idle_timeout, Time{}},
+        {"upstream.max_idle_connections", s.upstream.max_idle_connections, Count{}},
+
+        {"access.clients", s.access.clients, Network{}},
+        {"access.allow_destinations", s.access.allow_destinations, Network{}},
+        {"access.deny_destinations", s.access.deny_destinations, Network{}},
+        {"access.connect_ports", s.access.connect_ports, Count{1, 65535}},
+
+        {"dns.servers", s.dns.servers, Endpoint{.default_port = 53}},
+        {"dns.timeout", s.dns.timeout, Time{.max = 1h}},
+        {"dns.max_ttl", s.dns.max_ttl, Time{0s}},
+        {"dns.negative_ttl", s.dns.negative_ttl, Time{0s}},
+        {"dns.cache_entries", s.dns.cache_entries, Count{1}},
+
+        {"cache.slice_size", s.cache.slice_size, Size{.min = 4 * kib, .max = 4 * mib, .power_of_two = true}},
+        {"cache.read_ahead", s.cache.read_ahead, Count{0, 8}},
+        {"cache.max_object_size", s.cache.max_object_size, Size{}},
+        {"cache.heuristic_percent", s.cache.heuristic_percent, Count{0, 100}},
+        {"cache.heuristic_limit", s.cache.heuristic_limit, Time{0s}},
+        {"cache.stale_if_unreachable", s.cache.stale_if_unreachable, Time{0s}},
+        {"cache.max_fills", s.cache.max_fills, Count{}},
+        {"cache.builtin_rules", s.cache.builtin_rules, Flag{}},
+
+        {"ram_cache.size", s.ram_cache.size, Size{}},
+        {"ram_cache.max_object_size", s.ram_cache.max_object_size, Size{}},
+        {"ram_cache.max_evictions", s.ram_cache.max_evictions, Count{}},
+
+        {"cluster.nodes", s.cluster.nodes, NodeList{}},
+        {"cluster.secret_file", s.cluster.secret_file, Path{}},
+        {"cluster.push_connections", s.cluster.push_connections, Count{1, 64}},
+        {"cluster.lookup_connections", s.cluster.lookup_connections, Count{1, 64}},
+        {"cluster.push_queue_size", s.cluster.push_queue_size, Size{}},
+        {"cluster.timeout", s.cluster.timeout, Time{}},
+
+        {"hints.size", s.hints.size, Size{.min = 8, .max = 1 * gib, .multiple_of = 8}},
+        {"hints.update_period", s.hints.update_period, Time{}},
+
+        {"node.listen", s.node.listen, Listener{}},
+        {"node.max_connections", s.node.max_connections, Count{1}},
+
+        {"store.path", s.store.path, Path{}},
+        {"store.size", s.store.size, Size{1 * mib}},
+
+        {"dataplane.cores", s.dataplane.cores, Cores{}},
+        {"dataplane.always_poll", s.dataplane.always_poll, Flag{}},
+        {"dataplane.hugepages", s.dataplane.hugepages, HugepagesChoice{}},
+        {"dataplane.mbufs", s.dataplane.mbufs, Count{1024, 1U << 24}},
+        {"dataplane.eal_arguments", s.dataplane.eal_arguments, Text{}},
+
+        {"tcp.max_connections", s.tcp.max_connections, Count{1}},
+        {"tcp.syn_backlog", s.tcp.syn_backlog, Count{}},
+        {"tcp.receive_buffer", s.tcp.receive_buffer, Size{128 * kib, 1 * gib}},
+        {"tcp.send_buffer", s.tcp.send_buffer, Size{128 * kib, 1 * gib}},
+        {"tcp.sack", s.tcp.sack, Flag{}},
+        {"tcp.timestamps", s.tcp.timestamps, Flag{}},
+        {"tcp.window_scaling", s.tcp.window_scaling, Flag{}},
+
+        {"admin.socket", s.admin.socket, Path{}},
+
+        {"log.level", s.log.level, Choice<log::Level>{{"debug", "info", "warning", "error"}}},
+
+        {"embedded.subnet", s.embedded.subnet, Subnet{}},
+        {"embedded.driver", s.embedded.driver, Choice<EmbeddedDriver>{{"auto", "af_xdp", "af_packet"}}},
+
+        {"port", s.ports, Record<Port>{}},
+        {"rule", s.rules, Record<Rule>{}},
+    };
+}
+
+Fields fields_of(Rule& rule) {
+    using namespace codec;
+    return {
+        {"rule.name", rule.name, Text{}},
+        {"rule.hosts", rule.hosts, Text{}},
+        {"rule.path_prefixes", rule.path_prefixes, Text{}},
+        {"rule.url_regex", rule.url_regex, Text{}},
+        {"rule.action", rule.action, Choice<RuleAction>{{"allow", "deny", "bypass"}}},
+        {"rule.ttl", rule.ttl, Time{0s}},
+        {"rule.ignore", rule.ignore,
+         Choice<OriginDirective>{{"no-store", "no-cache", "private", "set-cookie", "vary"}}},
+        {"rule.ignore_client_directives", rule.ignore_client_directives, Flag{}},
+        {"rule.follow_redirects", rule.follow_redirects, Flag{}},
+        {"rule.origin", rule.origin, Url{}},
+        {"rule.key_host", rule.key_host, Text{}},
+        {"rule.key_keep_query", rule.key_keep_query, Text{}},
+        {"rule.key_drop_query", rule.key_drop_query, Text{}},
+    };
+}
+
+Fields fields_of(Port& port) {
+    using namespace codec;
+    return {
+        {"port.device", port.device, Text{}},     {"port.address", port.address, InterfaceAddress{}},
+        {"port.mtu", port.mtu, Count{576, 9000}}, {"port.routes", port.routes, Record<Route>{}},
+        {"port.offloads", port.offloads, Flag{}},
+    };
+}
+
+Fields fields_of(Route& route) {
+    return {
+        {"port.routes.to", route.to, codec::Network{}},
+        {"port.routes.via", route.via, codec::Address{}},
+    };
+}
+
+}  // namespace portico::config
