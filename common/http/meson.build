@@ -1,0 +1,5 @@
+http_dep = declare_dependency(
+  link_with: library('portico-http',
+    'body.cpp', 'date.cpp', 'fields.cpp', 'head_parser.cpp', 'head_writer.cpp', 'message.cpp', 'range.cpp', 'url.cpp',
+    dependencies: io_dep),
+  dependencies: io_dep)

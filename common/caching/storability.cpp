@@ -1,0 +1,69 @@
+#include "portico/caching/storability.hpp"
+
+#include <array>
+
+#include "portico/caching/validation.hpp"
+
+namespace portico::caching {
+namespace {
+
+// These answer one request's conditions, credentials or shape, and would be wrong for the next (RFC 6585).
+bool is_about_the_request(unsigned status) {
+    return status < 200 || status == 304 || status == 401 || status == 407 || status == 408 ||
+           status == 411 || status == 412 || status == 413 || status == 416 || status == 417 ||
+           status == 421 || status == 428 || status == 429 || status == 431 || status == 511;
+}
+
+// The statuses that RFC 9110 defines.
+bool is_understood(unsigned status) {
+    return (status >= 200 && status <= 206) || (status >= 300 && status <= 308 && status != 306) ||
+           (status >= 400 && status <= 417) || status == 421 || status == 422 || status == 426 ||
+           (status >= 500 && status <= 505);
+}
+
+bool could_be_reused(const http::Response& response, const Terms& terms, const Policy& policy) {
+    if (has_validator(response) && response.status / 100 == 2) return true;
+    const ResponseDirectives& directives = terms.directives;
+    if (directives.no_cache && !policy.ignore_no_cache) return false;
+    const Seconds grace =
+        std::max(directives.stale_while_revalidate, directives.stale_if_error).value_or(Seconds(0));
+    return terms.arrival.age < terms.lifetime(policy) + grace;
+}
+
+}  // namespace
+
+std::string_view name_of(Refusal refusal) {
+    constexpr std::array<std::string_view, refusal_count> names{
+        "none",      "status", "request-no-store", "no-store",  "private",     "authorization",
+        "vary-star", "cookie", "no-freshness",     "too-large", "unsliceable", "overloaded"};
+    return names[static_cast<std::size_t>(refusal)];
+}
+
+Refusal why_not_store(const http::Request& request, const http::Response& response, const Terms& terms,
+                      const Policy& policy) {
+    using http::FieldId;
+    const ResponseDirectives& directives = terms.directives;
+    if (is_about_the_request(response.status)) return Refusal::status;
+    if (directives.must_understand && !is_understood(response.status)) return Refusal::status;
+    if (directives.no_store && !directives.must_understand && !policy.ignore_no_store)
+        return Refusal::no_store;
+    if (directives.is_private && !policy.ignore_private) return Refusal::is_private;
+    if (request.fields.has(FieldId::authorization) && !terms.shareable_despite_authorization()) {
+        return Refusal::authorization;
+    }
+    if (!policy.ignore_vary && response.fields.lists(FieldId::vary, "*")) return Refusal::vary_star;
+
+    const bool by_rule = policy.ttl && terms.successful;
+    const bool by_origin = terms.explicit_lifetime || directives.is_public;
+    if (!by_origin && !by_rule && !is_heuristically_cacheable(response.status)) return Refusal::no_freshness;
+    // Cookies suggest a personal response. Sharing one takes somebody's word, not a guess.
+    if (!policy.ignore_set_cookie && !directives.is_public &&
+        terms.explicit_lifetime.value_or(Seconds(0)) == Seconds(0)) {
+        if (response.fields.has(FieldId::set_cookie) || (request.fields.has(FieldId::cookie) && !by_rule)) {
+            return Refusal::cookie;
+        }
+    }
+    return could_be_reused(response, terms, policy) ? Refusal::none : Refusal::no_freshness;
+}
+
+}  // namespace portico::caching

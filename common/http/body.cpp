@@ -1,0 +1,176 @@
+#include "portico/http/body.hpp"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+
+#include "characters.hpp"
+#include "portico/http/head_parser.hpp"
+
+namespace portico::http {
+namespace {
+
+using Kind = Framing::Kind;
+
+// Leaves room to add offsets without overflow.
+constexpr std::uint64_t max_body_length = std::uint64_t{1} << 62;
+
+Framing refused_framing(SyntaxError error) {
+    return {Kind::none, 0, error};
+}
+
+struct Codings {
+    unsigned count = 0;
+    unsigned chunked = 0;
+    bool ends_in_chunked = false;
+    bool compresses = false;
+};
+
+Codings codings_of(const Fields& fields) {
+    Codings codings;
+    fields.for_each_element(FieldId::transfer_encoding, [&](std::string_view coding) {
+        ++codings.count;
+        codings.ends_in_chunked = equal_ignoring_case(coding, "chunked");
+        const std::string_view name = trim(coding.substr(0, coding.find(';')));
+        if (equal_ignoring_case(name, "chunked")) ++codings.chunked;
+        for (const char* known : {"gzip", "x-gzip", "deflate", "compress", "x-compress", "br", "zstd"}) {
+            codings.compresses = codings.compresses || equal_ignoring_case(name, known);
+        }
+    });
+    return codings;
+}
+
+Framing declared_framing(const Head& head, Kind otherwise) {
+    if (head.fields.has(FieldId::transfer_encoding)) {
+        if (head.version == Version::http_1_0 || head.fields.has(FieldId::content_length)) {
+            return refused_framing(SyntaxError::conflicting_framing);
+        }
+        const Codings codings = codings_of(head.fields);
+        // A response's coding that no registry knows ("identity", "none") stands for no coding (RFC
+        // 9112, 6.3).
+        if (otherwise == Kind::until_close && codings.chunked == 0 && !codings.compresses)
+            return {Kind::until_close};
+        if (codings.chunked != 1 || !codings.ends_in_chunked)
+            return refused_framing(SyntaxError::bad_transfer_coding);
+        return codings.count == 1 ? Framing{Kind::chunked}
+                                  : refused_framing(SyntaxError::unsupported_transfer_coding);
+    }
+    if (!head.fields.has(FieldId::content_length)) return {otherwise};
+    const auto length = content_length(head.fields);
+    return length ? Framing{Kind::length, *length} : refused_framing(SyntaxError::bad_content_length);
+}
+
+}  // namespace
+
+std::optional<std::uint64_t> content_length(const Fields& fields) {
+    const auto length = parse_unsigned(fields.first(FieldId::content_length));
+    if (!length || *length > max_body_length) return std::nullopt;
+    if (fields.repeated(FieldId::content_length)) {
+        for (const Field& field : fields) {
+            if (field.id == FieldId::content_length && parse_unsigned(field.value) != length)
+                return std::nullopt;
+        }
+    }
+    return length;
+}
+
+Framing framing_of(const Request& request) {
+    if (request.fields.repeated(FieldId::content_length))
+        return refused_framing(SyntaxError::bad_content_length);
+    return declared_framing(request, Kind::none);
+}
+
+Framing framing_of(const Response& response, Method request_method) {
+    const bool opens_tunnel = request_method == Method::connect && response.status / 100 == 2;
+    if (request_method == Method::head || opens_tunnel || !status_has_content(response.status)) return {};
+    return declared_framing(response, Kind::until_close);
+}
+
+BodyDecoder::BodyDecoder(const Framing& framing)
+    : kind_(framing.kind), remaining_(kind_ == Kind::until_close ? UINT64_MAX : framing.length) {
+    if (!framing.empty()) state_ = kind_ == Kind::chunked ? State::size_start : State::content;
+}
+
+BodyDecoder::State BodyDecoder::after_size_digit(char c) {
+    const auto digit = parse_unsigned({&c, 1}, 16);
+    if (!digit) {
+        if (state_ == State::size_start) return State::failed;
+        if (c == '\r') return State::size_lf;
+        state_ = State::after_size;
+        return after(c);
+    }
+    if (remaining_ >= max_body_length / 16) return State::failed;
+    remaining_ = remaining_ * 16 + *digit;
+    return State::size;
+}
+
+BodyDecoder::State BodyDecoder::after(char c) {
+    const auto on = [c](char expected, State next) { return c == expected ? next : State::failed; };
+    switch (state_) {
+        case State::size_start:
+        case State::size:
+            return after_size_digit(c);
+        case State::after_size:
+            if (c == ' ' || c == '\t') return State::after_size;
+            return c == ';' ? State::extension : on('\r', State::size_lf);
+        case State::extension:
+            return is_field_text(c) ? State::extension : on('\r', State::size_lf);
+        case State::size_lf:
+            return on('\n', remaining_ > 0 ? State::content : State::trailer_start);
+        case State::content_cr:
+            return on('\r', State::content_lf);
+        case State::content_lf:
+            return on('\n', State::size_start);
+        case State::trailer_start:
+            return token_characters[static_cast<unsigned char>(c)] ? State::trailer
+                                                                   : on('\r', State::last_lf);
+        case State::trailer:
+            return is_field_text(c) ? State::trailer : on('\r', State::trailer_lf);
+        case State::trailer_lf:
+            return on('\n', State::trailer_start);
+        case State::last_lf:
+            return on('\n', State::done);
+        default:
+            return state_;
+    }
+}
+
+io::Chain BodyDecoder::decode(io::Chain& input, bool ended, std::size_t limit) {
+    io::Chain content;
+    while (state_ != State::done && state_ != State::failed && !input.empty()) {
+        if (state_ == State::content) {
+            io::Chain part = input.take(std::min<std::uint64_t>(remaining_, limit - content.size()));
+            if (part.empty()) return content;
+            remaining_ -= part.size();
+            overhead_ = 0;
+            content.append(std::move(part));
+            if (remaining_ == 0) state_ = kind_ == Kind::chunked ? State::content_cr : State::done;
+            continue;
+        }
+        state_ = after(input.front().front());
+        input.drop(1);
+        if (++overhead_ > (state_ >= State::trailer_start ? max_head_size : max_chunk_line_size) && !done()) {
+            state_ = State::failed;
+        }
+        if (state_ == State::failed) error_ = SyntaxError::bad_chunk;
+    }
+    if (ended && state_ != State::done && state_ != State::failed) {
+        state_ = kind_ == Kind::until_close ? State::done : State::failed;
+        if (state_ == State::failed) error_ = SyntaxError::cut_short;
+    }
+    return content;
+}
+
+io::Chain as_chunk(io::Chain content) {
+    if (content.empty()) return content;
+    std::array<char, 18> line{};
+    char* end = std::to_chars(line.data(), line.data() + 16, content.size(), 16).ptr;
+    *end++ = '\r';
+    *end++ = '\n';
+    io::Chain chunk(std::string_view(line.data(), end));
+    chunk.append(std::move(content));
+    chunk.append_copy("\r\n");
+    return chunk;
+}
+
+}  // namespace portico::http

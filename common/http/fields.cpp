@@ -1,0 +1,172 @@
+#include "portico/http/fields.hpp"
+
+#include <array>
+
+namespace portico::http {
+namespace {
+
+// In the order of FieldId.
+constexpr auto known_names = std::to_array<std::string_view>({"",
+                                                              "accept-ranges",
+                                                              "age",
+                                                              "authorization",
+                                                              "cache-control",
+                                                              "cdn-cache-control",
+                                                              "connection",
+                                                              "content-digest",
+                                                              "content-encoding",
+                                                              "content-language",
+                                                              "content-length",
+                                                              "content-location",
+                                                              "content-md5",
+                                                              "content-range",
+                                                              "content-type",
+                                                              "cookie",
+                                                              "date",
+                                                              "digest",
+                                                              "etag",
+                                                              "expect",
+                                                              "expires",
+                                                              "forwarded",
+                                                              "host",
+                                                              "if-match",
+                                                              "if-modified-since",
+                                                              "if-none-match",
+                                                              "if-range",
+                                                              "if-unmodified-since",
+                                                              "keep-alive",
+                                                              "last-modified",
+                                                              "location",
+                                                              "max-forwards",
+                                                              "pragma",
+                                                              "proxy-authenticate",
+                                                              "proxy-authentication-info",
+                                                              "proxy-authorization",
+                                                              "proxy-connection",
+                                                              "range",
+                                                              "repr-digest",
+                                                              "set-cookie",
+                                                              "te",
+                                                              "trailer",
+                                                              "transfer-encoding",
+                                                              "upgrade",
+                                                              "vary",
+                                                              "via",
+                                                              "x-forwarded-for"});
+static_assert(known_names.size() == static_cast<std::size_t>(FieldId::x_forwarded_for) + 1);
+
+constexpr std::size_t name_slots = 256;
+
+constexpr std::size_t slot_of_name(std::string_view name) {
+    const auto folded = [](char c) {
+        return static_cast<std::size_t>(static_cast<unsigned char>(c) | 0x20U);
+    };
+    return (name.size() * 23 + folded(name.front()) * 5 + folded(name.back())) % name_slots;
+}
+
+constexpr auto ids_by_slot = [] {
+    std::array<FieldId, name_slots> table{};
+    for (std::size_t id = 1; id < known_names.size(); ++id) {
+        std::size_t slot = slot_of_name(known_names[id]);
+        while (table[slot] != FieldId::other) slot = (slot + 1) % name_slots;
+        table[slot] = static_cast<FieldId>(id);
+    }
+    return table;
+}();
+
+// Known names hold only letters, digits and '-', which no other token character becomes by setting bit 5.
+bool is_known_name(std::string_view token, std::string_view known) {
+    if (token.size() != known.size()) return false;
+    unsigned difference = 0;
+    for (std::size_t i = 0; i < token.size(); ++i)
+        difference |= static_cast<unsigned>((token[i] | 0x20) ^ known[i]);
+    return difference == 0;
+}
+
+constexpr FieldSet always_hop_by_hop{FieldId::connection,
+                                     FieldId::keep_alive,
+                                     FieldId::proxy_authenticate,
+                                     FieldId::proxy_authentication_info,
+                                     FieldId::proxy_authorization,
+                                     FieldId::proxy_connection,
+                                     FieldId::te,
+                                     FieldId::trailer,
+                                     FieldId::transfer_encoding,
+                                     FieldId::upgrade};
+
+// Connection cannot take these away: framing and routing must be read the same way by every hop.
+constexpr FieldSet never_a_connection_option =
+    always_hop_by_hop | FieldSet{FieldId::content_length, FieldId::host};
+
+}  // namespace
+
+FieldId identify_field(std::string_view name) noexcept {
+    if (name.empty()) return FieldId::other;
+    for (std::size_t slot = slot_of_name(name);; slot = (slot + 1) % name_slots) {
+        const FieldId id = ids_by_slot[slot];
+        if (id == FieldId::other || is_known_name(name, known_names[static_cast<std::size_t>(id)])) return id;
+    }
+}
+
+std::string_view next_element(std::string_view& list) noexcept {
+    while (!list.empty()) {
+        std::size_t end = 0;
+        for (bool quoted = false; end < list.size() && (quoted || list[end] != ','); ++end) {
+            if (list[end] == '"') quoted = !quoted;
+            if (quoted && list[end] == '\\' && end + 1 < list.size()) ++end;
+        }
+        const std::string_view element = trim(list.substr(0, end));
+        list.remove_prefix(std::min(end + 1, list.size()));
+        if (!element.empty()) return element;
+    }
+    return {};
+}
+
+void Fields::note(FieldId id) noexcept {
+    if (present_.has(id)) repeated_.add(id);
+    present_.add(id);
+}
+
+void Fields::add(std::string_view name, std::string_view value) {
+    if (fields_.empty()) fields_.reserve(12);
+    const FieldId id = identify_field(name);
+    fields_.push_back({name, value, id, always_hop_by_hop.has(id)});
+    note(id);
+}
+
+void Fields::apply_connection_options() {
+    bool changed = false;
+    for_each_element(FieldId::connection, [&](std::string_view option) {
+        for (Field& field : fields_) {
+            if (never_a_connection_option.has(field.id) || !equal_ignoring_case(field.name, option)) continue;
+            field.hop_by_hop = changed = true;
+            field.id = FieldId::other;
+        }
+    });
+    if (!changed) return;
+    present_ = repeated_ = {};
+    for (const Field& field : fields_) note(field.id);
+}
+
+std::string_view Fields::find(FieldId id) const noexcept {
+    for (const Field& field : fields_) {
+        if (field.id == id) return field.value;
+    }
+    return {};
+}
+
+std::optional<std::string_view> Fields::first(std::string_view name) const noexcept {
+    for (const Field& field : fields_) {
+        if (equal_ignoring_case(field.name, name)) return field.value;
+    }
+    return std::nullopt;
+}
+
+bool Fields::lists(FieldId id, std::string_view token) const noexcept {
+    bool found = false;
+    for_each_element(id,
+                     [&](std::string_view element) { found = found || equal_ignoring_case(element, token); });
+    return found;
+}
+
+}  // namespace portico::http

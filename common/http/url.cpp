@@ -1,0 +1,166 @@
+#include "portico/http/url.hpp"
+
+#include <algorithm>
+#include <array>
+#include <charconv>
+
+#include "characters.hpp"
+#include "portico/http/head_parser.hpp"
+#include "portico/io/address.hpp"
+
+namespace portico::http {
+namespace {
+
+constexpr std::string_view http_prefix = "http://";
+constexpr std::string_view https_prefix = "https://";
+constexpr std::size_t max_host_size = 253;
+constexpr auto npos = std::string_view::npos;
+
+bool is_name_character(char c) {
+    return is_digit(c) || (to_lower(c) >= 'a' && to_lower(c) <= 'z') || c == '-' || c == '.' || c == '_';
+}
+
+bool append_host(PoolString& text, std::string_view host) {
+    if (host.starts_with('[') && host.ends_with(']')) {
+        const auto address = io::IpAddress::parse(host.substr(1, host.size() - 2));
+        if (!address || host.find(':') == npos) return false;
+        text.append(address->is_v4() ? "" : "[")
+            .append(address->to_string())
+            .append(address->is_v4() ? "" : "]");
+        return true;
+    }
+    if (host.ends_with('.')) host.remove_suffix(1);
+    if (host.empty() || host.size() > max_host_size || host.ends_with('.')) return false;
+    const auto start = static_cast<std::ptrdiff_t>(text.size());
+    text += host;
+    std::transform(text.begin() + start, text.end(), text.begin() + start, to_lower);
+    return std::all_of(host.begin(), host.end(), is_name_character);
+}
+
+bool has_scheme(std::string_view reference) {
+    const std::size_t end = reference.find_first_of(":/?");
+    return end != npos && end > 0 && reference[end] == ':';
+}
+
+// RFC 3986, 5.2.4. `path` begins with a slash.
+void append_without_dot_segments(PoolString& text, std::string_view path, bool merge_slashes) {
+    const std::size_t root = text.size();
+    while (!path.empty()) {
+        const std::string_view segment = path.substr(0, path.find('/', 1));
+        path.remove_prefix(segment.size());
+        if (segment == "/.." && text.size() > root) text.resize(text.rfind('/'));
+        if (segment != "/.." && segment != "/." && !(merge_slashes && segment == "/")) {
+            text += segment;
+        } else if (path.empty()) {
+            text += '/';
+        }
+    }
+}
+
+PoolString without_needless_escapes(std::string_view text, bool slash_too) {
+    PoolString plain;
+    for (std::size_t i = 0; i < text.size(); ++i) {
+        const auto code =
+            text[i] == '%' && i + 2 < text.size() ? parse_unsigned(text.substr(i + 1, 2), 16) : std::nullopt;
+        const auto c = static_cast<char>(code.value_or(0));
+        const bool needless = is_name_character(c) || c == '~' || (slash_too && c == '/');
+        plain += needless ? c : text[i];
+        if (needless) i += 2;
+    }
+    return plain;
+}
+
+}  // namespace
+
+SyntaxError Url::assign_parts(std::string_view scheme, std::string_view authority, std::string_view path) {
+    if (path.size() > max_target_size) return SyntaxError::target_too_long;
+    if (path.find('#') != npos) return SyntaxError::bad_target;
+    const std::uint16_t default_port = scheme == http_prefix ? 80 : 443;
+    const std::size_t colon = authority.ends_with(']') ? npos : authority.rfind(':');
+    const bool has_port = colon != npos && colon + 1 < authority.size();
+    const auto port = has_port ? parse_unsigned(authority.substr(colon + 1)) : default_port;
+    if (!port || *port == 0 || *port > UINT16_MAX) return SyntaxError::bad_host;
+
+    text_.reserve(scheme.size() + authority.size() + path.size() + 1);
+    text_ = scheme;
+    if (!append_host(text_, authority.substr(0, colon))) return SyntaxError::bad_host;
+    authority_start_ = static_cast<std::uint16_t>(scheme.size());
+    host_end_ = static_cast<std::uint16_t>(text_.size());
+    port_ = static_cast<std::uint16_t>(*port);
+    if (port_ != default_port) {
+        std::array<char, 6> digits{':'};
+        text_ += std::string_view(digits.data(), std::to_chars(digits.begin() + 1, digits.end(), port_).ptr);
+    }
+    path_start_ = static_cast<std::uint16_t>(text_.size());
+    if (!path.starts_with('/')) text_ += '/';
+    text_ += path;
+    return SyntaxError::none;
+}
+
+SyntaxError Url::assign_absolute(std::string_view absolute) {
+    if (!equal_ignoring_case(absolute.substr(0, http_prefix.size()), http_prefix)) {
+        const bool is_url = has_scheme(absolute) && absolute.substr(absolute.find(':')).starts_with("://");
+        return is_url ? SyntaxError::unsupported_scheme : SyntaxError::bad_target;
+    }
+    absolute.remove_prefix(http_prefix.size());
+    const std::size_t path = std::min(absolute.find_first_of("/?"), absolute.size());
+    return assign_parts(http_prefix, absolute.substr(0, path), absolute.substr(path));
+}
+
+SyntaxError Url::assign(const Request& request, std::string_view default_authority) {
+    const bool has_host = request.fields.has(FieldId::host);
+    if (request.fields.repeated(FieldId::host) || (!has_host && request.version == Version::http_1_1)) {
+        return SyntaxError::bad_host;
+    }
+    if (request.method == Method::connect) {
+        const std::size_t colon = request.target.rfind(':');
+        if (colon == npos || !parse_unsigned(request.target.substr(colon + 1)))
+            return SyntaxError::bad_target;
+        return assign_parts(https_prefix, request.target, "/");
+    }
+    const bool whole_server = request.target == "*" && request.method == Method::options;
+    if (!whole_server && !request.target.starts_with('/')) return assign_absolute(request.target);
+    return assign_parts(http_prefix, has_host ? request.fields.first(FieldId::host) : default_authority,
+                        whole_server ? "/" : request.target);
+}
+
+std::optional<Url> Url::parse(std::string_view absolute) {
+    const char* end = absolute.data() + absolute.size();
+    Url url;
+    if (skip_visible(absolute.data(), end) != end || url.assign_absolute(absolute) != SyntaxError::none) {
+        return std::nullopt;
+    }
+    return url;
+}
+
+std::optional<Url> Url::resolve(std::string_view reference) const {
+    reference = reference.substr(0, reference.find('#'));
+    if (reference.empty()) return *this;
+    if (has_scheme(reference)) return parse(reference);
+    if (reference.starts_with("//")) return parse(PoolString("http:").append(reference));
+
+    const std::string_view base = path_and_query().substr(0, path_and_query().find('?'));
+    const std::string_view path = reference.substr(0, reference.find('?'));
+    PoolString merged;
+    if (!path.starts_with('/')) merged = path.empty() ? base : base.substr(0, base.rfind('/') + 1);
+    merged += path;
+    PoolString target(text().substr(0, path_start_));
+    append_without_dot_segments(target, merged, false);
+    return parse(target.append(reference.substr(path.size())));
+}
+
+std::string_view Url::host() const noexcept {
+    const std::string_view written = text().substr(authority_start_, host_end_ - authority_start_);
+    return written.starts_with('[') ? written.substr(1, written.size() - 2) : written;
+}
+
+std::string_view Url::canonical(PoolString& storage) const {
+    const std::string_view rest = path_and_query();
+    if (rest.find('%') == npos && rest.find("/.") == npos && rest.find("//") == npos) return text();
+    const std::string_view path = rest.substr(0, rest.find('?'));
+    storage = text().substr(0, path_start_);
+    append_without_dot_segments(storage, without_needless_escapes(path, true), true);
+    return storage += without_needless_escapes(rest.substr(path.size()), false);
+}
+
+}  // namespace portico::http

@@ -1,0 +1,60 @@
+// How old a response is and whether it may still be used (RFC 9111, section 4.2; RFC 5861).
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <optional>
+
+#include "portico/base/time.hpp"
+#include "portico/caching/policy.hpp"
+#include "portico/http/message.hpp"
+
+namespace portico::caching {
+
+using Age = std::chrono::milliseconds;
+
+// When a response arrived, and its age at that moment.
+struct Arrival {
+    WallTime time;
+    Age age{};
+};
+
+// An Age that is not one plain number makes the response as old as can be: it is validated before any reuse.
+Arrival arrival_of(const http::Response& response, WallTime requested, WallTime received);
+
+// What a response says about its own reuse. Read once; a Policy is applied at each use.
+struct Terms {
+    ResponseDirectives directives;
+    std::optional<Seconds> explicit_lifetime;
+    // From Last-Modified to Date, where a heuristic is allowed.
+    std::optional<Seconds> unchanged_for;
+    Arrival arrival;
+    bool successful = false;
+
+    Age age(WallTime now) const noexcept;
+    Seconds lifetime(const Policy& policy) const noexcept;
+    // Whether it may be stored for, and given to, a request with Authorization (RFC 9111, 3.5).
+    bool shareable_despite_authorization() const noexcept;
+};
+
+Terms terms_of(const http::Response& response, const Arrival& arrival, bool gateway);
+bool is_heuristically_cacheable(unsigned status);
+
+enum class Reuse : std::uint8_t {
+    // As it is.
+    yes,
+    // As it is, while a newer one is fetched in the background.
+    while_revalidating,
+    // Only after validation, because it is stale or says so.
+    stale,
+    // Only after validation, because the request says so.
+    refused_by_request,
+};
+
+Reuse judge_reuse(const Terms& terms, const RequestDirectives& request, const Policy& policy, WallTime now);
+
+enum class OriginTrouble : std::uint8_t { unreachable, server_error };
+bool may_stand_in(const Terms& terms, const RequestDirectives& request, const Policy& policy, WallTime now,
+                  OriginTrouble trouble);
+
+}  // namespace portico::caching

@@ -1,0 +1,49 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "portico/base/pool.hpp"
+#include "portico/http/message.hpp"
+
+namespace portico::http {
+
+// "http://host[:port]/path[?query]" with one spelling for each host and port. The path and query are kept
+// byte for byte: origins may tell apart what the standard calls equal.
+class Url {
+  public:
+    // The URL that a request is for (RFC 9112, 3.3). `default_authority` serves HTTP/1.0 without Host.
+    // CONNECT gives "https://host[:port]/"; "OPTIONS *" gives the root.
+    SyntaxError assign(const Request& request, std::string_view default_authority = {});
+    static std::optional<Url> parse(std::string_view absolute);
+    // A Location or Content-Location value, taken relative to this URL. Nothing unless it is an http URL.
+    std::optional<Url> resolve(std::string_view reference) const;
+
+    std::string_view text() const noexcept { return text_; }
+    // As in a Host field.
+    std::string_view authority() const noexcept {
+        return text().substr(authority_start_, path_start_ - authority_start_);
+    }
+    // An IPv6 address has no brackets here.
+    std::string_view host() const noexcept;
+    std::uint16_t port() const noexcept { return port_; }
+    std::string_view path_and_query() const noexcept { return text().substr(path_start_); }
+
+    // What rules are matched against: the text with needless percent-escapes, dot segments and doubled
+    // slashes resolved, so that another spelling cannot slip past a rule. `storage` is used only if that
+    // differs.
+    std::string_view canonical(PoolString& storage) const;
+
+  private:
+    SyntaxError assign_absolute(std::string_view absolute);
+    SyntaxError assign_parts(std::string_view scheme, std::string_view authority, std::string_view path);
+
+    PoolString text_;
+    std::uint16_t authority_start_ = 0;
+    std::uint16_t host_end_ = 0;
+    std::uint16_t path_start_ = 0;
+    std::uint16_t port_ = 0;
+};
+
+}  // namespace portico::http
