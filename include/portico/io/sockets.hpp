@@ -1,0 +1,77 @@
+// Kernel sockets as Streams, on one thread's Ring.
+// Destroy in this order: streams and listeners, then Sockets, then the Ring, then the Loop.
+#pragma once
+
+#include <cstddef>
+#include <memory>
+#include <string>
+
+#include "portico/base/file_descriptor.hpp"
+#include "portico/io/fiber.hpp"
+#include "portico/io/ring.hpp"
+#include "portico/io/stream.hpp"
+
+namespace portico::io {
+
+namespace detail {
+class Listening;
+struct SocketContext;
+}  // namespace detail
+
+struct SocketOptions {
+    // A stream that was let go is reset if its peer takes none of the backlog for this long.
+    Duration drain_timeout = 30s;
+    // It then discards input until the peer closes, for at most this long.
+    Duration linger_timeout = 5s;
+};
+
+class Sockets final : public Dialer, Pinned {
+  public:
+    // A socket taken out of its stream, with the bytes that the kernel has given and has not been given.
+    struct Released {
+        FileDescriptor socket;
+        Chain unread;
+        Chain unsent;
+    };
+
+    Sockets(Loop& loop, Ring& ring, SocketOptions options = {});
+    // Ends the streams that are still closing: with a reset where part of the backlog is unsent.
+    ~Sockets() override;
+
+    // There is no time limit but the kernel's: let go of the stream to give up.
+    StreamPtr dial(const Endpoint& remote) override;
+    StreamPtr dial_unix(const std::string& path);
+    // Takes over a connected stream socket.
+    StreamPtr adopt(FileDescriptor socket);
+    // The reverse of adopt(), for any stream of this object's; the peer notices nothing. There is no
+    // descriptor in the result if the stream had failed.
+    Task<Released> release(StreamPtr stream);
+
+    // Including those that were let go and are still closing.
+    std::size_t open_streams() const noexcept;
+
+  private:
+    friend class SocketListener;
+    std::unique_ptr<detail::SocketContext> context_;
+};
+
+// Accepts while fewer than `max_connections` of its streams are open. Further clients wait in the kernel's
+// queue, as they do while the process is out of descriptors. Its streams may outlive it.
+class SocketListener : Pinned {
+  public:
+    // Both throw Error. Port 0 takes any free port; [::] also takes IPv4 clients.
+    SocketListener(Sockets& sockets, const Endpoint& local, Acceptor& acceptor, std::size_t max_connections);
+    // A Unix socket of mode 0600, removed at the end. It replaces a socket file that nobody listens on, and
+    // nothing else. Its streams' endpoints are 0.0.0.0:0.
+    SocketListener(Sockets& sockets, const std::string& path, Acceptor& acceptor,
+                   std::size_t max_connections);
+    ~SocketListener();
+
+    Endpoint local() const;
+    std::size_t connections() const noexcept;
+
+  private:
+    std::shared_ptr<detail::Listening> listening_;
+};
+
+}  // namespace portico::io

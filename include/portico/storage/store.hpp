@@ -1,0 +1,89 @@
+// A cache of keys and bytes on disk. It may drop any value at any time, but never gives a wrong one, nor one
+// that was replaced or removed.
+//
+// A store is used from the fibers of one thread. Operations on one key take effect in the order in which they
+// were started (a Task starts when it is awaited). The key must stay valid until the task ends. A task may be
+// destroyed at any time, and has then had all of its effect or none; all must end before the store does.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string_view>
+
+#include "portico/config/settings.hpp"
+#include "portico/io/chain.hpp"
+#include "portico/io/loop.hpp"
+#include "portico/io/ring.hpp"
+#include "portico/io/task.hpp"
+#include "portico/metrics/report.hpp"
+
+namespace portico::storage {
+
+inline constexpr std::size_t max_key_size = 32 * config::kib;
+inline constexpr std::size_t max_meta_size = 128 * config::kib;
+inline constexpr std::size_t max_body_size = 4 * config::mib + 256 * config::kib;
+inline constexpr std::uint64_t min_store_size = 16 * config::mib;
+
+// In two parts, so that the first can change without the second being written again.
+struct Value {
+    io::Chain meta;
+    io::Chain body;
+};
+
+// Any number shared by values that tend to be read together, such as a hash of their origin. Only a hint.
+enum class LocalityGroup : std::uint32_t { none = 0 };
+
+// Whatever the result, the key's earlier value is gone.
+enum class PutResult : std::uint8_t { stored, too_large, io_error };
+
+// Told of every key: calls to added() and removed() alternate for each, and replacing a value causes neither.
+// They come from inside the store, and must not call it. Closing the store causes none.
+class Listener {
+  public:
+    virtual ~Listener() = default;
+    // Present when the store opens, or new.
+    virtual void added(std::string_view key) = 0;
+    // Evicted, removed or found corrupt.
+    virtual void removed(std::string_view key) = 0;
+};
+
+class Store {
+  public:
+    using KeyPredicate = std::function<bool(std::string_view key)>;
+
+    // Blocks until everything is durable.
+    virtual ~Store() = default;
+
+    // Checks the whole key and the checksums.
+    virtual io::Task<std::optional<Value>> get(std::string_view key) = 0;
+    // From memory alone. False means absent; true is rarely wrong.
+    virtual bool may_contain(std::string_view key) const = 0;
+
+    // Waits for room in the write buffers. The value is readable at once and durable within a second.
+    virtual io::Task<PutResult> put(std::string_view key, Value value,
+                                    LocalityGroup group = LocalityGroup::none) = 0;
+    // False if the key is absent afterwards: it was before, or `meta` cannot be stored.
+    virtual io::Task<bool> update_meta(std::string_view key, io::Chain meta) = 0;
+    // Whether the key was present.
+    virtual io::Task<bool> remove(std::string_view key) = 0;
+    // Covers every value stored before the call, reads no bodies, and returns how many it removed. The
+    // predicate may also be asked about keys that have gone, and about one key more than once.
+    virtual io::Task<std::uint64_t> remove_if(KeyPredicate matches) = 0;
+    // Makes durable every operation that has ended. False if the device failed.
+    virtual io::Task<bool> sync() = 0;
+
+    // Bytes of keys, values and their framing that fit.
+    virtual std::uint64_t capacity() const = 0;
+    virtual void report(metrics::Report& report) const = 0;
+};
+
+// Opens, creates or resizes the log-structured store, and blocks until `listener` has heard of every key.
+// Throws Error, leaving the file as it was, if it is in use, of a newer format or not a store.
+// The loop, the ring and the listener must outlive the store.
+std::unique_ptr<Store> open_store(const config::Store& settings, io::Loop& loop, io::Ring& ring,
+                                  Listener& listener);
+
+}  // namespace portico::storage
