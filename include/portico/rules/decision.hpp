@@ -1,0 +1,24 @@
+#pragma once
+
+#include "portico/config/settings.hpp"
+
+namespace portico::rules {
+
+// For each effect, the first matching rule that sets it, or null. The rules belong to the RuleSet.
+struct Decision {
+    const config::Rule* action = nullptr;
+    const config::Rule* ttl = nullptr;
+    const config::Rule* ignore = nullptr;
+    const config::Rule* ignore_client_directives = nullptr;
+    const config::Rule* follow_redirects = nullptr;
+    const config::Rule* origin = nullptr;
+    const config::Rule* key_host = nullptr;
+    // Sets key_keep_query or key_drop_query.
+    const config::Rule* key_query = nullptr;
+    // A built-in pattern matched, and no rule with a ttl did.
+    bool known_uncacheable = false;
+
+    friend bool operator==(const Decision&, const Decision&) = default;
+};
+
+}  // namespace portico::rules
