@@ -3,3 +3,9 @@ io_dep = declare_dependency(
     'address.cpp', 'chain.cpp', 'driver.cpp', 'fiber.cpp', 'loop.cpp', 'mailbox.cpp', 'stream.cpp',
     dependencies: base_dep),
   dependencies: base_dep)
+
+uring_dep = declare_dependency(
+  link_with: library('portico-uring',
+    'receive_buffers.cpp', 'ring.cpp', 'signals.cpp', 'socket_listener.cpp', 'socket_stream.cpp', 'sockets.cpp',
+    dependencies: [io_dep, uring]),
+  dependencies: io_dep)

@@ -3,7 +3,7 @@ gtest = [dependency('gtest', main: true), dependency('gmock')]
 # Each folder adds `name: {'sources': files(...), 'dependencies': [...]}`.
 suites = {}
 subdir('support')
-foreach part : ['io', 'config', 'hints', 'dns', 'http', 'rules', 'caching', 'proxy', 'cluster', 'storage',
+foreach part : ['io', 'uring', 'config', 'hints', 'dns', 'http', 'rules', 'caching', 'proxy', 'cluster', 'storage',
                 'tcp', 'net', 'port', 'accelerator', 'cli']
   subdir(part)
 endforeach

@@ -36,6 +36,7 @@ class Ring final : public EventSource, Pinned {
         // `result` is a count or -errno; `flags` are the CQE's. It may start requests or destroy itself.
         virtual void complete(int result, std::uint32_t flags) = 0;
         bool in_flight_ = false;
+        bool cancelled_ = false;
     };
 
     // Work that is put off to the end of the turn, so that it is done once however often it is asked for.
@@ -55,10 +56,12 @@ class Ring final : public EventSource, Pinned {
 
     // An entry to fill in with one of liburing's io_uring_prep_ functions, before any other call.
     io_uring_sqe& start(Operation& operation);
-    // The operation still completes: with -ECANCELED, or with its result if that came first.
+    // Does nothing unless it is in flight. It still completes: with -ECANCELED, or with its result.
     void cancel(Operation& operation);
     void defer(Deferred& work) noexcept;
-    // Submits, blocks until something has completed, and polls. For starting and stopping only.
+    // Hands queued requests to the kernel ahead of flush().
+    void submit();
+    // Flushes, may block until something has completed, and polls. Call it in a loop, when stopping.
     void wait_for_completion();
     std::size_t in_flight() const noexcept { return in_flight_; }
 
@@ -77,7 +80,6 @@ class Ring final : public EventSource, Pinned {
   private:
     struct Backlog;
     io_uring_sqe& next_entry();
-    void submit();
 
     std::unique_ptr<io_uring> ring_;
     std::unique_ptr<Backlog> backlog_;

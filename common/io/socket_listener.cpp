@@ -1,0 +1,192 @@
+#include <liburing.h>
+#include <netinet/in.h>
+#include <sys/stat.h>
+
+#include "portico/base/error.hpp"
+#include "portico/base/log.hpp"
+#include "portico/io/sockets.hpp"
+#include "socket_stream.hpp"
+#include "unix_address.hpp"
+
+namespace portico::io {
+namespace {
+
+constexpr int accepts_per_turn = 64;
+constexpr Duration accept_retry_delay = 50ms;
+constexpr Duration accept_warning_interval = 60s;
+// The kernel lowers this to net.core.somaxconn.
+constexpr int listen_queue_length = 65535;
+
+[[noreturn]] void refuse_to_listen(std::string_view where, int error_number) {
+    throw Error("cannot listen on {}: {}", where, errno_text(error_number));
+}
+
+FileDescriptor nonblocking_socket(int family, std::string_view where) {
+    FileDescriptor socket(::socket(family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+    if (!socket) refuse_to_listen(where, errno);
+    return socket;
+}
+
+void bind_and_listen(int socket, const sockaddr_storage& address, unsigned length, std::string_view where) {
+    if (::bind(socket, reinterpret_cast<const sockaddr*>(&address), length) != 0 ||
+        ::listen(socket, listen_queue_length) != 0) {
+        refuse_to_listen(where, errno);
+    }
+}
+
+void remove_stale_socket(const std::string& path, const sockaddr_storage& address) {
+    struct stat status {};
+    if (::lstat(path.c_str(), &status) != 0) return;
+    if (!S_ISSOCK(status.st_mode)) throw Error("cannot listen on {}: it exists and is not a socket", path);
+    const FileDescriptor probe = nonblocking_socket(AF_UNIX, path);
+    if (::connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof(sockaddr_un)) == 0 ||
+        errno == EAGAIN) {
+        throw Error("cannot listen on {}: another process is listening there", path);
+    }
+    if (errno != ECONNREFUSED || ::unlink(path.c_str()) != 0) refuse_to_listen(path, errno);
+}
+
+}  // namespace
+
+// The ring only says when clients wait. Accepting by plain calls keeps the limit exact, takes a burst in one
+// turn, and leaves no accepted socket behind in a cancelled request.
+class detail::Listening final : public ConnectionCount,
+                                public std::enable_shared_from_this<Listening>,
+                                Ring::Operation,
+                                Waker {
+  public:
+    Listening(SocketContext& context, FileDescriptor socket, std::string path, Acceptor& acceptor,
+              std::size_t limit)
+        : Waker(context.loop),
+          context_(context),
+          socket_(std::move(socket)),
+          path_(std::move(path)),
+          acceptor_(&acceptor),
+          limit_(limit) {
+        wake();
+    }
+    ~Listening() override = default;
+
+    void stop() {
+        acceptor_ = nullptr;
+        if (!path_.empty()) ::unlink(path_.c_str());
+        // The request keeps the socket open a little longer; this frees the port now.
+        ::shutdown(socket_.get(), SHUT_RDWR);
+        context_.ring.cancel(*this);
+        context_.ring.submit();
+        socket_ = FileDescriptor();
+    }
+
+    Endpoint local() const {
+        sockaddr_storage address{};
+        socklen_t length = sizeof address;
+        ::getsockname(socket_.get(), reinterpret_cast<sockaddr*>(&address), &length);
+        return Endpoint::from_sockaddr(address);
+    }
+
+    std::size_t connections() const noexcept { return connections_; }
+
+  private:
+    void connection_ended() noexcept override {
+        if (connections_-- == limit_) wake();
+    }
+
+    void complete(int /*result*/, std::uint32_t /*flags*/) override {
+        wake();
+        const auto last_reference = std::move(kept_for_request_);
+    }
+
+    void run() override {
+        // The acceptor may destroy the listener.
+        const auto self = shared_from_this();
+        for (int i = 0; i < accepts_per_turn && may_accept(); ++i) {
+            const int error_number = accept_one();
+            if (error_number == EAGAIN) break;
+            if (stream_error_for(error_number) == StreamError::no_resources) {
+                pause(error_number);
+                return;
+            }
+        }
+        if (!may_accept() || in_flight()) return;
+        kept_for_request_ = self;
+        io_uring_prep_poll_add(&context_.ring.start(*this), socket_.get(), POLLIN);
+    }
+
+    bool may_accept() const noexcept { return acceptor_ != nullptr && connections_ < limit_; }
+
+    // Returns errno, or 0.
+    int accept_one() {
+        sockaddr_storage address{};
+        socklen_t length = sizeof address;
+        FileDescriptor socket(
+            ::accept4(socket_.get(), reinterpret_cast<sockaddr*>(&address), &length, SOCK_CLOEXEC));
+        if (!socket) return errno;
+        ++connections_;
+        acceptor_->accept(SocketStream::connected_to(context_, std::move(socket),
+                                                     Endpoint::from_sockaddr(address), shared_from_this()));
+        return 0;
+    }
+
+    void pause(int error_number) {
+        wake_at(loop().now() + accept_retry_delay);
+        if (loop().now() < next_warning_) return;
+        next_warning_ = loop().now() + accept_warning_interval;
+        log::warning("clients of {} are kept waiting: {}", path_.empty() ? local().to_string() : path_,
+                     errno_text(error_number));
+    }
+
+    SocketContext& context_;
+    FileDescriptor socket_;
+    std::string path_;
+    Acceptor* acceptor_;
+    std::size_t limit_;
+    std::size_t connections_ = 0;
+    std::shared_ptr<Listening> kept_for_request_;
+    Instant next_warning_{};
+};
+
+SocketListener::SocketListener(Sockets& sockets, const Endpoint& local, Acceptor& acceptor,
+                               std::size_t max_connections) {
+    sockaddr_storage address{};
+    const unsigned length = local.to_sockaddr(address);
+    FileDescriptor socket = nonblocking_socket(address.ss_family, local.to_string());
+    const int on = 1;
+    const int off = 0;
+    ::setsockopt(socket.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
+    if (!local.address.is_v4()) ::setsockopt(socket.get(), IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof off);
+    // Accepted sockets inherit it.
+    detail::send_without_delay(socket.get());
+    bind_and_listen(socket.get(), address, length, local.to_string());
+    listening_ = std::make_shared<detail::Listening>(*sockets.context_, std::move(socket), "", acceptor,
+                                                     max_connections);
+}
+
+SocketListener::SocketListener(Sockets& sockets, const std::string& path, Acceptor& acceptor,
+                               std::size_t max_connections) {
+    const auto address = detail::unix_address(path);
+    if (!address) {
+        throw Error("cannot listen on {}: a socket's path must have 1 to {} bytes", path,
+                    detail::longest_socket_path);
+    }
+    remove_stale_socket(path, *address);
+    FileDescriptor socket = nonblocking_socket(AF_UNIX, path);
+    // Linux creates the file with the socket's mode, so it is never open to others.
+    if (::fchmod(socket.get(), S_IRUSR | S_IWUSR) != 0) refuse_to_listen(path, errno);
+    bind_and_listen(socket.get(), *address, sizeof(sockaddr_un), path);
+    listening_ = std::make_shared<detail::Listening>(*sockets.context_, std::move(socket), path, acceptor,
+                                                     max_connections);
+}
+
+SocketListener::~SocketListener() {
+    listening_->stop();
+}
+
+Endpoint SocketListener::local() const {
+    return listening_->local();
+}
+
+std::size_t SocketListener::connections() const noexcept {
+    return listening_->connections();
+}
+
+}  // namespace portico::io

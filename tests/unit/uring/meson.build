@@ -1,0 +1,4 @@
+suites += {'uring': {
+  'sources': files('ring_test.cpp', 'sockets_test.cpp'),
+  'dependencies': [uring_dep],
+}}
