@@ -1,0 +1,1 @@
+"""Scripted HTTP peers. Namespaces, processes, nginx and wrk are in scripts/lib/lab."""
