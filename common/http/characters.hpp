@@ -1,6 +1,7 @@
 // Finding the end of a run of allowed characters, sixteen at a time where the CPU can.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <string_view>
@@ -47,6 +48,16 @@ inline const char* skip_visible(const char* at, const char* end) {
 inline const char* skip_field_text(const char* at, const char* end) {
     for (at = skip_above<0x1f>(at, end); at != end && *at == '\t';) at = skip_above<0x1f>(at + 1, end);
     return at;
+}
+
+inline bool is_ascii(std::string_view text) {
+#ifdef __SSE2__
+    for (; text.size() >= 16; text.remove_prefix(16)) {
+        if (_mm_movemask_epi8(_mm_loadu_si128(reinterpret_cast<const __m128i*>(text.data()))) != 0)
+            return false;
+    }
+#endif
+    return std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; });
 }
 
 inline bool is_field_text(char c) {

@@ -57,17 +57,27 @@ void append_without_dot_segments(PoolString& text, std::string_view path, bool m
     }
 }
 
-PoolString without_needless_escapes(std::string_view text, bool slash_too) {
-    PoolString plain;
+// In a query, punctuation separates parameters unless it is escaped. In a path, origins decode all of it.
+bool needs_no_escape(char c, bool in_path) {
+    if (in_path) return c > ' ' && c < 0x7f && c != '%' && c != '?' && c != '#';
+    return is_name_character(c) || c == '~';
+}
+
+PoolString with_one_spelling(std::string_view text, bool in_path) {
+    constexpr std::string_view hex_digits = "0123456789ABCDEF";
+    PoolString result;
     for (std::size_t i = 0; i < text.size(); ++i) {
         const auto code =
             text[i] == '%' && i + 2 < text.size() ? parse_unsigned(text.substr(i + 1, 2), 16) : std::nullopt;
-        const auto c = static_cast<char>(code.value_or(0));
-        const bool needless = is_name_character(c) || c == '~' || (slash_too && c == '/');
-        plain += needless ? c : text[i];
-        if (needless) i += 2;
+        const auto byte = static_cast<unsigned char>(code.value_or(text[i]));
+        if (code) i += 2;
+        if (byte >= 0x80 || (code && !needs_no_escape(static_cast<char>(byte), in_path))) {
+            result += {'%', hex_digits[byte >> 4], hex_digits[byte & 15]};
+        } else {
+            result += static_cast<char>(byte);
+        }
     }
-    return plain;
+    return result;
 }
 
 }  // namespace
@@ -156,11 +166,12 @@ std::string_view Url::host() const noexcept {
 
 std::string_view Url::canonical(PoolString& storage) const {
     const std::string_view rest = path_and_query();
-    if (rest.find('%') == npos && rest.find("/.") == npos && rest.find("//") == npos) return text();
+    if (rest.find('%') == npos && is_ascii(rest) && rest.find("/.") == npos && rest.find("//") == npos)
+        return text();
     const std::string_view path = rest.substr(0, rest.find('?'));
     storage = text().substr(0, path_start_);
-    append_without_dot_segments(storage, without_needless_escapes(path, true), true);
-    return storage += without_needless_escapes(rest.substr(path.size()), false);
+    append_without_dot_segments(storage, with_one_spelling(path, true), true);
+    return storage += with_one_spelling(rest.substr(path.size()), false);
 }
 
 }  // namespace portico::http

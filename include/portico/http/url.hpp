@@ -31,8 +31,8 @@ class Url {
     std::string_view path_and_query() const noexcept { return text().substr(path_start_); }
 
     // What rules are matched against: the text with needless percent-escapes, dot segments and doubled
-    // slashes resolved, so that another spelling cannot slip past a rule. `storage` is used only if that
-    // differs.
+    // slashes resolved, and other escapes in upper case, so that another spelling cannot slip past a rule.
+    // `storage` is used only if that may differ.
     std::string_view canonical(PoolString& storage) const;
 
   private:
