@@ -24,12 +24,14 @@ struct Codings {
     unsigned chunked = 0;
     bool ends_in_chunked = false;
     bool compresses = false;
+    bool all_tokens = true;
 };
 
 Codings codings_of(const Fields& fields) {
     Codings codings;
     fields.for_each_element(FieldId::transfer_encoding, [&](std::string_view coding) {
         ++codings.count;
+        codings.all_tokens = codings.all_tokens && std::ranges::all_of(coding, is_token_character);
         codings.ends_in_chunked = equal_ignoring_case(coding, "chunked");
         const std::string_view name = trim(coding.substr(0, coding.find(';')));
         if (equal_ignoring_case(name, "chunked")) ++codings.chunked;
@@ -48,7 +50,8 @@ Framing declared_framing(const Head& head, Kind otherwise) {
         const Codings codings = codings_of(head.fields);
         // A response's coding that no registry knows ("identity", "none") stands for no coding (RFC
         // 9112, 6.3).
-        if (otherwise == Kind::until_close && codings.chunked == 0 && !codings.compresses)
+        if (otherwise == Kind::until_close && codings.all_tokens && codings.chunked == 0 &&
+            !codings.compresses)
             return {Kind::until_close};
         if (codings.chunked != 1 || !codings.ends_in_chunked)
             return refused_framing(SyntaxError::bad_transfer_coding);
@@ -94,14 +97,45 @@ BodyDecoder::BodyDecoder(const Framing& framing)
 BodyDecoder::State BodyDecoder::after_size_digit(char c) {
     const auto digit = parse_unsigned({&c, 1}, 16);
     if (!digit) {
-        if (state_ == State::size_start) return State::failed;
-        if (c == '\r') return State::size_lf;
-        state_ = State::after_size;
-        return after(c);
+        return state_ == State::size_start ? State::failed : after_in_extensions(State::after_value, c);
     }
     if (remaining_ >= max_body_length / 16) return State::failed;
     remaining_ = remaining_ * 16 + *digit;
     return State::size;
+}
+
+// Extensions are dropped, but their grammar is kept to: parsers differ on where a line with an open quote
+// ends.
+BodyDecoder::State BodyDecoder::after_in_extensions(State state, char c) {
+    const bool blank = c == ' ' || c == '\t';
+    switch (state) {
+        case State::extension_start:
+            if (blank) return state;
+            return is_token_character(c) ? State::extension_name : State::failed;
+        case State::extension_name:
+            return is_token_character(c) ? state : after_in_extensions(State::after_extension_name, c);
+        case State::after_extension_name:
+            if (blank) return state;
+            return c == '=' ? State::value_start : after_in_extensions(State::after_value, c);
+        case State::value_start:
+            if (blank) return state;
+            if (c == '"') return State::quoted_value;
+            return is_token_character(c) ? State::token_value : State::failed;
+        case State::token_value:
+            return is_token_character(c) ? state : after_in_extensions(State::after_value, c);
+        case State::quoted_value:
+            if (c == '"') return State::after_value;
+            if (c == '\\') return State::quoted_pair;
+            [[fallthrough]];
+        case State::quoted_pair:
+            return is_field_text(c) ? State::quoted_value : State::failed;
+        case State::after_value:
+            if (blank) return state;
+            if (c == ';') return State::extension_start;
+            return c == '\r' ? State::size_lf : State::failed;
+        default:
+            return state;
+    }
 }
 
 BodyDecoder::State BodyDecoder::after(char c) {
@@ -110,11 +144,6 @@ BodyDecoder::State BodyDecoder::after(char c) {
         case State::size_start:
         case State::size:
             return after_size_digit(c);
-        case State::after_size:
-            if (c == ' ' || c == '\t') return State::after_size;
-            return c == ';' ? State::extension : on('\r', State::size_lf);
-        case State::extension:
-            return is_field_text(c) ? State::extension : on('\r', State::size_lf);
         case State::size_lf:
             return on('\n', remaining_ > 0 ? State::content : State::trailer_start);
         case State::content_cr:
@@ -122,16 +151,17 @@ BodyDecoder::State BodyDecoder::after(char c) {
         case State::content_lf:
             return on('\n', State::size_start);
         case State::trailer_start:
-            return token_characters[static_cast<unsigned char>(c)] ? State::trailer
-                                                                   : on('\r', State::last_lf);
-        case State::trailer:
-            return is_field_text(c) ? State::trailer : on('\r', State::trailer_lf);
+            return is_token_character(c) ? State::trailer_name : on('\r', State::last_lf);
+        case State::trailer_name:
+            return is_token_character(c) ? State::trailer_name : on(':', State::trailer_value);
+        case State::trailer_value:
+            return is_field_text(c) ? State::trailer_value : on('\r', State::trailer_lf);
         case State::trailer_lf:
             return on('\n', State::trailer_start);
         case State::last_lf:
             return on('\n', State::done);
         default:
-            return state_;
+            return after_in_extensions(state_, c);
     }
 }
 

@@ -19,8 +19,12 @@ inline constexpr auto token_characters = [] {
     return table;
 }();
 
+inline bool is_token_character(char c) {
+    return token_characters[static_cast<unsigned char>(c)];
+}
+
 inline const char* skip_token(const char* at, const char* end) {
-    while (at != end && token_characters[static_cast<unsigned char>(*at)]) ++at;
+    while (at != end && is_token_character(*at)) ++at;
     return at;
 }
 

@@ -94,9 +94,11 @@ constexpr FieldSet always_hop_by_hop{FieldId::connection,
                                      FieldId::transfer_encoding,
                                      FieldId::upgrade};
 
-// Connection cannot take these away: framing and routing must be read the same way by every hop.
+// Connection cannot take these away: framing and routing must be read the same way by every hop, and a
+// response must not lose what limits its reuse.
 constexpr FieldSet never_a_connection_option =
-    always_hop_by_hop | FieldSet{FieldId::content_length, FieldId::host};
+    always_hop_by_hop |
+    FieldSet{FieldId::content_length, FieldId::host, FieldId::cache_control, FieldId::vary};
 
 }  // namespace
 
@@ -157,7 +159,8 @@ std::string_view Fields::find(FieldId id) const noexcept {
 
 std::optional<std::string_view> Fields::first(std::string_view name) const noexcept {
     for (const Field& field : fields_) {
-        if (equal_ignoring_case(field.name, name)) return field.value;
+        const bool is_connection_option = field.hop_by_hop && field.id == FieldId::other;
+        if (!is_connection_option && equal_ignoring_case(field.name, name)) return field.value;
     }
     return std::nullopt;
 }

@@ -197,6 +197,7 @@ ParseResult HeadParser::parse(io::Chain& input, Response& response) {
 bool parse_own_head(const io::Slice& text, Response& response) {
     HeadReader reader(text.bytes, SIZE_MAX);
     response.raw = text;
+    response.fields = {};
     return reader.read(response) && reader.consumed() == text.bytes.size();
 }
 

@@ -8,10 +8,11 @@ namespace portico::http {
 namespace {
 
 // Positions too large for any object are capped, so that sums of them cannot overflow.
+constexpr std::uint64_t position_cap = std::uint64_t{1} << 62;
+
 std::optional<std::uint64_t> parse_position(std::string_view digits) {
-    constexpr std::uint64_t cap = std::uint64_t{1} << 62;
     if (digits.empty() || !std::all_of(digits.begin(), digits.end(), is_digit)) return std::nullopt;
-    return std::min(parse_unsigned(digits).value_or(cap), cap);
+    return std::min(parse_unsigned(digits).value_or(position_cap), position_cap);
 }
 
 std::optional<RangeSpec> parse_spec(std::string_view text) {
@@ -58,6 +59,8 @@ std::optional<ContentRange> parse_content_range(std::string_view value) {
     if (result.complete_length ? result.range.end > *result.complete_length : value.substr(slash) != "/*") {
         return std::nullopt;
     }
+    // A capped number is not the one that was sent.
+    if (result.complete_length.value_or(*spec->last) == position_cap) return std::nullopt;
     return result;
 }
 

@@ -49,18 +49,27 @@ class BodyDecoder {
         content,
         size_start,
         size,
-        after_size,
-        extension,
+        // After the size, or an extension's value.
+        after_value,
+        extension_start,
+        extension_name,
+        after_extension_name,
+        value_start,
+        token_value,
+        quoted_value,
+        quoted_pair,
         size_lf,
         content_cr,
         content_lf,
         trailer_start,
-        trailer,
+        trailer_name,
+        trailer_value,
         trailer_lf,
         last_lf
     };
     State after(char c);
     State after_size_digit(char c);
+    static State after_in_extensions(State state, char c);
 
     Framing::Kind kind_ = Framing::Kind::none;
     State state_ = State::done;
