@@ -99,8 +99,15 @@ ResponseDirectives response_directives(const http::Fields& fields, bool gateway)
         if (const auto targeted = targeted_directives(fields)) return *targeted;
     }
     ResponseDirectives result;
-    fields.for_each_element(http::FieldId::cache_control,
-                            [&](std::string_view element) { apply_directive(Directive(element), result); });
+    fields.for_each_element(http::FieldId::cache_control, [&](std::string_view element) {
+        // A quote that is never closed must not hide a "private" after it.
+        const bool closed = element.ends_with('"');
+        while (!element.empty()) {
+            const std::string_view piece = closed ? element : element.substr(0, element.find(','));
+            apply_directive(Directive(piece), result);
+            element.remove_prefix(std::min(piece.size() + 1, element.size()));
+        }
+    });
     // Not defined for responses, but an HTTP/1.0 origin that sends it means it.
     if (!fields.has(http::FieldId::cache_control))
         result.no_cache = fields.lists(http::FieldId::pragma, "no-cache");

@@ -34,6 +34,7 @@ bool demands_validation(const Terms& terms, const Policy& policy) {
 // RFC 9111, 4.2.4.
 bool may_be_served_stale(const Terms& terms, const Policy& policy) {
     const ResponseDirectives& directives = terms.directives;
+    if (terms.arrival.age >= greatest_age) return false;
     return !demands_validation(terms, policy) && !directives.must_revalidate &&
            !directives.proxy_revalidate && !directives.s_maxage;
 }

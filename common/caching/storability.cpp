@@ -45,6 +45,7 @@ Refusal why_not_store(const http::Request& request, const http::Response& respon
     const ResponseDirectives& directives = terms.directives;
     if (is_about_the_request(response.status)) return Refusal::status;
     if (directives.must_understand && !is_understood(response.status)) return Refusal::status;
+    if (request_directives(request.fields).no_store) return Refusal::request_no_store;
     if (directives.no_store && !directives.must_understand && !policy.ignore_no_store)
         return Refusal::no_store;
     if (directives.is_private && !policy.ignore_private) return Refusal::is_private;

@@ -1,6 +1,7 @@
 #include "portico/caching/stored_head.hpp"
 
 #include "portico/http/date.hpp"
+#include "portico/http/head_parser.hpp"
 #include "portico/http/head_writer.hpp"
 
 namespace portico::caching {
@@ -48,7 +49,9 @@ io::Slice updated_head(const http::Response& stored, const http::Response& updat
         if (!is_replaced(field)) head.field(field.name, field.value);
     }
     head.end_to_end_fields(update.fields, not_taken);
-    return finish_with_date(head, update, received);
+    // Otherwise each 304 could add fields, without end.
+    const io::Slice updated = finish_with_date(head, update, received);
+    return updated.bytes.size() <= 2 * http::max_head_size ? updated : stored.raw;
 }
 
 }  // namespace portico::caching

@@ -73,7 +73,8 @@ bool is_not_modified(const http::Request& request, const http::Response& stored)
 bool range_applies(const http::Request& request, const http::Response& stored) {
     if (!request.fields.has(http::FieldId::if_range)) return true;
     const std::string_view condition = request.fields.first(http::FieldId::if_range);
-    if (const auto date = http::parse_date(condition)) return date == strong_date_of(stored);
+    if (const auto date = http::parse_date(condition))
+        return has_strong_validator(stored) && date == strong_date_of(stored);
     return !condition.empty() && !is_weak(condition) && condition == tag_of(stored);
 }
 
@@ -84,7 +85,14 @@ void write_conditions(http::HeadWriter& head, const http::Response& stored) {
 }
 
 bool confirms(const http::Response& update, const http::Response& stored) {
-    if (update.status != 304 && (update.status != stored.status || !has_validator(update))) return false;
+    if (update.status != 304) {
+        // The answer to a HEAD is about whatever is current, so each of its validators must match (RFC
+        // 9111, 4.3.5).
+        const std::string_view modified = update.fields.first(http::FieldId::last_modified);
+        return update.status == stored.status && has_validator(update) &&
+               (tag_of(update).empty() || weakly_equal(tag_of(update), tag_of(stored))) &&
+               (modified.empty() || modified == stored.fields.first(http::FieldId::last_modified));
+    }
     // An origin that compresses on the fly weakens the tag of a 200 but not of a 304.
     if (!tag_of(update).empty() && !tag_of(stored).empty())
         return weakly_equal(tag_of(update), tag_of(stored));

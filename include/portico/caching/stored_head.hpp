@@ -9,7 +9,8 @@ namespace portico::caching {
 
 // Both return a whole head, with its empty line.
 io::Slice head_to_store(const http::Response& response, WallTime received);
-// `update`'s fields replace those of the same name, except those that describe the stored bytes.
+// `update`'s fields replace those of the same name, except those that describe the stored bytes. An update
+// that would make the head larger than 128 KiB is left out.
 io::Slice updated_head(const http::Response& stored, const http::Response& update, WallTime received);
 
 }  // namespace portico::caching

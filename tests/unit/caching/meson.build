@@ -1,0 +1,4 @@
+suites += {'caching': {
+  'sources': files('freshness_test.cpp', 'storing_test.cpp', 'validation_test.cpp'),
+  'dependencies': [caching_dep],
+}}
