@@ -34,6 +34,10 @@ subdir('control')
 subdir('wp-agent')
 subdir('dataplane')
 
+# The programs are declared here so that they land side by side, at the top of the build folder.
+executable('porticoctl', 'control/cli/main.cpp', dependencies: [cli_dep, cli11],
+  override_options: ['optimization=0'], install: true)
+
 if get_option('tests')
   subdir('tests/unit')
 endif

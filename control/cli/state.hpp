@@ -1,0 +1,34 @@
+// What a running cluster records of itself, so that other commands can find it, or clean up after it.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "control/cli/folder.hpp"
+#include "control/cli/process.hpp"
+
+namespace portico::cli {
+
+struct State {
+    struct Member {
+        std::string name;
+        ProcessIdentity identity;
+    };
+
+    // Random, and part of every MAC address: it tells this cluster's interfaces from those of others.
+    std::uint32_t mark = 0;
+    // Of the port; empty until the dataplane runs.
+    std::string driver;
+    // The nodes' addresses and ports.
+    std::vector<std::string> nodes;
+    // In the order of starting, so porticoctl comes first.
+    std::vector<Member> processes;
+
+    // Nothing if there is no record.
+    static std::optional<State> read(const Folder& folder);
+    void write(const Folder& folder) const;
+};
+
+}  // namespace portico::cli

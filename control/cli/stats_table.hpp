@@ -1,0 +1,11 @@
+#pragma once
+
+#include <nlohmann/json_fwd.hpp>
+#include <string>
+
+namespace portico::cli {
+
+// The output of `stats --json`, for people: a row for each value, and in the nodes' part a column for each.
+std::string stats_table(const nlohmann::ordered_json& report);
+
+}  // namespace portico::cli
