@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from .process import Argument, LabError, Process, run
+from .process import Argument, LabError, Process, run, wait_until
 
 TREE = Path(__file__).resolve().parents[3]
 BUILD = TREE / os.environ.get("PORTICO_BUILD", "build")
@@ -122,6 +122,10 @@ class Cluster(Proxy):
 
     def stats(self) -> Stats:
         return dict(json.loads(self.ctl("stats", "--json").stdout))
+
+    def wait_until_stored(self) -> None:
+        """Until the nodes have taken every object that waits to be pushed."""
+        wait_until(lambda: self.stats()["push"]["queued_objects"] == 0, "the push queue to empty")
 
 
 class Program(Proxy):

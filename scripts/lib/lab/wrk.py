@@ -4,6 +4,7 @@ import re
 import resource
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 from .process import LabError, run
 
@@ -25,9 +26,11 @@ def parse(output: str) -> Load:
 
 
 def wrk(url: str, *, connections: int, seconds: int, headers: Sequence[str] = (), timeout: int = 2,
-        cpu: int | None = None) -> Load:
+        script: Path | None = None, cpu: int | None = None) -> Load:
     _, most_files = resource.getrlimit(resource.RLIMIT_NOFILE)
     resource.setrlimit(resource.RLIMIT_NOFILE, (most_files, most_files))
     options = [option for header in headers for option in ("--header", header)]
+    if script:
+        options += ["--script", str(script)]
     return parse(run("wrk", "--threads", 1, "--connections", connections, "--duration", seconds,
                      "--timeout", timeout, *options, url, timeout=seconds + 60, cpu=cpu).stdout)
