@@ -4,7 +4,8 @@ import secrets
 import subprocess
 import sys
 import threading
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler
+from socketserver import ThreadingTCPServer
 
 BODY = b"Hello from the origin.\n"
 
@@ -40,10 +41,12 @@ def fetch(url: str, proxy: str) -> str:
 
 
 def main(host: str, proxy: str) -> None:
-    with ThreadingHTTPServer((host, 0), Origin) as server:
+    # Not http.server's own, which would wait for DNS to name the address.
+    with ThreadingTCPServer((host, 0), Origin) as server:
+        server.daemon_threads = True
         threading.Thread(target=server.serve_forever, daemon=True).start()
         # A new name each time, because the stores outlast the cluster.
-        url = f"http://{host}:{server.server_port}/hello-{secrets.token_hex(4)}.txt"
+        url = f"http://{host}:{server.server_address[1]}/hello-{secrets.token_hex(4)}.txt"
         first, second = fetch(url, proxy), fetch(url, proxy)
         server.shutdown()
     if "; fwd=" not in first or "; hit" not in second or Origin.requests != 1:
