@@ -1,0 +1,112 @@
+// How a connection's state becomes segments.
+#include <algorithm>
+
+#include "dataplane/tcp/connection.hpp"
+#include "dataplane/tcp/stack.hpp"
+
+namespace portico::tcp {
+namespace {
+
+// After this many, other connections and the receive queue get their turn.
+constexpr std::uint32_t segments_per_flush = 64;
+
+}  // namespace
+
+void Connection::flush() {
+    if (state_ == State::closed) {
+        if (owner_ == Owner::nobody) delete this;
+        return;
+    }
+    const bool done = in_handshake() ? !syn_due_ || send_syn() : send_data() && (!ack_due_ || send_ack());
+    if (!done) schedule();
+    wake_at(std::min({ack_at_, limit_at_, sender_.deadline()}));
+}
+
+Header Connection::make_header() const noexcept {
+    Header header{.seq = sender_.control_seq(), .flags = flag::ack};
+    if (agreed_.timestamps) header.timestamps = {timestamp(), peer_timestamp_};
+    receiver_.describe(header, input_.size(), !agreed_.sack ? 0 : agreed_.timestamps ? 3 : 4);
+    return header;
+}
+
+bool Connection::transmit(const Header& header, const Payload& payload, std::uint16_t segment_size) {
+    if (!stack_.send(key(), header, payload, segment_size)) return false;
+    receiver_.on_ack_sent(header);
+    ack_due_ = false;
+    ack_at_ = never;
+    return true;
+}
+
+bool Connection::send_syn() {
+    const bool answering = state_ == State::syn_received;
+    Header header = stack_.syn_header(answering ? agreed_ : stack_.own_offer(), path_mss_,
+                                      {timestamp(), peer_timestamp_});
+    header.seq = sender_.in_flight().begin - 1;
+    if (answering) {
+        header.flags |= flag::ack;
+        header.ack = receiver_.next();
+    }
+    if (!stack_.send(key(), header)) return false;
+    syn_due_ = false;
+    if (syns_sent_ == 0) syn_sent_at_ = now();
+    // Answering a repeated SYN does not put off the timer.
+    if (limit_at_ == never) limit_at_ = now() + RttEstimator().timeout(syns_sent_);
+    if (syns_sent_ <= max_handshake_retries) ++syns_sent_;
+    return true;
+}
+
+// Returns false if there is more to send.
+bool Connection::send_data() {
+    if (sender_.backlog() == 0 && !sender_.ended()) return true;
+    for (std::uint32_t budget = segments_per_flush; budget > 0;) {
+        Header header = make_header();
+        const auto segment_size =
+            static_cast<std::uint16_t>(sender_.mss() - sack_option_size(header.sack_count));
+        const std::optional<Burst> burst = sender_.next_burst(segment_size, budget * segment_size, now());
+        if (!burst) return true;
+        if (!send_burst(*burst, header, segment_size)) return false;
+        budget -= std::min(budget, burst->length / segment_size + 1);
+    }
+    return false;
+}
+
+bool Connection::send_burst(const Burst& burst, Header& header, std::uint16_t segment_size) {
+    const std::uint32_t step =
+        offload_size_ > segment_size ? offload_size_ / segment_size * segment_size : segment_size;
+    Payload rest = sender_.payload_of(burst);
+    Burst sent{burst.seq};
+    bool complete = false;
+    while (!complete) {
+        const Payload part = rest.first(step);
+        const bool is_last = part.size() == rest.size();
+        header.seq = sent.range().end;
+        if (is_last) header.flags |= (part.empty() ? 0 : flag::psh) | (burst.fin ? flag::fin : 0);
+        if (!transmit(header, part, segment_size)) break;
+        sent.length += static_cast<std::uint32_t>(part.size());
+        complete = is_last;
+        if (!complete) rest.skip(part.size());
+    }
+    if (complete || sent.length > 0) sender_.on_sent(complete ? burst : sent, now(), stack_.counters_);
+    return complete;
+}
+
+bool Connection::send_ack() {
+    return transmit(make_header());
+}
+
+void Connection::send_challenge() {
+    if (now() < challenge_at_) return;
+    challenge_at_ = now() + challenge_interval;
+    ++stack_.counters_.challenge_acks;
+    send_ack();
+}
+
+// An old position draws an ACK with the current window, and risks no data.
+void Connection::send_window_probe() {
+    Header header = make_header();
+    header.seq = sender_.in_flight().begin - 1;
+    ++stack_.counters_.window_probes;
+    transmit(header);
+}
+
+}  // namespace portico::tcp

@@ -1,0 +1,102 @@
+// What goes into and comes out of the TCP core.
+#pragma once
+
+#include <array>
+#include <cstdint>
+#include <cstring>
+#include <optional>
+#include <span>
+#include <string_view>
+
+#include "dataplane/tcp/sequence.hpp"
+#include "portico/io/address.hpp"
+#include "portico/io/chain.hpp"
+
+namespace portico::tcp {
+
+// Names a connection, from our side.
+struct FlowKey {
+    io::IpAddress local;
+    io::IpAddress remote;
+    std::uint16_t local_port = 0;
+    std::uint16_t remote_port = 0;
+
+    friend bool operator==(const FlowKey& a, const FlowKey& b) noexcept {
+        return std::memcmp(&a, &b, sizeof(FlowKey)) == 0;
+    }
+};
+static_assert(std::has_unique_object_representations_v<FlowKey>, "keys are compared and hashed as bytes");
+
+namespace flag {
+inline constexpr std::uint8_t fin = 0x01;
+inline constexpr std::uint8_t syn = 0x02;
+inline constexpr std::uint8_t rst = 0x04;
+inline constexpr std::uint8_t psh = 0x08;
+inline constexpr std::uint8_t ack = 0x10;
+}  // namespace flag
+
+// Timestamps wrap as sequence numbers do.
+using Timestamp = Seq;
+
+struct Timestamps {
+    Timestamp value;
+    Timestamp echo;
+    friend bool operator==(const Timestamps&, const Timestamps&) = default;
+};
+
+struct Header {
+    Seq seq;
+    Seq ack;
+    std::uint8_t flags = 0;
+    std::uint16_t window = 0;
+
+    // These three count only on a SYN. An mss of 0 means none.
+    std::uint16_t mss = 0;
+    std::optional<std::uint8_t> window_scale;
+    bool sack_permitted = false;
+
+    std::optional<Timestamps> timestamps;
+    std::uint8_t sack_count = 0;
+    std::array<Range, 4> sack_blocks{};
+
+    // Whether any of the flags is set.
+    bool has(std::uint8_t any) const noexcept { return (flags & any) != 0; }
+    std::span<const Range> sacks() const noexcept { return {sack_blocks.data(), sack_count}; }
+    friend bool operator==(const Header&, const Header&) = default;
+};
+
+// Bytes that are valid during one call. If `block` is set, a reference to it keeps them for longer.
+struct Borrowed {
+    std::string_view bytes;
+    io::Block* block = nullptr;
+
+    Borrowed part(std::size_t offset, std::size_t length) const {
+        return {bytes.substr(offset, length), block};
+    }
+
+    void append_to(io::Chain& chain) const {
+        // A trickle of small segments would otherwise pin a packet buffer each.
+        constexpr std::size_t worth_a_buffer = 256;
+        if (block != nullptr && (chain.empty() || bytes.size() >= worth_a_buffer)) {
+            chain.append(io::Slice{io::BlockRef(block), bytes});
+        } else {
+            chain.append_copy(bytes);
+        }
+    }
+};
+
+// An arriving segment.
+struct Segment {
+    FlowKey flow;
+    Header header;
+    Borrowed payload;
+
+    Range data() const noexcept {
+        const Seq begin = header.seq + (header.has(flag::syn) ? 1 : 0);
+        return {begin, begin + static_cast<std::uint32_t>(payload.bytes.size())};
+    }
+    // The position after the segment, counting SYN and FIN.
+    Seq end() const noexcept { return data().end + (header.has(flag::fin) ? 1 : 0); }
+};
+
+}  // namespace portico::tcp
