@@ -1,0 +1,30 @@
+#include "dataplane/net/counters.hpp"
+
+namespace portico::net {
+
+void Counters::report(metrics::Report& report) const {
+    report.counter("net.arp_requests", "ARP requests sent, with announcements.", arp_requests);
+    report.counter("net.arp_replies", "ARP replies sent.", arp_replies);
+    report.counter("net.address_conflicts", "ARP packets in which another host claims our address.",
+                   address_conflicts);
+    report.counter("net.echo_replies", "Pings answered.", echo_replies);
+    report.counter("net.icmp_errors_in", "ICMP errors received about TCP segments.", icmp_errors_in);
+    report.counter("net.icmp_errors_out", "ICMP errors sent.", icmp_errors_out);
+
+    const auto dropped = [&](const char* reason, std::uint64_t count) {
+        report.counter("net.drops", "Packets dropped.", count, {"reason", reason});
+    };
+    dropped("malformed", drops.malformed);
+    dropped("truncated", drops.truncated);
+    dropped("bad_checksum", drops.bad_checksum);
+    dropped("not_for_us", drops.not_for_us);
+    dropped("bad_source", drops.bad_source);
+    dropped("fragment", drops.fragment);
+    dropped("unknown_protocol", drops.unknown_protocol);
+    dropped("no_route", drops.no_route);
+    dropped("too_big", drops.too_big);
+    dropped("arp_queue_full", drops.arp_queue_full);
+    dropped("arp_failed", drops.arp_failed);
+}
+
+}  // namespace portico::net

@@ -1,0 +1,47 @@
+// What the network layer asks of a port.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+#include "dataplane/net/ethernet.hpp"
+#include "dataplane/net/ipv4.hpp"
+#include "dataplane/tcp/payload.hpp"
+
+namespace portico::net {
+
+struct IncomingFrame {
+    tcp::Borrowed data;
+    // The device has found the TCP checksum good.
+    bool checksum_verified = false;
+};
+
+struct OutgoingFrame {
+    // Where TCP's header is, in the frames that we make.
+    static constexpr std::size_t tcp_offset = EthernetHeader::size + Ipv4Packet::header_size;
+
+    // The whole frame, unless there is a payload.
+    std::string_view head;
+    tcp::Payload payload;
+    // If set, the TCP checksum so far covers only the pseudo-header.
+    bool needs_tcp_checksum = false;
+    // Not 0: the device is to cut the payload into segments of this size.
+    std::uint16_t segment_size = 0;
+
+    std::size_t size() const noexcept { return head.size() + payload.size(); }
+    // Writes size() bytes, and completes the checksum.
+    void flatten(char* out) const noexcept;
+};
+
+class Link {
+  public:
+    virtual ~Link() = default;
+
+    virtual Mac mac() const = 0;
+    // The largest payload that the device cuts into segments; 0 if it does not.
+    virtual std::uint16_t offload_size() const { return 0; }
+    // Queues the frame, or returns false if there is no room now.
+    virtual bool transmit(const OutgoingFrame& frame) = 0;
+};
+
+}  // namespace portico::net

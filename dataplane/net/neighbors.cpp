@@ -1,0 +1,148 @@
+#include "dataplane/net/neighbors.hpp"
+
+#include <algorithm>
+
+namespace portico::net {
+
+Neighbors::Neighbors(io::Loop& loop, std::span<const Interface> interfaces, Counters& counters,
+                     FailureHandler on_failure)
+    : Waker(loop), interfaces_(interfaces), counters_(counters), on_failure_(std::move(on_failure)) {}
+
+// Neighbours share a prefix, so their low bits spread them evenly.
+std::span<Neighbors::Entry, Neighbors::ways> Neighbors::set_of(const NextHop& hop) noexcept {
+    return std::span(entries_).subspan(hop.address % (capacity / ways) * ways).first<ways>();
+}
+
+Neighbors::Entry* Neighbors::entry_of(const NextHop& hop) noexcept {
+    for (Entry& entry : set_of(hop)) {
+        if (entry.hop == hop) return &entry;
+    }
+    return nullptr;
+}
+
+const Mac* Neighbors::find(const NextHop& hop) {
+    Entry* entry = entry_of(hop);
+    if (entry == nullptr) return nullptr;
+    entry->used_at = loop().now();
+    if (loop().now() >= entry->check_at) {
+        entry->check_at = loop().now() + retry_interval;
+        inquire(hop);
+    }
+    return &entry->mac;
+}
+
+void Neighbors::hold(const NextHop& hop, const OutgoingFrame& frame) {
+    Inquiry* inquiry = inquire(hop);
+    // A frame for the device to cut up cannot wait as plain bytes; TCP will send it again.
+    if (inquiry == nullptr || frame.segment_size != 0 || waiting_bytes_ + frame.size() > max_waiting_bytes ||
+        inquiry->bytes + frame.size() > max_waiting_bytes_per_neighbor) {
+        ++counters_.drops.arp_queue_full;
+        return;
+    }
+    frame.flatten(inquiry->frames.emplace_back(frame.size(), '\0').data());
+    inquiry->bytes += frame.size();
+    waiting_bytes_ += frame.size();
+}
+
+Neighbors::Inquiry* Neighbors::inquire(const NextHop& hop) {
+    if (const auto open = std::ranges::find(inquiries_, hop, &Inquiry::hop); open != inquiries_.end())
+        return &*open;
+    if (inquiries_.size() >= max_inquiries) return nullptr;
+    request(inquiries_.emplace_back(Inquiry{hop}));
+    wake();
+    return &inquiries_.back();
+}
+
+void Neighbors::request(Inquiry& inquiry) {
+    const Interface& own = interfaces_[inquiry.hop.interface];
+    ++inquiry.requests;
+    inquiry.retry_at = loop().now() + retry_interval;
+    send(inquiry.hop.interface, broadcast_mac,
+         {ArpPacket::Operation::request, own.mac, own.subnet.address, {}, inquiry.hop.address});
+}
+
+void Neighbors::run() {
+    std::vector<Inquiry> failed;
+    Instant next = never;
+    std::erase_if(inquiries_, [&](Inquiry& inquiry) {
+        if (inquiry.retry_at <= loop().now()) {
+            if (inquiry.requests == max_requests) {
+                failed.push_back(std::move(inquiry));
+                return true;
+            }
+            request(inquiry);
+        }
+        next = std::min(next, inquiry.retry_at);
+        return false;
+    });
+    wake_at(next);
+    for (const Inquiry& inquiry : failed) give_up(inquiry);
+}
+
+void Neighbors::give_up(const Inquiry& inquiry) {
+    if (Entry* entry = entry_of(inquiry.hop)) {
+        *entry = {};
+        --size_;
+    }
+    waiting_bytes_ -= inquiry.bytes;
+    counters_.drops.arp_failed += inquiry.frames.size();
+    for (const PoolString& frame : inquiry.frames) on_failure_(frame);
+}
+
+void Neighbors::receive(std::size_t interface, const ArpPacket& packet, bool may_answer) {
+    const Interface& own = interfaces_[interface];
+    if (is_group(packet.sender_mac) || packet.sender_mac == Mac{}) {
+        ++counters_.drops.bad_source;
+        return;
+    }
+    if (packet.sender == own.subnet.address) {
+        if (may_answer && packet.sender_mac != own.mac) ++counters_.address_conflicts;
+        return;
+    }
+    const bool asks_us =
+        packet.operation == ArpPacket::Operation::request && packet.target == own.subnet.address;
+    if (asks_us && may_answer) {
+        send(interface, packet.sender_mac,
+             {ArpPacket::Operation::reply, own.mac, own.subnet.address, packet.sender_mac, packet.sender});
+    }
+    if (is_unicast(packet.sender) && own.subnet.contains(packet.sender)) {
+        learn({interface, packet.sender}, packet.sender_mac, asks_us);
+    }
+}
+
+// Hosts that neither asked for us nor were asked for only update what is there.
+void Neighbors::learn(const NextHop& hop, const Mac& mac, bool wanted) {
+    const auto inquiry = std::ranges::find(inquiries_, hop, &Inquiry::hop);
+    Entry* entry = entry_of(hop);
+    if (entry == nullptr) {
+        if (!wanted && inquiry == inquiries_.end()) return;
+        entry = &*std::ranges::min_element(set_of(hop), {}, &Entry::used_at);
+        if (entry->hop.address == 0) ++size_;
+    }
+    *entry = {hop, mac, loop().now() + fresh_for, loop().now()};
+    if (inquiry == inquiries_.end()) return;
+    for (PoolString& frame : inquiry->frames) {
+        bytes::store_native(frame.data(), mac);
+        if (!interfaces_[hop.interface].link->transmit({frame})) ++counters_.drops.arp_queue_full;
+    }
+    waiting_bytes_ -= inquiry->bytes;
+    inquiries_.erase(inquiry);
+}
+
+void Neighbors::announce() {
+    for (std::size_t i = 0; i < interfaces_.size(); ++i) {
+        const Interface& own = interfaces_[i];
+        send(i, broadcast_mac,
+             {ArpPacket::Operation::request, own.mac, own.subnet.address, {}, own.subnet.address});
+    }
+}
+
+void Neighbors::send(std::size_t interface, const Mac& to, const ArpPacket& packet) {
+    std::array<char, EthernetHeader::size + ArpPacket::size> frame;
+    EthernetHeader{to, packet.sender_mac, EtherType::arp}.write(frame.data());
+    packet.write(frame.data() + EthernetHeader::size);
+    if (!interfaces_[interface].link->transmit({{frame.data(), frame.size()}})) return;
+    ++(packet.operation == ArpPacket::Operation::request ? counters_.arp_requests : counters_.arp_replies);
+}
+
+}  // namespace portico::net
