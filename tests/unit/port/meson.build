@@ -1,0 +1,2 @@
+# For tests/e2e/test_stack.py.
+executable('stack-server', 'stack_server.cpp', dependencies: [port_dep, config_dep])

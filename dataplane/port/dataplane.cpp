@@ -1,0 +1,84 @@
+#include "dataplane/port/dataplane.hpp"
+
+#include <exception>
+#include <thread>
+
+#include "dataplane/port/eal.hpp"
+#include "dataplane/port/worker.hpp"
+#include "portico/base/error.hpp"
+
+namespace portico::port {
+namespace {
+
+// Finds what is wrong with the settings before anything is started.
+std::size_t memory_needed(const config::Settings& settings, std::size_t cores) {
+    if (settings.ports.empty()) throw Error("the dataplane needs at least one [[port]]");
+    const net::RouteTable checked(settings.ports);
+    std::size_t memory = std::size_t{64} << 20;
+    for (const config::Port& port : settings.ports)
+        memory += cores * Device::pool_share(port, settings.dataplane).memory();
+    return memory;
+}
+
+}  // namespace
+
+struct Dataplane::Parts {
+    explicit Parts(const config::Settings& settings)
+        : cpus(choose_cpus(settings.dataplane)),
+          eal(settings, cpus, memory_needed(settings, cpus.size())),
+          shared{settings, net::Steering(cpus.size()), {}, std::vector<io::Doorbell>(cpus.size())} {}
+
+    std::vector<std::uint32_t> cpus;
+    Eal eal;
+    Shared shared;
+    std::vector<std::thread> threads;
+    std::atomic<bool> failed{false};
+    std::exception_ptr first_failure;
+};
+
+Dataplane::Dataplane(const config::Settings& settings) : parts_(std::make_unique<Parts>(settings)) {
+    Shared& shared = parts_->shared;
+    for (const config::Port& port : settings.ports) {
+        shared.devices.push_back(std::make_unique<Device>(port, settings.dataplane, shared.steering));
+        auto& inboxes = shared.inboxes.emplace_back();
+        for (io::Doorbell& doorbell : shared.doorbells) inboxes.push_back(std::make_unique<Inbox>(doorbell));
+    }
+}
+
+Dataplane::~Dataplane() {
+    stop();
+    for (std::thread& thread : parts_->threads) thread.join();
+}
+
+std::size_t Dataplane::core_count() const noexcept {
+    return parts_->cpus.size();
+}
+
+void Dataplane::launch(std::function<void(Core&)> body) {
+    const auto shared_body = std::make_shared<std::function<void(Core&)>>(std::move(body));
+    for (std::size_t index = 0; index < core_count(); ++index) {
+        parts_->threads.emplace_back([this, index, shared_body] {
+            try {
+                const CoreThread thread(parts_->cpus[index]);
+                const auto worker = std::make_unique<Worker>(parts_->shared, index);
+                (*shared_body)(*worker);
+            } catch (...) {
+                if (!parts_->failed.exchange(true)) parts_->first_failure = std::current_exception();
+                stop();
+            }
+            pool::trim();
+        });
+    }
+}
+
+void Dataplane::stop() noexcept {
+    parts_->shared.stopping = true;
+    for (io::Doorbell& doorbell : parts_->shared.doorbells) doorbell.ring();
+}
+
+void Dataplane::join() {
+    for (std::thread& thread : std::exchange(parts_->threads, {})) thread.join();
+    if (parts_->first_failure) std::rethrow_exception(std::exchange(parts_->first_failure, nullptr));
+}
+
+}  // namespace portico::port

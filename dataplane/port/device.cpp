@@ -1,0 +1,199 @@
+#include "dataplane/port/device.hpp"
+
+#include <net/if.h>
+#include <rte_dev.h>
+#include <rte_ethdev.h>
+
+#include <algorithm>
+#include <bit>
+
+#include "dataplane/port/eal.hpp"
+#include "dataplane/port/packet_sockets.hpp"
+#include "portico/base/error.hpp"
+#include "portico/base/log.hpp"
+
+namespace portico::port {
+
+PoolShape Device::pool_share(const config::Port& port, const config::Dataplane& dataplane) {
+    // af_xdp puts 256 bytes of its own before a frame, and af_packet wants room for a whole ring slot.
+    constexpr std::uint32_t frame_overhead = 256 + 32;
+    const std::uint32_t room = DeviceArguments(port.device).is_af_packet() ? std::bit_ceil(port.mtu + 128)
+                                                                           : port.mtu + frame_overhead;
+    // The third ring's worth is for the pool's caches and the frames on their way.
+    return {dataplane.mbufs + 3 * ring_size, std::max<std::uint32_t>(room, RTE_MBUF_DEFAULT_DATAROOM)};
+}
+
+Device::Device(const config::Port& port, const config::Dataplane& dataplane, const net::Steering& steering) {
+    DeviceArguments arguments(port.device);
+    arguments.add_defaults(port.mtu);
+    name_ = arguments.name();
+    Eal::forget_errors();
+    const std::vector<int> earlier_sockets = packet_sockets();
+    probe(arguments);
+    rte_eth_dev_info info{};
+    check(::rte_eth_dev_info_get(id(), &info), "describe");
+
+    const bool has_rss =
+        (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_RSS_HASH) != 0 ||
+        (arguments.is_pci() && (info.flow_type_rss_offloads & RTE_ETH_RSS_NONFRAG_IPV4_TCP) != 0);
+    const std::size_t queues =
+        std::min<std::size_t>({steering.cores(), info.max_rx_queues, info.max_tx_queues});
+    // The kernel spreads frames over all of these drivers' queues, whether or not they are read.
+    if ((arguments.is_af_xdp() || arguments.is_af_packet()) && info.max_rx_queues > queues) {
+        throw Error("port {} has {} queues, but dataplane.cores has only {}", name_, info.max_rx_queues,
+                    queues);
+    }
+    PoolShape shape = pool_share(port, dataplane);
+    const auto share = shape.count;
+    low_water_ = 2 * ring_size + dataplane.mbufs / 8;
+    for (std::size_t queue = 0; queue < queues; ++queue) {
+        shape.count = share * static_cast<std::uint32_t>((steering.cores() - queue + queues - 1) / queues);
+        // af_xdp reckons the size of its memory from the number of buffers, so there must be no gaps.
+        const bool dense = arguments.is_af_xdp() || (::rte_eal_has_hugepages() == 0 && !arguments.is_pci());
+        pools_.push_back(
+            make_pool(fmt::format("port{}-{}", id(), queue), shape, ::rte_eth_dev_socket_id(id()), dense));
+    }
+
+    rte_eth_conf conf{};
+    // af_packet claims a limit of 1,500 bytes that it does not have.
+    conf.rxmode.mtu = arguments.is_af_packet() ? std::min<std::uint32_t>(port.mtu, RTE_ETHER_MTU) : port.mtu;
+    if (port.offloads) choose_offloads(info, conf, shape.room);
+    if (queues > 1 && has_rss) {
+        conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+        rss_key_.assign(net::Steering::key.begin(), net::Steering::key.end());
+        rss_key_.resize(info.hash_key_size);
+        conf.rx_adv_conf.rss_conf = {rss_key_.empty() ? nullptr : rss_key_.data(),
+                                     static_cast<std::uint8_t>(rss_key_.size()),
+                                     info.flow_type_rss_offloads & RTE_ETH_RSS_NONFRAG_IPV4_TCP};
+    }
+    // No capability tells of interrupts: a driver without them fails to start.
+    conf.intr_conf.rxq = !dataplane.always_poll && (arguments.is_pci() || arguments.is_tap());
+    has_interrupts_ = conf.intr_conf.rxq != 0 && start(info, conf) == 0;
+    if (!has_interrupts_) {
+        conf.intr_conf.rxq = 0;
+        check(start(info, conf), "start");
+    }
+    if (conf.rxmode.mq_mode == RTE_ETH_MQ_RX_RSS) spread_flows(info, steering);
+
+    rte_ether_addr address{};
+    check(::rte_eth_macaddr_get(id(), &address), "read the address of");
+    std::ranges::copy(address.addr_bytes, mac_.begin());
+    find_descriptors(earlier_sockets);
+    log::info("port {}: {}, {} of {} cores with a queue, checksum offload {}, TSO {}", name_,
+              port.address.to_string(), queues, steering.cores(), tx_offloads_.checksum ? "on" : "off",
+              tx_offloads_.offload_size != 0 ? "on" : "off");
+}
+
+Device::Handle::~Handle() {
+    if (id == none) return;
+    ::rte_eth_dev_stop(id);
+    ::rte_eth_dev_close(id);
+}
+
+void Device::check(int result, std::string_view action) const {
+    if (result < 0) throw Error("cannot {} port {}: {}", action, name_, Eal::explain(result));
+}
+
+void Device::probe(const DeviceArguments& arguments) {
+    if (arguments.is_af_xdp() || arguments.is_af_packet()) {
+        const std::string interface = arguments.value("iface").value_or("");
+        if (::if_nametoindex(interface.c_str()) == 0) {
+            throw Error("cannot open port {}: there is no network interface \"{}\"", name_, interface);
+        }
+    }
+    // PCI devices were probed when DPDK started.
+    if (!arguments.is_pci()) check(::rte_dev_probe(arguments.text().c_str()), "open");
+    rte_dev_iterator iterator{};
+    std::uint16_t found = 0;
+    RTE_ETH_FOREACH_MATCHING_DEV(found, name_.c_str(), &iterator) {
+        if (handle_.id == Handle::none) handle_.id = found;
+    }
+    if (handle_.id == Handle::none) {
+        throw Error("cannot open port {}: DPDK has no such network device{}", name_,
+                    arguments.is_pci() ? "; is it bound to vfio-pci?" : "");
+    }
+}
+
+void Device::choose_offloads(const rte_eth_dev_info& info, rte_eth_conf& conf, std::uint32_t room) {
+    const auto enable = [&](std::uint64_t offloads) {
+        const bool has_all = (info.tx_offload_capa & offloads) == offloads;
+        if (has_all) conf.txmode.offloads |= offloads;
+        return has_all;
+    };
+    conf.rxmode.offloads = info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_TCP_CKSUM;
+    verifies_checksums_ = conf.rxmode.offloads != 0;
+    tx_offloads_.checksum = enable(RTE_ETH_TX_OFFLOAD_TCP_CKSUM);
+    tx_offloads_.multi_segment = tx_offloads_.checksum && enable(RTE_ETH_TX_OFFLOAD_MULTI_SEGS);
+    if (!tx_offloads_.multi_segment) return;
+
+    // The lower of the device's two limits holds for segments that it cuts, too.
+    constexpr std::uint16_t most_mbufs = 32;
+    const rte_eth_desc_lim& limits = info.tx_desc_lim;
+    tx_offloads_.max_mbufs =
+        std::max<std::uint16_t>(std::min({limits.nb_seg_max, limits.nb_mtu_seg_max, most_mbufs}), 1);
+    if (tx_offloads_.max_mbufs > 2 && enable(RTE_ETH_TX_OFFLOAD_TCP_TSO | RTE_ETH_TX_OFFLOAD_IPV4_CKSUM)) {
+        // Some drivers cut in software, into a limited number of pieces.
+        constexpr std::uint32_t largest_payload = 32 << 10;
+        tx_offloads_.offload_size =
+            static_cast<std::uint16_t>(std::min((tx_offloads_.max_mbufs - 1U) * room, largest_payload));
+    }
+}
+
+int Device::start(const rte_eth_dev_info& info, const rte_eth_conf& conf) {
+    const auto count = static_cast<std::uint16_t>(queues());
+    const auto socket = static_cast<unsigned>(::rte_eth_dev_socket_id(id()));
+    std::uint16_t rx_size = ring_size;
+    std::uint16_t tx_size = ring_size;
+    int result = ::rte_eth_dev_configure(id(), count, count, &conf);
+    if (result == 0) result = ::rte_eth_dev_adjust_nb_rx_tx_desc(id(), &rx_size, &tx_size);
+    for (std::uint16_t queue = 0; queue < count && result == 0; ++queue) {
+        result = ::rte_eth_rx_queue_setup(id(), queue, rx_size, socket, &info.default_rxconf, pool(queue));
+        if (result == 0)
+            result = ::rte_eth_tx_queue_setup(id(), queue, tx_size, socket, &info.default_txconf);
+    }
+    return result == 0 ? ::rte_eth_dev_start(id()) : result;
+}
+
+void Device::spread_flows(const rte_eth_dev_info& info, const net::Steering& steering) {
+    std::vector<rte_eth_rss_reta_entry64> table((info.reta_size + RTE_ETH_RETA_GROUP_SIZE - 1U) /
+                                                RTE_ETH_RETA_GROUP_SIZE);
+    for (std::uint32_t i = 0; i < info.reta_size; ++i) {
+        rte_eth_rss_reta_entry64& group = table[i / RTE_ETH_RETA_GROUP_SIZE];
+        group.mask |= std::uint64_t{1} << i % RTE_ETH_RETA_GROUP_SIZE;
+        group.reta[i % RTE_ETH_RETA_GROUP_SIZE] =
+            static_cast<std::uint16_t>(steering.core_for_hash(i) % queues());
+    }
+    if (table.empty() || ::rte_eth_dev_rss_reta_update(id(), table.data(), info.reta_size) != 0) {
+        log::warning("port {} does not take an RSS table, so frames will pass between cores", name_);
+    }
+}
+
+void Device::find_descriptors(const std::vector<int>& earlier_sockets) {
+    if (has_interrupts_) {
+        for (std::uint16_t queue = 0; queue < queues(); ++queue) {
+            descriptors_.push_back(::rte_eth_dev_rx_intr_ctl_q_get_fd(id(), queue));
+        }
+        return;
+    }
+    std::ranges::set_difference(packet_sockets(), earlier_sockets, std::back_inserter(descriptors_));
+    if (descriptors_.size() != queues()) descriptors_.assign(queues(), -1);
+}
+
+void Device::report(metrics::Report& report) const {
+    for (const PoolPtr& each : pools_) {
+        report.gauge("mbufs.total", "Packet buffers in all pools.", each->size);
+        report.gauge("mbufs.free", "Packet buffers in the pools and their caches.",
+                     ::rte_mempool_avail_count(each.get()));
+    }
+    rte_eth_stats stats{};
+    ::rte_eth_stats_get(id(), &stats);
+    const auto dropped = [&](const char* reason, std::uint64_t count) {
+        report.counter("port.drops", "Frames dropped.", count, {"reason", reason});
+    };
+    dropped("rx_ring_full", stats.imissed);
+    dropped("rx_no_mbuf", stats.rx_nombuf);
+    dropped("rx_error", stats.ierrors);
+    dropped("tx_error", stats.oerrors);
+}
+
+}  // namespace portico::port

@@ -1,0 +1,33 @@
+// What a port's `device` setting says, and what it leaves to us.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+
+namespace portico::port {
+
+class DeviceArguments {
+  public:
+    explicit DeviceArguments(std::string text) : text_(std::move(text)) {}
+
+    const std::string& text() const noexcept { return text_; }
+    // "net_af_xdp0", or a PCI address.
+    std::string name() const { return text_.substr(0, text_.find(',')); }
+    bool is_pci() const noexcept;
+    bool is_af_xdp() const noexcept { return text_.starts_with("net_af_xdp"); }
+    bool is_af_packet() const noexcept { return text_.starts_with("net_af_packet"); }
+    bool is_tap() const noexcept { return text_.starts_with("net_tap"); }
+
+    std::optional<std::string> value(std::string_view key) const;
+    // Adds the arguments without which a driver works badly, unless they are given.
+    void add_defaults(std::uint32_t mtu);
+
+  private:
+    void add_default(std::string_view key, std::size_t number);
+
+    std::string text_;
+};
+
+}  // namespace portico::port

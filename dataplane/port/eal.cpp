@@ -1,0 +1,140 @@
+#include "dataplane/port/eal.hpp"
+
+#include <pthread.h>
+#include <rte_eal.h>
+#include <rte_errno.h>
+#include <rte_lcore.h>
+#include <rte_log.h>
+#include <sched.h>
+
+#include <algorithm>
+#include <atomic>
+#include <cstdio>
+
+#include "dataplane/port/device_arguments.hpp"
+#include "portico/base/error.hpp"
+#include "portico/base/log.hpp"
+#include "portico/base/text.hpp"
+
+namespace portico::port {
+namespace {
+
+// Drivers explain a failure only in the log.
+thread_local std::string logged_errors;
+
+ssize_t write_dpdk_log(void* /*cookie*/, const char* text, std::size_t size) {
+    constexpr std::size_t most_kept = 600;
+    const int level = rte_log_cur_msg_loglevel();
+    std::string_view line(text, size);
+    while (line.ends_with('\n')) line.remove_suffix(1);
+    if (level <= static_cast<int>(RTE_LOG_WARNING)) {
+        log::warning("DPDK: {}", line);
+        if (logged_errors.size() < most_kept) logged_errors += fmt::format("; {}", printable(line));
+    } else {
+        log::debug("DPDK: {}", line);
+    }
+    return static_cast<ssize_t>(size);
+}
+
+cpu_set_t allowed_cpus() {
+    cpu_set_t cpus;
+    if (::sched_getaffinity(0, sizeof cpus, &cpus) != 0)
+        throw Error("cannot list the CPUs: {}", errno_text(errno));
+    return cpus;
+}
+
+}  // namespace
+
+std::vector<std::uint32_t> choose_cpus(const config::Dataplane& settings) {
+    const cpu_set_t allowed = allowed_cpus();
+    if (settings.cores.empty()) {
+        std::uint32_t last = CPU_SETSIZE - 1;
+        while (!CPU_ISSET(last, &allowed)) --last;
+        return {last};
+    }
+    for (const std::uint32_t cpu : settings.cores) {
+        if (!CPU_ISSET(cpu, &allowed))
+            throw Error("dataplane.cores names CPU {}, which this process may not use", cpu);
+    }
+    return settings.cores;
+}
+
+bool wants_hugepages(const config::Settings& settings) {
+    if (settings.dataplane.hugepages != config::Hugepages::automatic) {
+        return settings.dataplane.hugepages == config::Hugepages::on;
+    }
+    return std::ranges::any_of(settings.ports,
+                               [](const auto& port) { return DeviceArguments(port.device).is_pci(); });
+}
+
+std::vector<std::string> eal_arguments(const config::Settings& settings, std::uint32_t cpu,
+                                       std::size_t memory) {
+    std::vector<std::string> arguments{"portico", fmt::format("--lcores=0@{}", cpu), "--no-telemetry"};
+    // Neither way leaves files that a second dataplane would trip over.
+    if (wants_hugepages(settings)) {
+        arguments.emplace_back("--in-memory");
+    } else {
+        arguments.insert(arguments.end(),
+                         {"--no-huge", "--no-shconf", "-m", std::to_string((memory >> 20) + 1)});
+    }
+    bool any_pci = false;
+    for (const config::Port& port : settings.ports) {
+        if (!DeviceArguments(port.device).is_pci()) continue;
+        arguments.insert(arguments.end(), {"-a", port.device});
+        any_pci = true;
+    }
+    if (!any_pci) arguments.emplace_back("--no-pci");
+    const auto& more = settings.dataplane.eal_arguments;
+    arguments.insert(arguments.end(), more.begin(), more.end());
+    return arguments;
+}
+
+Eal::Eal(const config::Settings& settings, const std::vector<std::uint32_t>& cpus, std::size_t memory)
+    : arguments_(eal_arguments(settings, cpus.front(), memory)) {
+    static std::atomic<bool> started{false};
+    if (started.exchange(true)) throw Error("DPDK can be started only once in a process");
+    ::rte_openlog_stream(::fopencookie(nullptr, "w", {.write = write_dpdk_log}));
+    for (std::string& argument : arguments_) argv_.push_back(argument.data());
+    argv_.push_back(nullptr);
+
+    const cpu_set_t allowed = allowed_cpus();
+    const int result = ::rte_eal_init(static_cast<int>(arguments_.size()), argv_.data());
+    const int failure = rte_errno;
+    // DPDK has pinned this thread to the first core's CPU.
+    cpu_set_t others = allowed;
+    for (const std::uint32_t cpu : cpus) CPU_CLR(cpu, &others);
+    ::sched_setaffinity(0, sizeof others, CPU_COUNT(&others) > 0 ? &others : &allowed);
+    if (result < 0) {
+        throw Error("cannot start DPDK{}: {}", wants_hugepages(settings) ? " with hugepages" : "",
+                    explain(-failure));
+    }
+}
+
+Eal::~Eal() {
+    ::rte_eal_cleanup();
+}
+
+std::string Eal::explain(int result) {
+    return ::rte_strerror(-result) + std::exchange(logged_errors, {});
+}
+
+void Eal::forget_errors() {
+    logged_errors.clear();
+}
+
+CoreThread::CoreThread(std::uint32_t cpu) {
+    cpu_set_t only;
+    CPU_ZERO(&only);
+    CPU_SET(cpu, &only);
+    if (::sched_setaffinity(0, sizeof only, &only) != 0)
+        throw Error("cannot run on CPU {}: {}", cpu, errno_text(errno));
+    ::pthread_setname_np(::pthread_self(), fmt::format("core-{}", cpu).c_str());
+    if (::rte_thread_register() != 0)
+        throw Error("DPDK refuses a core on CPU {}: {}", cpu, Eal::explain(-rte_errno));
+}
+
+CoreThread::~CoreThread() {
+    ::rte_thread_unregister();
+}
+
+}  // namespace portico::port

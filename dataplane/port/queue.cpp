@@ -1,0 +1,188 @@
+#include "dataplane/port/queue.hpp"
+
+#include <rte_ethdev.h>
+#include <rte_malloc.h>
+#include <rte_ring.h>
+#include <unistd.h>
+
+#include <algorithm>
+
+#include "portico/base/error.hpp"
+
+namespace portico::port {
+
+FrameRing::FrameRing(io::Doorbell& owner)
+    : owner_(owner),
+      ring_(static_cast<rte_ring*>(::rte_zmalloc(
+          nullptr, static_cast<std::size_t>(::rte_ring_get_memsize(capacity)), RTE_CACHE_LINE_SIZE))) {
+    if (ring_ == nullptr) throw Error("DPDK has no memory left for a ring between cores");
+    ::rte_ring_init(ring_, "frames", capacity, RING_F_SC_DEQ);
+}
+
+FrameRing::~FrameRing() {
+    for (rte_mbuf* frame = nullptr; pop({&frame, 1}) != 0;) rte_pktmbuf_free(frame);
+    ::rte_free(ring_);
+}
+
+std::size_t FrameRing::push(std::span<rte_mbuf* const> frames) noexcept {
+    const unsigned count = rte_ring_mp_enqueue_burst(ring_, reinterpret_cast<void* const*>(frames.data()),
+                                                     static_cast<unsigned>(frames.size()), nullptr);
+    owner_.ring();
+    return count;
+}
+
+std::size_t FrameRing::pop(std::span<rte_mbuf*> frames) noexcept {
+    return rte_ring_sc_dequeue_burst(ring_, reinterpret_cast<void**>(frames.data()),
+                                     static_cast<unsigned>(frames.size()), nullptr);
+}
+
+std::size_t FrameRing::size() const noexcept {
+    return rte_ring_count(ring_);
+}
+
+void PortCounters::report(metrics::Report& report) const {
+    report.counter("port.frames_in", "Frames received.", frames_in);
+    report.counter("port.frames_out", "Frames sent; one that the device cuts up counts once.", frames_out);
+    report.counter("port.bytes_in", "Bytes of the frames received.", bytes_in);
+    report.counter("port.bytes_out", "Bytes of the frames sent.", bytes_out);
+    report.counter("port.frames_steered", "Received frames passed to another core.", frames_steered);
+    report.counter("port.frames_copied", "Received frames not kept by reference, as mbufs were short.",
+                   frames_copied);
+    report.counter("port.send_stalls", "Times that sending had to wait for an mbuf or for the device.",
+                   send_stalls);
+    report.counter("port.drops", "Frames dropped.", steering_full, {"reason", "steering_full"});
+    report.counter("port.drops", "Frames dropped.", oversized, {"reason", "oversized"});
+}
+
+Queue::Queue(const Device& device, std::size_t core, std::span<const std::unique_ptr<Inbox>> inboxes,
+             const net::Steering& steering, PortCounters& counters)
+    : device_(device),
+      core_(core),
+      queue_(static_cast<std::uint16_t>(core % device.queues())),
+      inboxes_(inboxes),
+      steering_(steering),
+      counters_(counters),
+      steered_(steering.cores()) {}
+
+Queue::~Queue() {
+    flush();
+    ::rte_pktmbuf_free_bulk(unsent_.data(), static_cast<unsigned>(unsent_count_));
+    ::rte_pktmbuf_free_bulk(received_.data(), static_cast<unsigned>(early_));
+}
+
+bool Queue::transmit(const net::OutgoingFrame& frame) {
+    rte_mbuf* mbuf = unsent_count_ < unsent_.size()
+                         ? build_frame(frame, device_.pool(queue_), device_.tx_offloads())
+                         : nullptr;
+    if (mbuf == nullptr) {
+        ++counters_.send_stalls;
+        return false;
+    }
+    ++counters_.frames_out;
+    counters_.bytes_out += frame.size();
+    unsent_[unsent_count_++] = mbuf;
+    if (unsent_count_ % burst_size == 0) flush();
+    return true;
+}
+
+void Queue::flush() {
+    if (has_own_queue() && device_.queues() < steering_.cores()) {
+        unsent_count_ += inbox().to_send.pop(std::span(unsent_).subspan(unsent_count_));
+    }
+    if (unsent_count_ == 0) return;
+    const std::size_t sent = has_own_queue()
+                                 ? rte_eth_tx_burst(device_.id(), queue_, unsent_.data(),
+                                                    static_cast<std::uint16_t>(unsent_count_))
+                                 : inboxes_[queue_]->to_send.push({unsent_.data(), unsent_count_});
+    std::shift_left(unsent_.begin(), unsent_.begin() + unsent_count_, static_cast<std::ptrdiff_t>(sent));
+    unsent_count_ -= sent;
+}
+
+std::size_t Queue::read_device(std::span<rte_mbuf*> frames) {
+    const std::size_t count =
+        rte_eth_rx_burst(device_.id(), queue_, frames.data(), static_cast<std::uint16_t>(frames.size()));
+    counters_.frames_in += count;
+    for (const rte_mbuf* frame : frames.first(count)) {
+        rte_prefetch0(rte_pktmbuf_mtod(frame, void*));
+        counters_.bytes_in += frame->pkt_len;
+    }
+    return count;
+}
+
+std::span<rte_mbuf*> Queue::receive(bool& any) {
+    const std::span<rte_mbuf*> frames(received_);
+    std::size_t count = std::exchange(early_, 0);
+    if (has_own_queue() && count == 0) count = read_device(frames.first(burst_size));
+    if (steering_.cores() > 1) {
+        any |= count > 0 || inbox().to_send.size() > 0;
+        count = keep_own(frames.first(count));
+        count += inbox().received.pop(frames.subspan(count));
+    }
+    any |= count > 0;
+    return frames.first(count);
+}
+
+// Moves this core's frames to the front, and returns their number.
+std::size_t Queue::keep_own(std::span<rte_mbuf*> frames) {
+    std::size_t kept = 0;
+    for (rte_mbuf* frame : frames) {
+        const std::size_t core = steering_.core_of({rte_pktmbuf_mtod(frame, char*), frame->data_len});
+        if (core == net::Steering::every_core) share(frame);
+        if (core >= steering_.cores() || core == core_) {
+            frames[kept++] = frame;
+        } else {
+            steered_[core].push_back(frame);
+        }
+    }
+    for (std::size_t core = 0; core < steered_.size() && !frames.empty(); ++core) {
+        if (!steered_[core].empty()) pass_to(core, steered_[core]);
+        steered_[core].clear();
+    }
+    return kept;
+}
+
+void Queue::share(const rte_mbuf* frame) {
+    for (std::size_t core = 0; core < steering_.cores(); ++core) {
+        if (core == core_) continue;
+        if (rte_mbuf* copy = ::rte_pktmbuf_copy(frame, frame->pool, 0, UINT32_MAX))
+            steered_[core].push_back(copy);
+    }
+}
+
+void Queue::pass_to(std::size_t core, std::span<rte_mbuf* const> frames) {
+    const std::size_t passed = inboxes_[core]->received.push(frames);
+    counters_.frames_steered += passed;
+    counters_.steering_full += frames.size() - passed;
+    for (rte_mbuf* frame : frames.subspan(passed)) rte_pktmbuf_free(frame);
+}
+
+std::size_t Queue::held() const noexcept {
+    return unsent_count_ + early_ + inbox().received.size() + inbox().to_send.size();
+}
+
+Duration Queue::prepare_to_sleep(std::vector<pollfd>& descriptors, Duration nap) {
+    // Should a driver not signal as we think, it costs a delay and not a hang.
+    constexpr Duration longest_sleep = 100ms;
+    if (early_ > 0 || inbox().received.size() > 0) return Duration::zero();
+    if (unsent_count_ > 0) return nap;
+    if (inbox().to_send.size() > 0) return Duration::zero();
+    if (!has_own_queue()) return Duration::max();
+    if (device_.descriptor(queue_) < 0) return nap;
+    descriptors.push_back({device_.descriptor(queue_), POLLIN, 0});
+    if (!device_.has_interrupts()) return longest_sleep;
+    // Where there is nothing to enable (tap), the descriptor is the queue itself.
+    interrupt_enabled_ = ::rte_eth_dev_rx_intr_enable(device_.id(), queue_) == 0;
+    // A frame that came just before raises no interrupt.
+    early_ = read_device(std::span(received_).first(burst_size));
+    return early_ > 0 ? Duration::zero() : longest_sleep;
+}
+
+void Queue::woke() {
+    if (!std::exchange(interrupt_enabled_, false)) return;
+    ::rte_eth_dev_rx_intr_disable(device_.id(), queue_);
+    pollfd event{device_.descriptor(queue_), POLLIN, 0};
+    std::uint64_t count = 0;
+    if (::poll(&event, 1, 0) > 0) std::ignore = ::read(event.fd, &count, sizeof count);
+}
+
+}  // namespace portico::port

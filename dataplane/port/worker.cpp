@@ -1,0 +1,121 @@
+#include "dataplane/port/worker.hpp"
+
+#include <rte_mbuf.h>
+
+#include <algorithm>
+
+#include "portico/base/error.hpp"
+#include "portico/base/random.hpp"
+
+namespace portico::port {
+
+Worker::Worker(Shared& shared, std::size_t index)
+    : shared_(shared),
+      index_(index),
+      driver_(shared.settings.dataplane.always_poll ? Duration::max() : spin),
+      last_traffic_(driver_.loop().now()),
+      host_(driver_.loop(), {.ports = shared.settings.ports,
+                             .links = open_queues(),
+                             .tcp = shared.settings.tcp,
+                             .steering = shared.steering,
+                             .core = index,
+                             .key = {random_u64(), random_u64()}}) {
+    driver_.add(*this);
+    if (index == 0) host_.announce();
+}
+
+Worker::~Worker() {
+    host_.tcp().shut_down();
+}
+
+std::vector<net::Link*> Worker::open_queues() {
+    std::vector<net::Link*> links;
+    for (std::size_t port = 0; port < shared_.devices.size(); ++port) {
+        queues_.push_back(std::make_unique<Queue>(*shared_.devices[port], index_, shared_.inboxes[port],
+                                                  shared_.steering, counters_));
+        links.push_back(queues_.back().get());
+    }
+    return links;
+}
+
+void Worker::listen(const io::Endpoint& local, io::Acceptor& acceptor) {
+    if (!local.address.is_unspecified() && !host_.is_local(local.address)) {
+        throw Error("cannot listen on {}: no port has that address", local.to_string());
+    }
+    host_.tcp().listen(local, acceptor);
+}
+
+bool Worker::poll() {
+    // The flag carries no data, and the doorbell orders it against sleeping.
+    if (shared_.stopping.load(std::memory_order_relaxed)) driver_.stop();
+    bool any = sending_;
+    for (std::size_t port = 0; port < queues_.size(); ++port) deliver(port, queues_[port]->receive(any));
+    if (any) last_traffic_ = driver_.loop().now();
+    return any;
+}
+
+void Worker::deliver(std::size_t port, std::span<rte_mbuf*> frames) {
+    const Device& device = queues_[port]->device();
+    const rte_mempool* pool = nullptr;
+    bool plenty = false;
+    for (rte_mbuf* mbuf : frames) {
+        if (mbuf->pool != pool) {
+            pool = mbuf->pool;
+            // rte_mempool_avail_count() would also read the cache of every possible core.
+            plenty = rte_mempool_get_ops(pool->ops_index)->get_count(pool) > device.low_water();
+        }
+        net::IncomingFrame frame{
+            {{rte_pktmbuf_mtod(mbuf, const char*), mbuf->data_len}},
+            device.verifies_checksums() &&
+                (mbuf->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_GOOD};
+        if (mbuf->nb_segs > 1) {
+            ++counters_.oversized;
+            rte_pktmbuf_free(mbuf);
+        } else if (plenty && RTE_MBUF_DIRECT(mbuf)) {
+            const io::BlockRef block = adopt(mbuf, adopted_);
+            frame.data.block = block.get();
+            host_.receive(port, frame);
+        } else {
+            ++counters_.frames_copied;
+            host_.receive(port, frame);
+            rte_pktmbuf_free(mbuf);
+        }
+    }
+}
+
+void Worker::flush() {
+    const std::uint64_t before = counters_.frames_out;
+    host_.tcp().flush();
+    for (const auto& queue : queues_) queue->flush();
+    const bool sent = counters_.frames_out != before;
+    sending_ = sent && host_.tcp().has_output();
+    if (sent) last_traffic_ = driver_.loop().now();
+}
+
+Duration Worker::prepare_to_sleep(std::vector<pollfd>& descriptors) {
+    shared_.doorbells[index_].prepare_to_sleep(descriptors);
+    if (sending_ || shared_.stopping.load(std::memory_order_relaxed)) return Duration::zero();
+    // Naps grow with the silence, so they add little to a wait and cost little when idle.
+    const Duration nap = std::clamp<Duration>((driver_.loop().now() - last_traffic_) / 16, 20us, 2ms);
+    Duration longest = host_.tcp().has_output() ? nap : Duration::max();
+    for (const auto& queue : queues_) longest = std::min(longest, queue->prepare_to_sleep(descriptors, nap));
+    return longest;
+}
+
+void Worker::woke() {
+    shared_.doorbells[index_].woke();
+    for (const auto& queue : queues_) queue->woke();
+}
+
+void Worker::report(metrics::Report& report) {
+    host_.report(report);
+    counters_.report(report);
+    std::size_t held = adopted_;
+    for (const auto& queue : queues_) {
+        held += queue->held();
+        if (index_ == 0) queue->device().report(report);
+    }
+    report.gauge("mbufs.held", "Packet buffers in use outside the drivers.", held);
+}
+
+}  // namespace portico::port

@@ -1,0 +1,64 @@
+// One core: its driver, its queues on every port, and its host.
+#pragma once
+
+#include <atomic>
+#include <memory>
+#include <vector>
+
+#include "dataplane/net/host.hpp"
+#include "dataplane/port/dataplane.hpp"
+#include "dataplane/port/queue.hpp"
+
+namespace portico::port {
+
+// What the cores have in common.
+struct Shared {
+    config::Settings settings;
+    net::Steering steering;
+    std::vector<std::unique_ptr<Device>> devices;
+    // By core.
+    std::vector<io::Doorbell> doorbells;
+    // By port, then by core.
+    std::vector<std::vector<std::unique_ptr<Inbox>>> inboxes;
+    std::atomic<bool> stopping{false};
+};
+
+class Worker final : public Core, io::EventSource, Pinned {
+  public:
+    // How long a core keeps polling after its last work.
+    static constexpr Duration spin = 200us;
+
+    Worker(Shared& shared, std::size_t index);
+    ~Worker() override;
+
+    std::size_t index() const override { return index_; }
+    io::Driver& driver() override { return driver_; }
+    io::StreamPtr dial(const io::Endpoint& remote) override { return host_.tcp().dial(remote); }
+    void listen(const io::Endpoint& local, io::Acceptor& acceptor) override;
+    void stop_listening(const io::Endpoint& local) override { host_.tcp().stop_listening(local); }
+    bool has_route(const io::IpAddress& address) const override { return host_.path_to(address).has_value(); }
+    void report(metrics::Report& report) override;
+
+  private:
+    bool poll() override;
+    void flush() override;
+    Duration prepare_to_sleep(std::vector<pollfd>& descriptors) override;
+    void woke() override;
+
+    std::vector<net::Link*> open_queues();
+    void deliver(std::size_t port, std::span<rte_mbuf*> frames);
+
+    Shared& shared_;
+    std::size_t index_;
+    io::Driver driver_;
+    PortCounters counters_;
+    // Received mbufs that chains refer to.
+    std::size_t adopted_ = 0;
+    Instant last_traffic_;
+    // Whether the last flush sent something and left more.
+    bool sending_ = false;
+    std::vector<std::unique_ptr<Queue>> queues_;
+    net::Host host_;
+};
+
+}  // namespace portico::port
