@@ -5,13 +5,6 @@
 #include "channel.hpp"
 
 namespace portico::dns {
-namespace {
-
-// Some servers never answer for AAAA, so IPv4 addresses wait only this long for the IPv6 ones. The reverse
-// would not do: many machines cannot use IPv6 at all.
-constexpr Duration ipv6_patience = 100ms;
-// For answers from /etc/hosts, and for those of which one half failed.
-constexpr Duration brief_ttl = 5s;
 
 // Shared with c-ares, which may answer after the look-up has given up.
 struct Responses {
@@ -19,6 +12,14 @@ struct Responses {
     std::optional<Records> ipv6;
     io::Signal arrived;
 };
+
+namespace {
+
+// Some servers never answer for AAAA, so IPv4 addresses wait only this long for the IPv6 ones. The reverse
+// would not do: many machines cannot use IPv6 at all.
+constexpr Duration ipv6_patience = 100ms;
+// For answers from /etc/hosts, and for those of which one half failed.
+constexpr Duration brief_ttl = 5s;
 
 Records combine(const Responses& responses, Duration negative_ttl) {
     Records all;

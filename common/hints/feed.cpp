@@ -44,7 +44,7 @@ void Feed::write_batch(std::string& message) {
         batch.words.push_back({index, filter_->words_[index]});
     }
     std::ranges::sort(batch.words, {}, &Word::index);
-    batch.words.erase(std::ranges::unique(batch.words, {}, &Word::index).begin(), batch.words.end());
+    batch.words.erase(std::unique(batch.words.begin(), batch.words.end()), batch.words.end());
     encode(batch, message);
 }
 

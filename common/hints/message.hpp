@@ -33,6 +33,7 @@ struct MessageHeader {
 struct Word {
     std::uint32_t index;
     std::uint64_t value;
+    friend bool operator==(const Word&, const Word&) = default;
 };
 
 struct Message {

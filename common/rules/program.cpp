@@ -49,7 +49,7 @@ class Compiler {
         std::vector<Condition>& conditions = program_.conditions.emplace_back();
         for (Condition* condition : {&hosts, &prefixes, &regex}) {
             std::ranges::sort(*condition);
-            condition->erase(std::ranges::unique(*condition).begin(), condition->end());
+            condition->erase(std::unique(condition->begin(), condition->end()), condition->end());
             if (!condition->empty()) conditions.push_back(std::move(*condition));
         }
     }
