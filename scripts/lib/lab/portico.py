@@ -125,7 +125,7 @@ class Cluster(Proxy):
 
     def wait_until_stored(self) -> None:
         """Until the nodes have taken every object that waits to be pushed."""
-        wait_until(lambda: self.stats()["push"]["queued_objects"] == 0, "the push queue to empty")
+        wait_until(lambda: not self.stats()["push"]["queued_objects"], "the push queue to empty")
 
 
 class Program(Proxy):
