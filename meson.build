@@ -8,6 +8,8 @@ cpp = meson.get_compiler('cpp')
 add_project_arguments(
   '-DPORTICO_VERSION="@0@"'.format(meson.project_version()),
   '-Wshadow', '-Wnon-virtual-dtor', '-Wno-missing-field-initializers',
+  # A unity build includes .cpp files, which GCC then takes for headers.
+  cpp.get_supported_arguments('-Wno-subobject-linkage'),
   language: 'cpp')
 
 public_headers = include_directories('include')
