@@ -127,7 +127,7 @@ Fields fields_of(Settings& s) {
         {"node.max_connections", s.node.max_connections, Count{1}},
 
         {"store.path", s.store.path, Path{}},
-        {"store.size", s.store.size, Size{1 * mib}},
+        {"store.size", s.store.size, Size{16 * mib, 16384 * gib}},
 
         {"dataplane.cores", s.dataplane.cores, Cores{}},
         {"dataplane.always_poll", s.dataplane.always_poll, Flag{}},
