@@ -26,6 +26,7 @@ inline constexpr std::size_t max_key_size = 32 * config::kib;
 inline constexpr std::size_t max_meta_size = 128 * config::kib;
 inline constexpr std::size_t max_body_size = 4 * config::mib + 256 * config::kib;
 inline constexpr std::uint64_t min_store_size = 16 * config::mib;
+inline constexpr std::uint64_t max_store_size = 16384 * config::gib;
 
 // In two parts, so that the first can change without the second being written again.
 struct Value {
@@ -67,10 +68,9 @@ class Store {
                                     LocalityGroup group = LocalityGroup::none) = 0;
     // False if the key is absent afterwards: it was before, or `meta` cannot be stored.
     virtual io::Task<bool> update_meta(std::string_view key, io::Chain meta) = 0;
-    // Whether the key was present.
+    // Whether the key was present. Like a put, it is durable within a second or after sync().
     virtual io::Task<bool> remove(std::string_view key) = 0;
-    // Covers every value stored before the call, reads no bodies, and returns how many it removed. The
-    // predicate may also be asked about keys that have gone, and about one key more than once.
+    // Covers every value stored before the call, reads no bodies, syncs, and returns how many it removed.
     virtual io::Task<std::uint64_t> remove_if(KeyPredicate matches) = 0;
     // Makes durable every operation that has ended. False if the device failed.
     virtual io::Task<bool> sync() = 0;

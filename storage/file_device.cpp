@@ -1,0 +1,147 @@
+#include "file_device.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+
+#include <algorithm>
+#include <thread>
+
+#include "portico/base/error.hpp"
+#include "portico/base/log.hpp"
+
+namespace portico::storage {
+namespace {
+
+// A killed process holds its lock until the kernel has finished its I/O.
+constexpr int lock_attempts = 100;
+constexpr Duration lock_retry_delay = 10ms;
+
+// Counts a write for as long as the ring holds its memory, which may be longer than its task lives.
+struct WriteLease : io::Block, Pooled {
+    WriteLease(io::BlockRef leased, std::size_t& leases)
+        : io::Block{[](io::Block* block) noexcept { delete static_cast<WriteLease*>(block); }},
+          memory(std::move(leased)),
+          count(++leases) {}
+    ~WriteLease() { --count; }
+
+    io::BlockRef memory;
+    std::size_t& count;
+};
+
+// Like Ring::read() and Ring::write(), with pread or pwrite.
+template <typename Call>
+std::int64_t transfer_blocking(Call call, int fd, std::uint64_t offset, std::span<char> bytes) {
+    std::size_t done = 0;
+    while (done < bytes.size()) {
+        const ssize_t result = call(fd, &bytes[done], bytes.size() - done, static_cast<off_t>(offset + done));
+        if (result < 0 && errno == EINTR) continue;
+        if (result < 0) return -errno;
+        done += static_cast<std::size_t>(result);
+        // Part of a block is the end of the file, from where O_DIRECT could not go on.
+        if (result == 0 || done % block_size != 0) break;
+    }
+    return static_cast<std::int64_t>(done);
+}
+
+}  // namespace
+
+FileDevice::FileDevice(std::string path, io::Ring& ring) : path_(std::move(path)), ring_(ring) {
+    struct stat status {};
+    if (::stat(path_.c_str(), &status) == 0 && !S_ISREG(status.st_mode)) {
+        throw Error("the store {} is not a regular file", path_);
+    }
+    file_ = FileDescriptor(::open(path_.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR));
+    if (!file_) throw Error("cannot open the store {}: {}", path_, errno_text(errno));
+    lock();
+    try_direct_io();
+}
+
+FileDevice::~FileDevice() {
+    set_blocking(true);
+    // An abandoned read may keep the file open a little longer.
+    ::flock(file_.get(), LOCK_UN);
+}
+
+void FileDevice::lock() {
+    for (int attempt = 1; ::flock(file_.get(), LOCK_EX | LOCK_NB) != 0; ++attempt) {
+        if (errno != EWOULDBLOCK) throw Error("cannot lock the store {}: {}", path_, errno_text(errno));
+        if (attempt == lock_attempts) throw Error("the store {} is in use by another process", path_);
+        std::this_thread::sleep_for(lock_retry_delay);
+    }
+    // Whoever held the lock may have put a resized file in this one's place.
+    struct stat opened {};
+    struct stat named {};
+    if (::fstat(file_.get(), &opened) != 0 || ::stat(path_.c_str(), &named) != 0 ||
+        opened.st_ino != named.st_ino) {
+        throw Error("the store {} is in use by another process", path_);
+    }
+}
+
+void FileDevice::try_direct_io() {
+    // Some file systems take the flag and refuse the I/O.
+    if (::fcntl(file_.get(), F_SETFL, O_DIRECT) == 0 &&
+        ::pread(file_.get(), Buffer::allocate(block_size).space.data(), block_size, 0) >= 0) {
+        return;
+    }
+    ::fcntl(file_.get(), F_SETFL, 0);
+    log::info("the store {} uses the page cache: its file system refuses O_DIRECT", path_);
+}
+
+std::uint64_t FileDevice::size() const {
+    struct stat status {};
+    if (::fstat(file_.get(), &status) != 0) {
+        throw Error("cannot examine the store {}: {}", path_, errno_text(errno));
+    }
+    return static_cast<std::uint64_t>(status.st_size);
+}
+
+void FileDevice::allocate(std::uint64_t size) {
+    const std::uint64_t before = this->size();
+    if (::fallocate(file_.get(), 0, 0, static_cast<off_t>(size)) == 0) return;
+    if (errno == EOPNOTSUPP && (before >= size || ::ftruncate(file_.get(), static_cast<off_t>(size)) == 0)) {
+        return;
+    }
+    const int cause = errno;
+    // A failed allocation keeps what it got, which would leave the disk full.
+    const bool restored = ::ftruncate(file_.get(), static_cast<off_t>(before)) == 0;
+    throw Error("cannot allocate {} bytes for the store {}: {}{}", size, path_, errno_text(cause),
+                restored ? "" : " (part of that is still allocated)");
+}
+
+io::Task<int> FileDevice::read(std::uint64_t offset, Buffer target) {
+    std::int64_t result = 0;
+    if (blocking_) {
+        result = transfer_blocking(::pread, file_.get(), offset, target.space);
+    } else {
+        result = co_await ring_.read(file_.get(), offset, target.space, target.owner);
+    }
+    if (result < 0) co_return static_cast<int>(-result);
+    std::fill(target.space.begin() + result, target.space.end(), '\0');
+    co_return 0;
+}
+
+io::Task<int> FileDevice::write(std::uint64_t offset, Buffer source) {
+    std::int64_t result = 0;
+    if (blocking_) {
+        result = transfer_blocking(::pwrite, file_.get(), offset, source.space);
+    } else {
+        const io::BlockRef lease(new WriteLease(source.owner, writes_in_flight_));
+        result = co_await ring_.write(file_.get(), offset, source.space, lease);
+    }
+    if (result < 0) co_return static_cast<int>(-result);
+    co_return result == std::ssize(source.space) ? 0 : EIO;
+}
+
+io::Task<int> FileDevice::sync() {
+    if (blocking_) co_return ::fdatasync(file_.get()) == 0 ? 0 : errno;
+    const int result = co_await ring_.sync_data(file_.get());
+    co_return -result;
+}
+
+void FileDevice::set_blocking(bool blocking) {
+    blocking_ = blocking;
+    while (blocking && writes_in_flight_ > 0) ring_.wait_for_completion();
+}
+
+}  // namespace portico::storage

@@ -1,0 +1,144 @@
+#include "index.hpp"
+
+#include <xxhash.h>
+
+#include "portico/base/random.hpp"
+#include "record.hpp"
+
+namespace portico::storage {
+namespace {
+
+constexpr int remainder_bits = 48;
+constexpr std::size_t shard_count = std::size_t{1} << (64 - remainder_bits);
+constexpr std::size_t shard_growth = 8;
+
+// Eight classes for each doubling.
+constexpr std::size_t size_class_of(std::size_t size) {
+    const std::size_t last_unit = (size - 1) / record_alignment;
+    const std::size_t shift = last_unit < 16 ? 0 : std::bit_width(last_unit) - 4;
+    return shift * 8 + (last_unit >> shift);
+}
+
+constexpr std::size_t largest_size_in(std::size_t size_class) {
+    const std::size_t shift = size_class < 16 ? 0 : size_class / 8 - 1;
+    return ((size_class - shift * 8 + 1) << shift) * record_alignment;
+}
+
+static_assert(size_class_of(record_size(max_key_size, max_meta_size + max_body_size)) < 128);
+static_assert(max_store_size / record_alignment <= std::uint64_t{1} << 39);
+
+std::uint64_t remainder_of(Fingerprint key) {
+    return static_cast<std::uint64_t>(key) & ((std::uint64_t{1} << remainder_bits) - 1);
+}
+
+}  // namespace
+
+Extent Index::Entry::extent() const {
+    return {std::uint64_t{address} * record_alignment, largest_size_in(size_class)};
+}
+
+Index::Index() : shards_(shard_count) {
+    fill_random(secret_);
+}
+
+Fingerprint Index::fingerprint(std::string_view key) const {
+    return Fingerprint{XXH3_64bits_withSecret(key.data(), key.size(), secret_.data(), secret_.size())};
+}
+
+Index::Range Index::locate(Fingerprint key) const {
+    const std::size_t number = static_cast<std::uint64_t>(key) >> remainder_bits;
+    const Shard& shard = shards_[number];
+    const std::uint64_t remainder = remainder_of(key);
+    // Hashes are spread evenly, so this guess is off by about the square root of the size.
+    std::size_t first = (remainder >> 24) * shard.size() >> (remainder_bits - 24);
+    while (first > 0 && shard[first - 1].remainder >= remainder) --first;
+    while (first < shard.size() && shard[first].remainder < remainder) ++first;
+    std::size_t end = first;
+    while (end < shard.size() && shard[end].remainder == remainder) ++end;
+    return {number, first, end - first};
+}
+
+Index::Entry Index::make_entry(Fingerprint key, Extent extent) {
+    return {remainder_of(key), extent.address / record_alignment, size_class_of(extent.size), 0};
+}
+
+void Index::set_capacity(Shard& shard, std::size_t capacity) {
+    Shard resized;
+    resized.reserve(capacity);
+    resized.assign(shard.begin(), shard.end());
+    allocated_entries_ += resized.capacity() - shard.capacity();
+    shard.swap(resized);
+}
+
+void Index::replace(Range range, std::optional<Entry> entry) {
+    Shard& shard = shards_[range.shard];
+    const auto first = static_cast<std::ptrdiff_t>(range.first);
+    for (std::size_t i = 0; i < range.count; ++i) stored_bytes_ -= shard[range.first + i].extent().size;
+    if (entry) stored_bytes_ += entry->extent().size;
+
+    if (entry && range.count == 0) {
+        if (shard.size() == shard.capacity()) set_capacity(shard, shard.size() + shard_growth);
+        shard.insert(shard.begin() + first, *entry);
+        return;
+    }
+    if (entry) shard[range.first] = *entry;
+    const auto start = shard.begin() + first;
+    shard.erase(entry ? start + 1 : start, start + static_cast<std::ptrdiff_t>(range.count));
+    if (shard.capacity() - shard.size() > 2 * shard_growth) set_capacity(shard, shard.size() + shard_growth);
+}
+
+std::optional<Location> Index::find(Fingerprint key) const {
+    const Range range = locate(key);
+    if (range.count == 0) return std::nullopt;
+    const Entry* entries = &shards_[range.shard][range.first];
+    Location location{entries[0].extent(), std::nullopt, entries[0].hit != 0};
+    if (range.count > 1) location.meta = entries[1].extent();
+    return location;
+}
+
+bool Index::set_value(Fingerprint key, Extent value) {
+    const Range range = locate(key);
+    replace(range, make_entry(key, value));
+    if (range.count == 0) ++objects_;
+    return range.count == 0;
+}
+
+void Index::set_meta(Fingerprint key, Extent meta) {
+    const Range range = locate(key);
+    if (range.count > 0) replace({range.shard, range.first + 1, range.count - 1}, make_entry(key, meta));
+}
+
+void Index::mark_hit(Fingerprint key) {
+    const Range range = locate(key);
+    if (range.count > 0) shards_[range.shard][range.first].hit = 1;
+}
+
+bool Index::erase(Fingerprint key) {
+    const Range range = locate(key);
+    if (range.count == 0) return false;
+    replace(range, std::nullopt);
+    --objects_;
+    return true;
+}
+
+std::size_t Index::erase_if(const std::function<bool(const Extent& value)>& matches) {
+    const std::size_t before = objects_;
+    for (std::uint64_t number = 0; number < shard_count; ++number) {
+        const Shard& shard = shards_[number];
+        for (std::size_t i = 0; i < shard.size();) {
+            const bool is_value = i == 0 || shard[i - 1].remainder != shard[i].remainder;
+            if (is_value && matches(shard[i].extent())) {
+                erase(Fingerprint{number << remainder_bits | shard[i].remainder});
+            } else {
+                ++i;
+            }
+        }
+    }
+    return before - objects_;
+}
+
+std::uint64_t Index::memory_bytes() const noexcept {
+    return shard_count * sizeof(Shard) + allocated_entries_ * sizeof(Entry);
+}
+
+}  // namespace portico::storage

@@ -1,0 +1,126 @@
+// The ring of records: appended in memory, written in whole blocks, and committed.
+//
+// A commit writes records and summaries, syncs, then moves the superblock's head past them and syncs again.
+// So after a crash the log is exactly what it was at some commit, and anything wrong before the head is
+// damage. In the same way, space is overwritten only once the superblock's tail has moved past it.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "device.hpp"
+#include "portico/io/fiber.hpp"
+#include "summary.hpp"
+#include "superblock.hpp"
+
+namespace portico::storage {
+
+class Log : Pinned {
+  public:
+    struct Counters {
+        std::uint64_t written_bytes = 0;
+        std::uint64_t read_bytes = 0;
+        std::uint64_t io_errors = 0;
+        std::uint64_t commits = 0;
+    };
+
+    // It can be read at once.
+    Log(Device& device, std::string name, const Superblocks& superblocks, io::Loop& loop);
+
+    const std::string& name() const noexcept { return name_; }
+    const Geometry& geometry() const noexcept { return superblocks_.current().geometry; }
+    std::uint64_t salt() const noexcept { return superblocks_.current().salt; }
+    std::uint64_t seed(Position position) const noexcept { return salt() + position; }
+    const Counters& counters() const noexcept { return counters_; }
+    Position tail() const noexcept { return tail_; }
+    Position head() const noexcept { return head_; }
+    // Summaries on the device reach this far.
+    Position committed() const noexcept { return committed_; }
+    // The last attempt to write the superblock failed.
+    bool failing() const noexcept { return failing_; }
+    // Notified when a write or commit ends, and when the tail moves.
+    io::Signal& progress() noexcept { return progress_; }
+
+    // From the device or the write buffers. Bytes that no record holds are arbitrary.
+    io::Task<std::optional<io::Slice>> read(Position position, std::size_t size);
+    io::Task<bool> read_slot(Position segment, Buffer target);
+
+    // These three are for recovery, before start().
+    void discard_until(Position position);
+    io::Task<> rewrite_slot(const Summary& summary);
+    void continue_summary(Summary summary);
+
+    void start();
+    // Commits, blocking.
+    void close();
+
+    std::uint64_t free_space() const noexcept { return geometry().limit(tail_) - head_; }
+    bool fits(std::size_t key_size, std::size_t size) const;
+    // Each holds at most a megabyte.
+    std::size_t queued_writes() const noexcept { return queue_.size(); }
+    // The record must fit.
+    Position append(const Record& record);
+    // Leaves the rest of the head's segment unused.
+    void end_segment();
+    // `position` must be the end of a committed summary.
+    void release_until(Position position);
+    // Commits now rather than in a moment.
+    io::Task<bool> sync();
+
+  private:
+    struct Write {
+        std::uint64_t offset = 0;
+        Buffer buffer;
+        std::size_t size = 0;
+        // Of the first byte, or for a summary of its segment.
+        Position position = 0;
+        bool is_summary = false;
+        unsigned failures = 0;
+    };
+
+    bool needs_new_segment(std::size_t key_size) const;
+    void summarise(const SummaryEntry& entry);
+    void put_bytes(std::string_view bytes);
+    void put_zeros_until(Position end);
+    void pad_until(Position end);
+    void queue_records();
+    void queue_summary();
+    void note_change();
+    void note_summary_write(const Write& write, bool ok);
+    void retry_summaries();
+
+    io::Task<> run_writer();
+    io::Task<> write_next();
+    io::Task<> commit();
+    io::Task<bool> update_superblock();
+    io::Task<bool> read_device(std::uint64_t offset, Buffer target);
+    bool succeeded(int error, std::string_view action);
+
+    Device& device_;
+    std::string name_;
+    Superblocks superblocks_;
+    Position tail_;
+    Position head_;
+    Position committed_;
+
+    // Records that end at the head, and are not yet queued.
+    Write filling_;
+    Summary summary_;
+    std::size_t queued_summary_size_ = 0;
+    PoolDeque<Write> queue_;
+    std::vector<Buffer> spare_buffers_;
+    // Tried again at the next commit. They never overlap, so they hold at most what the slots do.
+    std::vector<Write> failed_summaries_;
+
+    Instant commit_due_ = never;
+    bool committing_ = false;
+    bool failing_ = false;
+    bool lost_a_write_ = false;
+    std::uint64_t failed_commits_ = 0;
+    Instant next_warning_{};
+    Counters counters_;
+    io::Signal progress_;
+    io::Fiber writer_;
+};
+
+}  // namespace portico::storage

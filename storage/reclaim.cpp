@@ -1,0 +1,101 @@
+// LogStore's making of room: the oldest segment goes whole, but values that were hit are appended again.
+#include <algorithm>
+
+#include "log_store.hpp"
+
+namespace portico::storage {
+namespace {
+
+constexpr std::uint64_t max_low_watermark = 128 * config::mib;
+// Carrying at most a third of what is reclaimed adds at most half to what is written.
+constexpr std::uint64_t reclaimed_per_carried_byte = 3;
+// Survivors are held in memory.
+constexpr std::uint64_t max_carry_allowance = 8 * config::mib;
+// Above the limit for puts, so that they cannot starve the reclaimer.
+constexpr std::size_t max_queued_writes_to_carry = 16;
+
+}  // namespace
+
+std::uint64_t LogStore::low_watermark() const {
+    return std::min(capacity() / 64, max_low_watermark);
+}
+
+bool LogStore::must_reclaim(std::uint64_t wanted_free_space) const {
+    const Record* waiting = turns_.empty() ? nullptr : turns_.front().record;
+    return log_.free_space() < wanted_free_space || log_.tail() < forced_tail_ ||
+           (waiting != nullptr && !log_.fits(waiting->key.size(), waiting->size()));
+}
+
+io::Task<> LogStore::run_reclaimer() {
+    for (;;) {
+        while (!must_reclaim(low_watermark())) co_await io::wait();
+        while (must_reclaim(2 * low_watermark())) co_await reclaim_segment();
+    }
+}
+
+io::Task<> LogStore::reclaim_segment() {
+    if (log_.committed() < log_.geometry().segment_end(log_.tail())) co_await log_.sync();
+    const Segment segment = co_await read_segment(log_, log_.tail());
+    const std::vector<SummaryEntry> entries = segment.summary.entries();
+    carry_allowance_ = std::min(carry_allowance_ + (segment.end - log_.tail()) / reclaimed_per_carried_byte,
+                                max_carry_allowance);
+    std::vector<Survivor> survivors = co_await read_survivors(entries);
+    while (!survivors.empty() && log_.queued_writes() >= max_queued_writes_to_carry) {
+        co_await log_.progress().wait();
+    }
+
+    // No waiting from here on. A key that is gone gets no tombstone when it is removed, so it must leave the
+    // index in the same step as the tail passes it.
+    std::erase_if(survivors, [&](const Survivor& survivor) {
+        return purges_ > 0 || catalog_.find(fingerprint(survivor.record.key)) != survivor.version;
+    });
+    auto next_survivor = survivors.begin();
+    for (const SummaryEntry& entry : entries) {
+        if (!catalog_.is_current(entry)) continue;
+        catalog_.index().erase(fingerprint(entry.key));
+        if (next_survivor != survivors.end() && next_survivor->version.value.position == entry.position) {
+            ++next_survivor;
+        } else {
+            evict(entry.key);
+        }
+    }
+    if (segment.health == Segment::Health::incomplete) lost_keys_ += catalog_.forget_before(segment.end);
+    log_.release_until(segment.end);
+
+    for (const Survivor& survivor : survivors) {
+        const Record& record = survivor.record;
+        if (log_.fits(record.key.size(), record.size())) {
+            catalog_.apply(fingerprint(record.key), record.kind, log_.append(record), record.size());
+            carried_bytes_ += record.size();
+        } else {
+            evict(record.key);
+        }
+    }
+}
+
+io::Task<std::vector<LogStore::Survivor>> LogStore::read_survivors(const std::vector<SummaryEntry>& entries) {
+    std::vector<Survivor> survivors;
+    for (const SummaryEntry& entry : entries) {
+        const Fingerprint key = fingerprint(entry.key);
+        if (!catalog_.is_current(entry) || !catalog_.index().find(key)->hit) continue;
+        const Catalog::Version version = *catalog_.find(key);
+        const std::size_t size = entry.size + (version.meta ? version.meta->size : 0);
+        if (size > carry_allowance_) continue;
+        carry_allowance_ -= size;
+        Catalog::ReadResult result = co_await catalog_.read(entry.key, version);
+        if (result.status == Catalog::ReadStatus::corrupt) ++corrupt_records_;
+        if (result.status != Catalog::ReadStatus::ok) continue;
+        // A small value would otherwise hold whole blocks, many times its allowance.
+        Value& value = result.record.value;
+        value = {value.meta.compacted(), value.body.compacted()};
+        survivors.push_back({version, std::move(result.record)});
+    }
+    co_return survivors;
+}
+
+void LogStore::evict(std::string_view key) {
+    ++evictions_;
+    listener_.removed(key);
+}
+
+}  // namespace portico::storage

@@ -1,0 +1,56 @@
+#include "resize.hpp"
+
+#include "catalog.hpp"
+#include "portico/base/error.hpp"
+#include "segment.hpp"
+
+namespace portico::storage {
+namespace {
+
+// Drops the oldest segments. Keys that fill their summaries early make a log hold less than its size.
+io::Task<> make_room_for_copy(Log& target, const Record& record) {
+    while (!target.fits(record.key.size(), record.size())) {
+        if (target.committed() < target.geometry().segment_end(target.tail())) co_await target.sync();
+        const Segment oldest = co_await read_segment(target, target.tail());
+        target.release_until(oldest.end);
+    }
+    while (target.queued_writes() > 0) co_await target.progress().wait();
+}
+
+io::Task<> copy_newest(Log& source, Catalog& catalog, Log& target) {
+    std::uint64_t left = 0;
+    const std::function<void(const SummaryEntry&)> count = [&](const SummaryEntry& entry) {
+        left += entry.size;
+    };
+    co_await catalog.for_each_value(count);
+
+    for (Position position = source.tail(); position < source.head();) {
+        const Segment segment = co_await read_segment(source, position);
+        position = segment.end;
+        for (const SummaryEntry& entry : segment.summary.entries()) {
+            if (!catalog.is_current(entry)) continue;
+            if (std::exchange(left, left - entry.size) > target.geometry().ring_size()) continue;
+            const Catalog::Version version = *catalog.find(catalog.index().fingerprint(entry.key));
+            const Catalog::ReadResult result = co_await catalog.read(entry.key, version);
+            if (result.status != Catalog::ReadStatus::ok) continue;
+            co_await make_room_for_copy(target, result.record);
+            target.append(result.record);
+        }
+    }
+}
+
+}  // namespace
+
+void copy_values(Log& source, Log& target, io::Loop& loop) {
+    Catalog catalog(source);
+    target.start();
+    io::Fiber copier(loop);
+    copier.start(copy_newest(source, catalog, target));
+    while (copier.running()) loop.run_ready();
+    target.close();
+    if (target.counters().io_errors > 0) {
+        throw Error("cannot resize the store {}: writing {} failed", source.name(), target.name());
+    }
+}
+
+}  // namespace portico::storage

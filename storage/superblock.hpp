@@ -1,0 +1,43 @@
+// The superblock says what a file is, and which part of its log counts. There are two pairs of copies. They
+// are written in turn, so that a torn write leaves the other pair, and a damaged copy leaves its twin.
+#pragma once
+
+#include <array>
+#include <optional>
+
+#include "device.hpp"
+#include "format.hpp"
+
+namespace portico::storage {
+
+struct Superblock {
+    std::uint64_t generation = 0;
+    // Random. It seeds the checksums, so that neither a stored body nor another store's bytes can pass for a
+    // record.
+    std::uint64_t salt = 0;
+    Geometry geometry;
+    // Everything from the tail up to the head was durable before this was written.
+    Position tail = 0;
+    Position head = 0;
+};
+
+class Superblocks {
+  public:
+    // Blocks. Nothing if the area is all zeros. Throws Error, naming `name`, unless it is a store's.
+    static std::optional<Superblocks> read(Device& device, std::string_view name);
+    // Blocks, and throws Error.
+    static Superblocks create(Device& device, std::string_view name, std::uint64_t file_size);
+
+    // The last that is known to be durable.
+    const Superblock& current() const noexcept { return current_; }
+    // Writes and syncs. Returns 0 or an errno value.
+    io::Task<int> update(Device& device, Position tail, Position head);
+
+  private:
+    Superblocks(const Superblock& current, std::size_t pair) : current_(current), pair_(pair) {}
+
+    Superblock current_;
+    std::size_t pair_;
+};
+
+}  // namespace portico::storage

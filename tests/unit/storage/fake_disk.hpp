@@ -1,0 +1,112 @@
+// A disk in memory that takes a random time, fails on demand, and shows what a power cut could leave.
+#pragma once
+
+#include <gtest/gtest.h>
+#include <malloc.h>
+
+#include <algorithm>
+#include <functional>
+#include <random>
+#include <string>
+#include <vector>
+
+#include "portico/io/fiber.hpp"
+#include "portico/storage/store.hpp"
+#include "storage/device.hpp"
+
+namespace portico::storage {
+
+// Tests copy whole disks by the hundred. Memory that malloc keeps need not be faulted in again.
+inline const bool malloc_keeps_disks =
+    ::mallopt(M_MMAP_THRESHOLD, 32 << 20) != 0 && ::mallopt(M_TRIM_THRESHOLD, 512 << 20) != 0;
+
+struct FakeDisk {
+    enum class Action { read, write, sync };
+    struct Write {
+        std::uint64_t offset;
+        std::string bytes;
+    };
+
+    // Each unsynced write is dropped, kept, torn at sectors or garbled, and they land in any order. Only the
+    // last is garbled: the one under way when the power went.
+    std::string after_power_cut(std::mt19937& random) const {
+        constexpr std::size_t sector = 512;
+        std::string image = durable;
+        std::vector<const Write*> writes;
+        for (const Write& write : unsynced) writes.push_back(&write);
+        std::shuffle(writes.begin(), writes.end(), random);
+        for (const Write* write : writes) {
+            const auto fate = random() % 4;
+            for (std::size_t at = 0; fate != 0 && at < write->bytes.size(); at += sector) {
+                if (fate != 1 && random() % 2 == 0) continue;
+                write->bytes.copy(&image[write->offset + at], sector, at);
+                if (fate == 3 && write == writes.back()) image[write->offset + at + random() % sector] ^= 1;
+            }
+        }
+        return image;
+    }
+
+    void load(std::string image) {
+        contents = image;
+        durable = std::move(image);
+        unsynced.clear();
+    }
+
+    std::string contents = std::string(min_store_size, '\0');
+    std::string durable = contents;
+    std::vector<Write> unsynced;
+    std::function<bool(Action, std::uint64_t offset)> fails;
+    std::function<void()> after_write;
+};
+
+class FakeDevice final : public Device {
+  public:
+    FakeDevice(FakeDisk& disk, unsigned seed) : disk_(disk), random_(seed) {}
+
+    io::Task<int> read(std::uint64_t offset, Buffer target) override {
+        const bool ok = co_await begin(FakeDisk::Action::read, offset, target);
+        if (ok) disk_.contents.copy(target.space.data(), target.space.size(), offset);
+        co_return ok ? 0 : EIO;
+    }
+
+    io::Task<int> write(std::uint64_t offset, Buffer source) override {
+        const bool ok = co_await begin(FakeDisk::Action::write, offset, source);
+        if (!ok) co_return EIO;
+        source.bytes().copy(&disk_.contents[offset], source.space.size());
+        disk_.unsynced.push_back({offset, std::string(source.bytes())});
+        if (disk_.after_write) disk_.after_write();
+        co_await take_time();
+        co_return 0;
+    }
+
+    io::Task<int> sync() override {
+        const bool ok = co_await begin(FakeDisk::Action::sync, 0, Buffer());
+        if (!ok) co_return EIO;
+        for (const auto& write : disk_.unsynced) write.bytes.copy(&disk_.durable[write.offset], SIZE_MAX);
+        disk_.unsynced.clear();
+        co_return 0;
+    }
+
+    void set_blocking(bool blocking) override { blocking_ = blocking; }
+
+  private:
+    io::Task<> take_time() {
+        if (!blocking_) co_await io::sleep(std::chrono::milliseconds(1 + random_() % 3));
+    }
+
+    io::Task<bool> begin(FakeDisk::Action action, std::uint64_t offset, Buffer buffer) {
+        // What O_DIRECT demands.
+        EXPECT_EQ((offset | buffer.space.size() | reinterpret_cast<std::uintptr_t>(buffer.space.data())) %
+                      block_size,
+                  0U);
+        EXPECT_LE(offset + buffer.space.size(), disk_.contents.size());
+        co_await take_time();
+        co_return !disk_.fails || !disk_.fails(action, offset);
+    }
+
+    FakeDisk& disk_;
+    std::mt19937 random_;
+    bool blocking_ = true;
+};
+
+}  // namespace portico::storage

@@ -1,0 +1,173 @@
+// The store on a real file and a real ring.
+#include <gmock/gmock.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+
+#include <csignal>
+#include <sstream>
+
+#include "harness.hpp"
+#include "tests/unit/support/real_time.hpp"
+#include "tests/unit/support/temporary_folder.hpp"
+
+namespace portico::storage {
+namespace {
+
+using ::testing::AllOf;
+using ::testing::HasSubstr;
+using ::testing::ThrowsMessage;
+
+class FileStore : public testing::RealTime, public Harness {
+  public:
+    void open(const std::string& path, std::uint64_t size) {
+        close();
+        store = open_store({path, size}, loop, ring, *this);
+    }
+
+  private:
+    void run_task(io::Task<> task) override {
+        io::Fiber fiber(loop);
+        fiber.start(std::move(task));
+        ASSERT_TRUE(run_until([&] { return !fiber.running(); }));
+    }
+};
+
+class FileTest : public ::testing::Test, public FileStore {
+  protected:
+    void TearDown() override { close(); }
+    void open(std::uint64_t size = min_store_size) { FileStore::open(path, size); }
+
+    std::string contents() const {
+        std::ostringstream bytes;
+        bytes << std::ifstream(path, std::ios::binary).rdbuf();
+        return bytes.str();
+    }
+
+    void expect_refusal(const std::string& reason, std::uint64_t size = min_store_size) {
+        const std::string before = contents();
+        FileStore other;
+        EXPECT_THAT([&] { other.open(path, size); },
+                    ThrowsMessage<Error>(AllOf(HasSubstr(path), HasSubstr(reason))));
+        EXPECT_TRUE(contents() == before);
+    }
+
+    testing::TemporaryFolder folder;
+    const std::string path = folder.path() + "/store";
+};
+
+TEST_F(FileTest, WrapsAroundAndReopens) {
+    open();
+    EXPECT_EQ(std::filesystem::file_size(path), min_store_size);
+    fill(0, 100, 400'000);
+    const std::set<std::string> before = keys;
+    open();
+    EXPECT_EQ(keys, before);
+    EXPECT_EQ(count(0, 100, 400'000), before.size());
+    EXPECT_EQ(count(70, 100, 400'000), 30U);
+}
+
+TEST_F(FileTest, SurvivesAKill) {
+    const pid_t child = ::fork();
+    if (child == 0) {
+        FileStore doomed;
+        doomed.open(path, min_store_size);
+        doomed.fill(0, 100);
+        doomed.run(doomed.store->remove(key_of(0)));
+        doomed.run(doomed.store->sync());
+        doomed.fill(100, 110, mib);
+        ::raise(SIGKILL);
+    }
+    int status = 0;
+    ASSERT_EQ(::waitpid(child, &status, 0), child);
+    ASSERT_TRUE(WIFSIGNALED(status));
+    open();
+    EXPECT_TRUE(lacks(key_of(0)));
+    EXPECT_EQ(count(1, 100), 99U);
+    EXPECT_EQ(count(100, 110, mib) + 99, keys.size());
+}
+
+TEST_F(FileTest, TruncationLosesOnlyWhatWasCutOff) {
+    open();
+    fill(0, 100, 100'000);
+    run(store->remove(key_of(0)));
+    close();
+    std::filesystem::resize_file(path, 6 * mib + 123);
+    open();
+    EXPECT_TRUE(lacks(key_of(0)));
+    EXPECT_EQ(count(1, 50, 100'000), 49U);
+    EXPECT_EQ(count(55, 100, 100'000), 0U);
+    EXPECT_EQ(std::filesystem::file_size(path), min_store_size);
+}
+
+TEST_F(FileTest, ResizingKeepsTheNewestThatFit) {
+    open();
+    fill(0, 100, 100'000);
+    run(store->remove(key_of(0)));
+    run(store->update_meta(key_of(1), io::Chain("newer")));
+    open(40 * mib);
+    EXPECT_EQ(std::filesystem::file_size(path), 40 * mib);
+    EXPECT_TRUE(lacks(key_of(0)));
+    EXPECT_TRUE(has(key_of(1), {"newer", body_of(1, 100'000)}));
+    fill(100, 300, 100'000);
+    EXPECT_EQ(keys.size(), 299U);
+
+    open();
+    EXPECT_EQ(std::filesystem::file_size(path), min_store_size);
+    EXPECT_EQ(count(160, 300, 100'000), 140U);
+    EXPECT_EQ(count(0, 100, 100'000), 0U);
+    EXPECT_FALSE(std::filesystem::exists(path + ".resizing"));
+}
+
+TEST_F(FileTest, AResizeWithoutRoomLeavesTheStore) {
+    open();
+    fill(0, 10);
+    close();
+    rlimit before{};
+    ASSERT_EQ(::getrlimit(RLIMIT_FSIZE, &before), 0);
+    const rlimit small{20 * mib, before.rlim_max};
+    const auto handler = std::signal(SIGXFSZ, SIG_IGN);
+    ASSERT_EQ(::setrlimit(RLIMIT_FSIZE, &small), 0);
+    expect_refusal("cannot allocate", 40 * mib);
+    ASSERT_EQ(::setrlimit(RLIMIT_FSIZE, &before), 0);
+    std::signal(SIGXFSZ, handler);
+    EXPECT_FALSE(std::filesystem::exists(path + ".resizing"));
+    open();
+    EXPECT_EQ(count(0, 10), 10U);
+}
+
+TEST_F(FileTest, RefusesAStoreInUse) {
+    open();
+    expect_refusal("in use");
+}
+
+TEST_F(FileTest, RefusesOtherFiles) {
+    folder.write("store", "my thesis");
+    expect_refusal("something other than a Portico store");
+    folder.write("store", std::string(mib, '\0') + "my disk image");
+    expect_refusal("something other than a Portico store");
+    EXPECT_THAT([&] { FileStore::open(folder.path(), min_store_size); },
+                ThrowsMessage<Error>(HasSubstr("not a regular file")));
+    EXPECT_THAT([&] { open(mib); }, ThrowsMessage<Error>(HasSubstr("from 16MiB")));
+}
+
+TEST_F(FileTest, RefusesANewerFormat) {
+    open();
+    close();
+    std::string image = contents();
+    image[16] = 2;
+    image.replace(block_size - 8, 8, bytes_of(checksum(image.substr(0, block_size - 8))));
+    folder.write("store", image);
+    expect_refusal("format 2, which is newer");
+}
+
+TEST_F(FileTest, RefusesAStoreWithoutASoundSuperblock) {
+    open();
+    close();
+    std::string image = contents();
+    for (std::size_t copy = 0; copy < superblock_copies; ++copy) image[copy * block_size + 100] ^= 1;
+    folder.write("store", image);
+    expect_refusal("no undamaged superblock");
+}
+
+}  // namespace
+}  // namespace portico::storage
