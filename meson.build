@@ -39,6 +39,9 @@ subdir('dataplane')
 # The programs are declared here so that they land side by side, at the top of the build folder.
 executable('porticoctl', 'control/cli/main.cpp', dependencies: [cli_dep, cli11],
   override_options: ['optimization=0'], install: true)
+executable('portico-dataplane', 'dataplane/core_network.cpp', 'dataplane/main.cpp',
+  dependencies: [accelerator_dep, dns_dep, port_dep], install: true)
+executable('portico-wp', 'wp-agent/main.cpp', dependencies: wp_dep, install: true)
 
 if get_option('tests')
   subdir('tests/unit')

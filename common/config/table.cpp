@@ -80,6 +80,7 @@ Fields fields_of(Settings& s) {
         {"proxy.head_timeout", s.proxy.head_timeout, Time{}},
         {"proxy.stall_timeout", s.proxy.stall_timeout, Time{}},
         {"proxy.tunnel_idle_timeout", s.proxy.tunnel_idle_timeout, Time{}},
+        {"proxy.drain_timeout", s.proxy.drain_timeout, Time{}},
 
         {"upstream.parent", s.upstream.parent, Url{}},
         {"upstream.host_header", s.upstream.host_header, Choice<HostHeader>{{"auto", "client", "origin"}}},

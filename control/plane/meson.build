@@ -1,0 +1,5 @@
+plane_dep = declare_dependency(
+  link_with: library('portico-plane', 'control_plane.cpp', 'node_monitor.cpp', 'owed_removals.cpp',
+    dependencies: [cluster_dep, service_dep]),
+  include_directories: tree_headers,
+  dependencies: [cluster_dep, service_dep])

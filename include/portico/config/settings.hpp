@@ -43,6 +43,8 @@ struct Proxy {
     // Without progress in a body, either way.
     Duration stall_timeout = 60s;
     Duration tunnel_idle_timeout = 15min;
+    // After SIGTERM, for responses under way.
+    Duration drain_timeout = 10s;
 };
 
 enum class HostHeader { automatic, client, origin };

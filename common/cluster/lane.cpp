@@ -1,0 +1,71 @@
+#include "portico/cluster/lane.hpp"
+
+namespace portico::cluster {
+
+io::Task<std::optional<Response>> Lane::call(io::Chain request) {
+    const auto call = make_ref<Call>();
+    call->done = !failure_.empty();
+    if (call->done) return await(call);
+
+    if (!fiber_.running()) fiber_.start(run());
+    if (calls_.empty()) fiber_.wake();
+    calls_.push_back(call);
+    if (logged_in_) {
+        stream_->write(std::move(request));
+    } else {
+        unsent_.append(std::move(request));
+    }
+    return await(call);
+}
+
+io::Task<std::optional<Response>> Lane::await(Ref<Call> call) {
+    while (!call->done) co_await call->changed.wait();
+    co_return std::move(call->response);
+}
+
+io::Task<> Lane::run() {
+    stream_ = route_.dialer.dial(route_.node);
+    const Login login = co_await log_in(*stream_, route_.secret, route_.session, patience_);
+    if (!login.refusal.empty()) co_return fail(login.refusal);
+    logged_in_ = true;
+    stream_->write(std::move(unsent_));
+
+    for (;;) {
+        while (calls_.empty() && stream_->input().empty() && !stream_->finished_reading())
+            co_await io::wait();
+        if (calls_.empty()) co_return fail("it closed the connection");
+
+        Response response;
+        const http::ReceiveLimits limits{patience_, max_message_body};
+        const unsigned trouble = co_await http::receive_whole(*stream_, response, limits);
+        if (trouble == 408)
+            co_return fail(stream_->finished_reading() ? "it closed the connection"
+                                                       : "it did not answer in time");
+        if (trouble != 0) co_return fail("its answer is malformed");
+
+        Call& call = *calls_.front();
+        call.response = std::move(response);
+        call.done = true;
+        call.changed.notify();
+        calls_.pop_front();
+    }
+}
+
+void Lane::fail(std::string_view reason) {
+    if (failure_.empty()) failure_ = reason;
+    if (stream_) stream_->abort();
+    stream_.reset();
+    unsent_.clear();
+    for (const Ref<Call>& call : calls_) {
+        call->done = true;
+        call->changed.notify();
+    }
+    calls_.clear();
+}
+
+void Lane::close(std::string_view reason) {
+    fiber_.cancel();
+    fail(reason);
+}
+
+}  // namespace portico::cluster

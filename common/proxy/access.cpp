@@ -1,0 +1,54 @@
+#include "access.hpp"
+
+#include <algorithm>
+#include <array>
+
+namespace portico::proxy {
+namespace {
+
+bool any_contains(const auto& networks, const io::IpAddress& address) {
+    return std::any_of(networks.begin(), networks.end(),
+                       [&](const io::Network& network) { return network.contains(address); });
+}
+
+bool is_local_or_special(const io::IpAddress& address) {
+    using io::IpAddress;
+    static const std::array<io::Network, 7> networks{{
+        {IpAddress::v4(0x00000000), 8},                 // this host
+        {IpAddress::v4(0x7f000000), 8},                 // loopback
+        {IpAddress::v4(0xa9fe0000), 16},                // link-local
+        {IpAddress::v4(0xe0000000), 3},                 // multicast, reserved and broadcast
+        {IpAddress(IpAddress::Bytes{}), 96},            // ::, ::1 and IPv4-compatible
+        {IpAddress(IpAddress::Bytes{0xfe, 0x80}), 10},  // link-local
+        {IpAddress(IpAddress::Bytes{0xff}), 8},         // multicast
+    }};
+    return any_contains(networks, address);
+}
+
+bool is_part_of_cluster(const config::Settings& settings, const io::Endpoint& destination) {
+    const auto& nodes = settings.cluster.nodes;
+    if (std::find(nodes.begin(), nodes.end(), destination) != nodes.end()) return true;
+    const bool has_port_address =
+        std::any_of(settings.ports.begin(), settings.ports.end(),
+                    [&](const auto& port) { return port.address.address == destination.address; });
+    return std::any_of(
+        settings.proxy.listen.begin(), settings.proxy.listen.end(), [&](const io::Endpoint& own) {
+            return own == destination ||
+                   (own.port == destination.port && own.address.is_unspecified() && has_port_address);
+        });
+}
+
+}  // namespace
+
+bool client_allowed(const config::Settings& settings, const io::IpAddress& client) {
+    return any_contains(settings.access.clients, client);
+}
+
+bool destination_allowed(const config::Settings& settings, const io::Endpoint& destination) {
+    const io::IpAddress& address = destination.address;
+    if (any_contains(settings.access.deny_destinations, address) || is_part_of_cluster(settings, destination))
+        return false;
+    return !is_local_or_special(address) || any_contains(settings.access.allow_destinations, address);
+}
+
+}  // namespace portico::proxy

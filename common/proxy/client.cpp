@@ -1,0 +1,126 @@
+#include "client.hpp"
+
+#include "context.hpp"
+#include "portico/http/date.hpp"
+#include "portico/http/receive.hpp"
+
+namespace portico::proxy {
+
+Client::~Client() {
+    if (!outcome_) return;
+    Counters::Traffic& traffic = context_.counters.by_outcome[static_cast<std::size_t>(*outcome_)];
+    ++traffic.requests;
+    traffic.bytes += sent_;
+}
+
+void Client::expect_body() {
+    body_ = http::BodyDecoder(query_.framing);
+    persistent_ = query_.request.persistent();
+}
+
+io::Chain Client::read_body(std::size_t limit) {
+    io::Chain content = body_.decode(stream_.input(), stream_.finished_reading(), limit);
+    stream_.input_consumed();
+    return content;
+}
+
+Failure Client::body_failure() const {
+    return body_.error() == http::SyntaxError::none ? Failure() : Failure::of_request(body_.error());
+}
+
+void Client::send_interim(const http::Response& response) {
+    if (response.status == 100) return send_continue();
+    if (is_http_1_0()) return;
+    http::HeadWriter head(response.raw.bytes.size());
+    head.status_line(response.status, response.reason);
+    head.end_to_end_fields(response.fields, {http::FieldId::content_length});
+    stream_.write(head.finish());
+}
+
+void Client::send_continue() {
+    if (is_http_1_0() || !query_.has(http::FieldId::expect) || std::exchange(continued_, true)) return;
+    stream_.write(io::Chain("HTTP/1.1 100 Continue\r\n\r\n"));
+}
+
+void Client::write_own_fields(http::HeadWriter& head, const Verdict& verdict, unsigned status) {
+    outcome_ = verdict.outcome;
+    head.field("Via", "1.1 ", query_.settings().proxy.name);
+    write_cache_status(head, verdict, status);
+}
+
+void Client::begin(io::Chain start, http::HeadWriter& head, unsigned status,
+                   std::optional<std::uint64_t> length, const Verdict& verdict) {
+    wants_content_ = http::status_has_content(status) && query_.request.method != http::Method::head;
+    has_length_ = length.has_value();
+    const bool ends_by_closing = wants_content_ && !has_length_ && is_http_1_0();
+    persistent_ = persistent_ && body_.done() && !ends_by_closing && !context_.draining;
+
+    if (length && http::status_has_content(status)) head.field("Content-Length", *length);
+    if (wants_content_ && !has_length_ && !is_http_1_0()) head.text("Transfer-Encoding: chunked\r\n");
+    if (!persistent_) head.text("Connection: close\r\n");
+    if (persistent_ && is_http_1_0()) head.text("Connection: keep-alive\r\n");
+    write_own_fields(head, verdict, status);
+    start.append(head.finish());
+    stream_.write(std::move(start));
+}
+
+void Client::begin_tunnel(http::HeadWriter& head, const Verdict& verdict) {
+    persistent_ = false;
+    write_own_fields(head, verdict, 0);
+    stream_.write(head.finish());
+}
+
+void Client::send(io::Chain content) {
+    if (!wants_content_ || content.empty()) return;
+    sent_ += content.size();
+    stream_.write(has_length_ || is_http_1_0() ? std::move(content) : http::as_chunk(std::move(content)));
+}
+
+io::Task<bool> Client::wait_for_space() {
+    const bool reading = co_await http::wait_for_space(stream_, query_.settings().proxy.stall_timeout);
+    if (!reading) stream_.abort();
+    co_return reading;
+}
+
+void Client::finish() {
+    if (wants_content_ && !has_length_ && !is_http_1_0()) stream_.write(io::Chain(http::last_chunk));
+    finished_ = true;
+}
+
+void Client::cut_short() {
+    persistent_ = false;
+    // Where the framing shows that something is missing, the client may as well have what there is.
+    if (is_http_1_0() && !has_length_) stream_.abort();
+}
+
+void Client::fail(const Failure& failure) {
+    if (outcome_) {
+        ++context_.counters.cut_short;
+        return cut_short();
+    }
+    PoolString text("Portico: ");
+    text.append(failure.cause().text).append(failure.detail().empty() ? "" : ": ").append(failure.detail());
+    send_text(failure.status(), text.append(".\n"),
+              {.outcome = Outcome::error, .forward = Forward::bypass, .detail = failure.cause().token});
+}
+
+void Client::send_text(unsigned status, std::string_view text, const Verdict& verdict) {
+    http::HeadWriter head;
+    head.status_line(status, http::reason_phrase(status));
+    head.field("Date",
+               http::DateText(std::chrono::floor<std::chrono::seconds>(context_.loop.wall_time())).view());
+    head.text("Content-Type: text/plain\r\nCache-Control: no-store\r\n");
+    if (status == 405) head.text("Allow: GET, HEAD, POST, PUT, DELETE, OPTIONS\r\n");
+    begin({}, head, status, text.size(), verdict);
+    send(io::Chain(text));
+    finish();
+}
+
+void Client::handed_over(bool whole) {
+    finished_ = whole;
+    // The sibling may have ended an HTTP/1.0 response by closing.
+    persistent_ = persistent_ && !is_http_1_0() && !context_.draining;
+    if (!whole) cut_short();
+}
+
+}  // namespace portico::proxy

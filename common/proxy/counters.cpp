@@ -1,0 +1,28 @@
+#include "counters.hpp"
+
+namespace portico::proxy {
+
+void Counters::report(metrics::Report& report) const {
+    for (std::size_t i = 0; i < outcome_count; ++i) {
+        const metrics::Label label{"outcome", std::string(name_of(static_cast<Outcome>(i)))};
+        report.counter("requests", "Requests answered", by_outcome[i].requests, label);
+        report.counter("response_bytes", "Body bytes sent to clients", by_outcome[i].bytes, label);
+    }
+    for (std::size_t i = 1; i < caching::refusal_count; ++i) {
+        const metrics::Label label{"reason", std::string(name_of(static_cast<caching::Refusal>(i)))};
+        report.counter("cache.not_stored", "Responses that were not stored", refusals[i], label);
+    }
+    report.counter("cache.invalidations", "URLs invalidated by unsafe methods", invalidations);
+    report.counter("clients.accepted", "Client connections accepted", accepted);
+    report.counter("clients.responses_cut_short", "Responses that could not be completed", cut_short);
+    report.counter("clients.requests_handed_to_cores",
+                   "Requests answered by the core that was fetching the URL", handed_to_siblings);
+    report.counter("upstream.requests", "Requests sent to origins and parents", origin_requests);
+    report.counter("upstream.retries", "Requests sent again because a pooled connection had closed",
+                   origin_retries);
+    report.counter("upstream.slice_requests", "Requests for a further slice of a stored object",
+                   slice_requests);
+    report.counter("upstream.bytes", "Body bytes received from origins and parents", origin_bytes);
+}
+
+}  // namespace portico::proxy

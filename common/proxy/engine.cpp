@@ -1,0 +1,52 @@
+#include "portico/proxy/engine.hpp"
+
+#include "context.hpp"
+
+namespace portico::proxy {
+
+Engine::Engine(std::shared_ptr<const Setup> setup, const Surroundings& surroundings)
+    : context_(std::make_unique<Context>(std::move(setup), surroundings)) {}
+
+Engine::~Engine() = default;
+
+void Engine::accept(io::StreamPtr stream) {
+    ++context_->counters.accepted;
+    new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::client);
+}
+
+void Engine::adopt(io::StreamPtr stream) {
+    new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::from_sibling);
+}
+
+void Engine::apply(Change change, Key key) {
+    if (change == Change::replaced) {
+        context_->cache.forget(key);
+    } else {
+        context_->cache.invalidate(key, Reach::where_hinted);
+    }
+}
+
+io::Task<std::uint64_t> Engine::begin_purge(std::shared_ptr<const Purge> purge) {
+    return context_->cache.begin_purge(std::move(purge));
+}
+
+void Engine::end_purge(const Purge& purge) {
+    context_->cache.end_purge(purge);
+}
+
+io::Task<> Engine::wind_down(Instant deadline) {
+    context_->draining = true;
+    for (ClientConnection& connection : context_->connections) connection.wake();
+    while (context_->connection_count > 0 && io::now() < deadline) co_await io::sleep(10ms);
+    co_await context_->cache.pushes().flush(io::now() + 5s);
+}
+
+void Engine::report(metrics::Report& report) const {
+    context_->counters.report(report);
+    report.gauge("clients.connections", "Open client connections", context_->connection_count);
+    report.gauge("cache.fills", "Responses being stored as they arrive", context_->fillers.size());
+    context_->cache.report(report);
+    context_->connector.report(report);
+}
+
+}  // namespace portico::proxy

@@ -1,0 +1,61 @@
+// One request, with what the settings and rules say about it. Fetches that outlive the client share it.
+#pragma once
+
+#include <memory>
+
+#include "failure.hpp"
+#include "portico/caching/policy.hpp"
+#include "portico/http/body.hpp"
+#include "portico/http/url.hpp"
+#include "portico/proxy/setup.hpp"
+#include "record_cache.hpp"
+
+namespace portico::proxy {
+
+// One thread's hold on a Setup.
+struct Tuning : Counted<Tuning> {
+    explicit Tuning(std::shared_ptr<const Setup> shared);
+
+    rules::Decision decide(const http::Url& url);
+    caching::Policy policy_for(const rules::Decision& decision) const;
+    OwnedKey key_for(const http::Url& url, const rules::Decision& decision,
+                     const hints::Hasher& hasher) const;
+
+    std::shared_ptr<const Setup> setup;
+    const config::Settings& settings;
+    // proxy.origin as in a Host field.
+    PoolString default_authority;
+
+  private:
+    rules::Matcher matcher_;
+};
+
+PoolString authority_of(const config::Server& server);
+bool has_action(const rules::Decision& decision, config::RuleAction action);
+
+struct Query : Counted<Query>, Pinned {
+    Query(Ref<Tuning> current, const io::Endpoint& from) : tuning(std::move(current)), client(from) {}
+
+    // Fills in the rest from `request`, or says why it is refused.
+    Failure interpret(const hints::Hasher& hasher);
+
+    const config::Settings& settings() const noexcept { return tuning->settings; }
+    bool has(http::FieldId id) const noexcept { return request.fields.has(id); }
+    bool wants_upgrade() const noexcept;
+    bool bypassed_by_rule() const noexcept;
+    bool follows_redirects() const noexcept;
+
+    Ref<Tuning> tuning;
+    io::Endpoint client;
+    http::Request request;
+    http::Framing framing;
+    http::Url url;
+    rules::Decision decision;
+    caching::Policy policy;
+    caching::RequestDirectives directives;
+    OwnedKey key;
+    Watch watch;
+};
+using QueryRef = Ref<Query>;
+
+}  // namespace portico::proxy

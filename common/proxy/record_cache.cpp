@@ -1,0 +1,119 @@
+#include "record_cache.hpp"
+
+#include <algorithm>
+
+namespace portico::proxy {
+
+RecordCache::RecordCache(io::Loop& loop, Tier& tier, Siblings* siblings, const config::Settings& settings,
+                         std::size_t cores)
+    : tier_(tier),
+      siblings_(siblings),
+      gateway_(settings.proxy.origin.has_value()),
+      ram_({settings.ram_cache.size / cores, settings.ram_cache.max_evictions}),
+      largest_in_ram_(std::min(settings.ram_cache.max_object_size, ram_.capacity())),
+      pushes_(loop, tier, settings.cluster.push_queue_size / cores),
+      loaders_(loop) {}
+
+bool RecordCache::hidden(Key key) const {
+    return std::any_of(purges_.begin(), purges_.end(),
+                       [key](const auto& purge) { return purge->covers(key.text); });
+}
+
+const Record* RecordCache::find(Key key) {
+    if (hidden(key)) return nullptr;
+    if (const Record* record = ram_.find(key)) return record;
+    return pushes_.find(key).value_or(nullptr);
+}
+
+Ref<Load> RecordCache::load(Key key, std::uint64_t object_size) {
+    if (!tier_.may_hold(key) || pushes_.find(key) || hidden(key)) return nullptr;
+    for (Load& other : loads_.bucket(key.hash)) {
+        if (!other.superseded && Key(other.key) == key) return &other;
+    }
+    auto load = make_ref<Load>();
+    load->key = OwnedKey(key);
+    loads_.add(key.hash, *load);
+    loaders_.spawn(run(load, object_size));
+    return load;
+}
+
+io::Task<> RecordCache::run(Ref<Load> load, std::uint64_t object_size) {
+    std::optional<Encoded> encoded = co_await tier_.load(load->key);
+    if (encoded && !load->superseded) {
+        const bool keep = suits_ram(std::max<std::uint64_t>(object_size, encoded->body.size()));
+        if (keep) encoded->body = encoded->body.compacted();
+        load->record = decode(load->key, std::move(*encoded), gateway_);
+        if (!load->record) ++unreadable_;
+        if (load->record && keep) ram_.admit(load->record);
+    }
+    load->unlink();
+    load->done = true;
+    load->finished.notify();
+}
+
+void RecordCache::supersede_loads(Key key) {
+    for (Load& load : loads_.bucket(key.hash)) {
+        if (Key(load.key) == key) load.superseded = true;
+    }
+}
+
+void RecordCache::store(const Watch& watch, const RecordRef& record, Novelty novelty,
+                        std::uint64_t object_size) {
+    if (watch.spoiled || hidden(record->key)) return;
+    forget(record->key);
+    if (suits_ram(record->is_slice() ? object_size : record->body.size())) ram_.admit(record);
+    pushes_.push(record, novelty, Claim(siblings_, watch.url.hash));
+}
+
+void RecordCache::forget(Key key) {
+    supersede_loads(key);
+    ram_.remove(key);
+}
+
+void RecordCache::remove(Key key, Reach reach) {
+    pushes_.remove(key, reach);
+    forget(key);
+}
+
+void RecordCache::begin(Watch& watch, Key url) {
+    if (watch.is_linked()) return;
+    watch.url = url;
+    watches_.add(url.hash, watch);
+}
+
+void RecordCache::invalidate(Key url, Reach reach) {
+    for (Watch& watch : watches_.bucket(url.hash)) {
+        if (watch.url == url) watch.spoiled = true;
+    }
+    remove(url, reach);
+}
+
+io::Task<std::uint64_t> RecordCache::begin_purge(std::shared_ptr<const Purge> purge) {
+    purges_.push_back(purge);
+    watches_.for_each([&](Watch& watch) { watch.spoiled = watch.spoiled || purge->covers(watch.url.text); });
+    loads_.for_each([&](Load& load) { load.superseded = load.superseded || purge->covers(load.key.text); });
+
+    const std::uint64_t queued = co_await pushes_.withdraw(*purge);
+    RamCache::Cursor cursor;
+    while (ram_.sweep(*purge, cursor)) co_await io::yield();
+    // What is queued is mostly in RAM as well.
+    co_return std::max(queued, cursor.removed);
+}
+
+void RecordCache::end_purge(const Purge& purge) {
+    std::erase_if(purges_, [&](const auto& each) { return each.get() == &purge; });
+}
+
+std::uint64_t RecordCache::largest_object() const {
+    // Anything larger would evict its own beginning.
+    return std::max(tier_.capacity() / 4 * 3, largest_in_ram_);
+}
+
+void RecordCache::report(metrics::Report& report) const {
+    ram_.report(report);
+    pushes_.report(report);
+    report.counter("cache.unreadable_records", "Stored records that were malformed or of a later format",
+                   unreadable_);
+}
+
+}  // namespace portico::proxy

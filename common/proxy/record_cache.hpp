@@ -1,0 +1,80 @@
+// One view of everywhere that a record can be: RAM, the push queue and the tier.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "activity_table.hpp"
+#include "portico/config/settings.hpp"
+#include "push_queue.hpp"
+#include "ram_cache.hpp"
+
+namespace portico::proxy {
+
+// Tells its owner whether a URL has been invalidated or purged since the watch began. What was fetched under
+// a spoiled watch may be older than that, and is neither stored nor given to later requests.
+struct Watch : ListHook<> {
+    Key url;
+    bool spoiled = false;
+};
+
+// A record being read from the tier, for any number of readers.
+struct Load : ListHook<>, Counted<Load> {
+    OwnedKey key;
+    bool done = false;
+    // Null if the tier did not have it, or if the key has changed since the load began.
+    RecordRef record;
+    bool superseded = false;
+    io::Signal finished;
+};
+
+class RecordCache : Pinned {
+  public:
+    RecordCache(io::Loop& loop, Tier& tier, Siblings* siblings, const config::Settings& settings,
+                std::size_t cores);
+
+    // In RAM or waiting to be pushed. Valid until the fiber next waits.
+    const Record* find(Key key);
+    // For a key that find() did not have. Null if the tier is not worth asking. `object_size` is that of a
+    // slice's object.
+    Ref<Load> load(Key key, std::uint64_t object_size = 0);
+
+    void store(const Watch& watch, const RecordRef& record, Novelty novelty, std::uint64_t object_size);
+    void remove(Key key, Reach reach);
+    // From RAM only.
+    void forget(Key key);
+
+    // Does nothing if the watch has begun already.
+    void begin(Watch& watch, Key url);
+    void invalidate(Key url, Reach reach);
+    io::Task<std::uint64_t> begin_purge(std::shared_ptr<const Purge> purge);
+    void end_purge(const Purge& purge);
+
+    // The size of the largest object that can be kept whole.
+    std::uint64_t largest_object() const;
+    Source tier_source() const { return tier_.source(); }
+    PushQueue& pushes() noexcept { return pushes_; }
+    void report(metrics::Report& report) const;
+
+  private:
+    bool hidden(Key key) const;
+    bool suits_ram(std::uint64_t object_size) const {
+        return object_size <= largest_in_ram_ && ram_.capacity() > 0;
+    }
+    void supersede_loads(Key key);
+    io::Task<> run(Ref<Load> load, std::uint64_t object_size);
+
+    Tier& tier_;
+    Siblings* siblings_;
+    bool gateway_;
+    RamCache ram_;
+    std::uint64_t largest_in_ram_;
+    PushQueue pushes_;
+    ActivityTable<Watch> watches_;
+    ActivityTable<Load> loads_;
+    std::vector<std::shared_ptr<const Purge>> purges_;
+    std::uint64_t unreadable_ = 0;
+    io::FiberGroup loaders_;
+};
+
+}  // namespace portico::proxy

@@ -1,0 +1,129 @@
+#include "request_head.hpp"
+
+#include "access.hpp"
+#include "portico/caching/validation.hpp"
+
+namespace portico::proxy {
+namespace {
+
+bool sends_origin_name(const config::Settings& settings, const Target& target) {
+    if (target.origin == nullptr) return false;
+    // A parent would replace Host by the URL's authority in any case.
+    if (settings.upstream.parent) return true;
+    if (settings.upstream.host_header != config::HostHeader::automatic) {
+        return settings.upstream.host_header == config::HostHeader::origin;
+    }
+    return io::IpAddress::parse(target.url.host()) && !io::IpAddress::parse(target.origin->host);
+}
+
+void write_request_line(http::HeadWriter& head, const Query& query, const Target& target) {
+    const http::Request& request = query.request;
+    const PoolString origin = sends_origin_name(query.settings(), target) ? authority_of(*target.origin) : "";
+    const std::string_view authority = origin.empty() ? target.url.authority() : std::string_view(origin);
+
+    head.text(request.method_name, " ");
+    if (request.method == http::Method::connect) {
+        head.text(authority, target.url.port() == 443 ? ":443" : "");
+    } else if (query.settings().upstream.parent) {
+        head.text("http://", authority, request.target == "*" ? "" : target.url.path_and_query());
+    } else {
+        head.text(request.target == "*" ? "*" : target.url.path_and_query());
+    }
+    head.text(" HTTP/1.1\r\nHost: ", authority, "\r\n");
+}
+
+// Begins a field with the values that the client sent for it. One line, because many servers read only one.
+void continue_list(http::HeadWriter& head, const http::Fields& fields, http::FieldId id,
+                   std::string_view name) {
+    head.text(name, ": ");
+    if (!fields.has(id)) return;
+    for (const http::Field& field : fields) {
+        if (field.id == id && !field.value.empty()) head.text(field.value, ", ");
+    }
+}
+
+void write_forwarding_fields(http::HeadWriter& head, const Query& query) {
+    const http::Fields& fields = query.request.fields;
+    continue_list(head, fields, http::FieldId::via, "Via");
+    head.text(query.request.version == http::Version::http_1_0 ? "1.0 " : "1.1 ", query.settings().proxy.name,
+              "\r\n");
+
+    const config::ForwardedHeader style = query.settings().proxy.forwarded_header;
+    if (style == config::ForwardedHeader::none) return;
+    const std::string address = query.client.address.to_string();
+    if (style == config::ForwardedHeader::x_forwarded_for) {
+        continue_list(head, fields, http::FieldId::x_forwarded_for, "X-Forwarded-For");
+        head.text(address, "\r\n");
+    } else {
+        continue_list(head, fields, http::FieldId::forwarded, "Forwarded");
+        const bool is_v4 = query.client.address.is_v4();
+        head.text("for=", is_v4 ? "" : "\"[", address, is_v4 ? "" : "]\"", "\r\n");
+    }
+}
+
+http::FieldSet rewritten_fields(const Query& query, const Target& target, const Ask& ask) {
+    using enum http::FieldId;
+    http::FieldSet ids{host, content_length, via};
+    const config::ForwardedHeader style = query.settings().proxy.forwarded_header;
+    if (style == config::ForwardedHeader::x_forwarded_for) ids.add(x_forwarded_for);
+    if (style == config::ForwardedHeader::forwarded) ids.add(forwarded);
+    if (query.framing.empty() || query.request.version == http::Version::http_1_0) ids.add(expect);
+    if (proxy::max_forwards(query.request)) ids.add(http::FieldId::max_forwards);
+    if (ask.own_range) ids = ids | http::FieldSet{range, if_range};
+    if (ask.own_conditions) ids = ids | http::FieldSet{if_none_match, if_modified_since};
+    if (!target.with_credentials) ids = ids | http::FieldSet{authorization, cookie};
+    return ids;
+}
+
+void write_range(http::HeadWriter& head, const http::RangeSpec& range) {
+    head.text("Range: bytes=");
+    if (range.first) head.text(*range.first);
+    head.text("-");
+    if (range.last) head.text(*range.last);
+    head.text("\r\n");
+}
+
+}  // namespace
+
+const config::Server* origin_for(const config::Settings& settings, const rules::Decision& decision) {
+    const auto& origin = decision.origin != nullptr ? decision.origin->origin : settings.proxy.origin;
+    return origin ? &*origin : nullptr;
+}
+
+NextHop next_hop(const config::Settings& settings, const Target& target) {
+    const config::Server* server = settings.upstream.parent ? &*settings.upstream.parent : target.origin;
+    if (server != nullptr) return {server->host, server->port, true};
+    return {target.url.host(), target.url.port(), false};
+}
+
+bool allowed_through_parent(const config::Settings& settings, const Target& target) {
+    if (!settings.upstream.parent || target.origin != nullptr) return true;
+    const auto address = io::IpAddress::parse(target.url.host());
+    return !address || destination_allowed(settings, {*address, target.url.port()});
+}
+
+std::optional<std::uint64_t> max_forwards(const http::Request& request) {
+    if (request.method != http::Method::options && request.method != http::Method::trace) return std::nullopt;
+    return parse_unsigned(request.fields.first(http::FieldId::max_forwards));
+}
+
+io::Chain request_head(const Query& query, const Target& target, const Ask& ask) {
+    const http::Request& request = query.request;
+    http::HeadWriter head(request.raw.bytes.size() + 160);
+    write_request_line(head, query, target);
+    head.end_to_end_fields(request.fields, rewritten_fields(query, target, ask));
+    write_forwarding_fields(head, query);
+
+    if (const auto hops = max_forwards(request)) head.field("Max-Forwards", *hops - 1);
+    if (ask.range) write_range(head, *ask.range);
+    if (ask.validate != nullptr) caching::write_conditions(head, *ask.validate);
+    if (query.wants_upgrade()) {
+        head.text("Connection: upgrade\r\n");
+        head.field("Upgrade", request.fields.first(http::FieldId::upgrade));
+    }
+    if (query.framing.kind == http::Framing::Kind::length) head.field("Content-Length", query.framing.length);
+    if (query.framing.kind == http::Framing::Kind::chunked) head.text("Transfer-Encoding: chunked\r\n");
+    return head.finish();
+}
+
+}  // namespace portico::proxy

@@ -1,0 +1,17 @@
+#include "portico/proxy/setup.hpp"
+
+#include <fmt/core.h>
+
+#include "portico/base/random.hpp"
+
+namespace portico::proxy {
+
+Setup::Setup(config::Settings given)
+    : settings(std::move(given)), rules(std::make_shared<rules::RuleSet>(settings)) {
+    // One name for the life of the process, however often the settings are read again.
+    static const std::string made_up =
+        fmt::format("portico-{:08x}", static_cast<std::uint32_t>(random_u64()));
+    if (settings.proxy.name.empty()) settings.proxy.name = made_up;
+}
+
+}  // namespace portico::proxy

@@ -1,0 +1,46 @@
+// How the cache dealt with a request: what Cache-Status (RFC 9211) says, and what is counted.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "portico/http/head_writer.hpp"
+#include "portico/proxy/tier.hpp"
+
+namespace portico::proxy {
+
+enum class Outcome : std::uint8_t {
+    hit_ram,
+    hit_splice,
+    hit_disk,
+    revalidated,
+    collapsed,
+    miss,
+    pass,
+    tunnel,
+    error
+};
+inline constexpr std::size_t outcome_count = static_cast<std::size_t>(Outcome::error) + 1;
+std::string_view name_of(Outcome outcome);
+
+// Why the origin was asked.
+enum class Forward : std::uint8_t { no, uri_miss, vary_miss, stale, request, partial, method, bypass };
+
+struct Verdict {
+    Outcome outcome = Outcome::pass;
+    Forward forward = Forward::no;
+    // The origin's, if the client gets another.
+    unsigned origin_status = 0;
+    bool stored = false;
+    // Seconds past its freshness, for a stale response.
+    std::optional<std::uint64_t> staleness;
+    std::string_view detail;
+
+    static Verdict hit(Source source);
+    bool is_hit() const noexcept { return forward == Forward::no; }
+};
+
+void write_cache_status(http::HeadWriter& head, const Verdict& verdict, unsigned status);
+
+}  // namespace portico::proxy

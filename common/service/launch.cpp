@@ -1,0 +1,64 @@
+#include "portico/service/launch.hpp"
+
+#include <sys/resource.h>
+
+#include <CLI/CLI.hpp>
+#include <csignal>
+
+#include "portico/base/log.hpp"
+#include "portico/config/load.hpp"
+
+namespace portico::service {
+namespace {
+
+void raise_descriptor_limit() {
+    rlimit limit{};
+    if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
+    limit.rlim_cur = limit.rlim_max;
+    ::setrlimit(RLIMIT_NOFILE, &limit);
+}
+
+}  // namespace
+
+config::Settings Launch::load_settings() const {
+    config::Settings settings = config::load(file_, overrides_);
+    log::set_level(settings.log.level);
+    return settings;
+}
+
+void Launch::announce_ready() {
+    if (ready_ && ::write(ready_.get(), "\n", 1) != 1) log::warning("nobody is listening on --ready-fd");
+    ready_ = FileDescriptor();
+}
+
+int run_program(int argc, char** argv, const std::string& description,
+                const std::function<void(Launch&)>& body) {
+    Launch launch;
+    int ready = -1;
+    CLI::App app(description);
+    app.set_version_flag("--version", PORTICO_VERSION);
+    app.add_option("--config", launch.file_, "The settings, in TOML")->type_name("FILE");
+    app.add_option("--set", launch.overrides_, "Overrides one setting")
+        ->type_name("KEY=VALUE")
+        ->allow_extra_args(false);
+    app.add_option("--ready-fd", ready, "Writes a line to this descriptor once requests are served")
+        ->type_name("N");
+    try {
+        app.parse(argc, argv);
+    } catch (const CLI::ParseError& error) {
+        return app.exit(error) == 0 ? 0 : 2;
+    }
+
+    launch.ready_ = FileDescriptor(ready);
+    std::signal(SIGPIPE, SIG_IGN);
+    raise_descriptor_limit();
+    try {
+        body(launch);
+        return 0;
+    } catch (const std::exception& error) {
+        log::error("{}", error.what());
+        return 1;
+    }
+}
+
+}  // namespace portico::service

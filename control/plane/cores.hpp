@@ -1,0 +1,23 @@
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "portico/cluster/node_state.hpp"
+#include "portico/metrics/report.hpp"
+
+namespace portico::control {
+
+// The dataplane's cores, as the control thread sees them. Its streams to nodes go through a core, which may
+// have the only route there.
+class Cores : public io::Dialer {
+  public:
+    virtual void publish(const cluster::NodeState& node) = 0;
+    // All cores' together.
+    virtual io::Task<metrics::Report> report() = 0;
+    // As in proxy::Engine.
+    virtual io::Task<std::uint64_t> begin_purge(std::shared_ptr<const proxy::Purge> purge) = 0;
+    virtual void end_purge(std::shared_ptr<const proxy::Purge> purge) = 0;
+};
+
+}  // namespace portico::control

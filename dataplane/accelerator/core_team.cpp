@@ -1,0 +1,74 @@
+#include "core_team.hpp"
+
+#include <numeric>
+
+#include "portico/io/gather.hpp"
+#include "portico/io/pipe.hpp"
+#include "worker.hpp"
+
+namespace portico::accelerator {
+namespace {
+
+io::Task<metrics::Report> report_of(Worker& worker) {
+    metrics::Report report;
+    worker.report(report);
+    co_return report;
+}
+
+io::Task<bool> wind_down_one(Worker& worker, Duration patience) {
+    co_await worker.wind_down(patience);
+    co_return true;
+}
+
+}  // namespace
+
+void CoreTeam::tell_all(const std::function<void(Worker&)>& job) {
+    for (Commons::CoreSeat& seat : commons_.cores)
+        commons_.control_station.send(seat.station, [&seat, job] { job(*seat.worker); });
+}
+
+template <typename Result>
+io::Task<PoolVector<Result>> CoreTeam::ask_all(const std::function<io::Task<Result>(Worker&)>& work) {
+    PoolVector<io::Task<Result>> errands;
+    for (Commons::CoreSeat& seat : commons_.cores) {
+        errands.push_back(
+            commons_.control_station.ask<Result>(seat.station, [&seat, work] { return work(*seat.worker); }));
+    }
+    return io::gather(std::move(errands));
+}
+
+io::StreamPtr CoreTeam::dial(const io::Endpoint& remote) {
+    Commons::CoreSeat& seat = commons_.cores.front();
+    return io::open_pipe(commons_.control_station, seat.station, {}, remote,
+                         [&seat](io::StreamPtr stream) { seat.worker->connect_onward(std::move(stream)); });
+}
+
+void CoreTeam::publish(const cluster::NodeState& node) {
+    tell_all([node](Worker& worker) { worker.nodes().update(node); });
+}
+
+io::Task<metrics::Report> CoreTeam::report() {
+    auto asking = ask_all<metrics::Report>(report_of);
+    const PoolVector<metrics::Report> reports = co_await asking;
+    metrics::Report total;
+    for (const metrics::Report& report : reports) total.add(report);
+    co_return total;
+}
+
+io::Task<std::uint64_t> CoreTeam::begin_purge(std::shared_ptr<const proxy::Purge> purge) {
+    auto asking =
+        ask_all<std::uint64_t>([purge](Worker& worker) { return worker.engine().begin_purge(purge); });
+    const PoolVector<std::uint64_t> counts = co_await asking;
+    co_return std::accumulate(counts.begin(), counts.end(), std::uint64_t{0});
+}
+
+void CoreTeam::end_purge(std::shared_ptr<const proxy::Purge> purge) {
+    tell_all([purge](Worker& worker) { worker.engine().end_purge(*purge); });
+}
+
+io::Task<> CoreTeam::wind_down(Duration patience) {
+    auto asking = ask_all<bool>([patience](Worker& worker) { return wind_down_one(worker, patience); });
+    co_await asking;
+}
+
+}  // namespace portico::accelerator

@@ -1,0 +1,52 @@
+// What one core runs: a proxy engine over the nodes, and its ties to the other threads.
+#pragma once
+
+#include "commons.hpp"
+#include "node_tier.hpp"
+#include "portico/proxy/engine.hpp"
+
+namespace portico::accelerator {
+
+// A core's way to clients, origins and nodes.
+class Network : public io::Dialer {
+  public:
+    virtual void stop_listening() = 0;
+    virtual void report(metrics::Report& report) = 0;
+};
+
+class Worker final : proxy::Siblings, Registrar, Pinned {
+  public:
+    // The core's station must be polled along with `loop`.
+    Worker(Commons& commons, std::size_t core, const std::shared_ptr<const proxy::Setup>& setup,
+           io::Loop& loop, Network& network, dns::Resolver& resolver);
+    ~Worker() override;
+
+    proxy::Engine& engine() noexcept { return engine_; }
+    NodeTier& nodes() noexcept { return nodes_; }
+    // Joins the control thread's stream to a new connection to its remote().
+    void connect_onward(io::StreamPtr stream);
+    io::Task<> wind_down(Duration patience);
+    void report(metrics::Report& report) const;
+
+  private:
+    std::optional<std::size_t> claimant(hints::KeyHash url) const override;
+    bool claim(hints::KeyHash url) override { return commons_.claims.claim(url, core_); }
+    void release(hints::KeyHash url) noexcept override { commons_.claims.release(url); }
+    io::StreamPtr connect(std::size_t core, const io::Stream& client) override;
+    io::Task<> announce(proxy::Change change, proxy::OwnedKey key) override;
+
+    io::Task<bool> note_failure(hints::NodeIndex node, cluster::SessionNumber session, std::string reason,
+                                std::string key) override;
+
+    io::Task<> carry(io::StreamPtr stream);
+
+    Commons& commons_;
+    std::size_t core_;
+    io::Station& station_;
+    Network& network_;
+    std::optional<io::Station::Duty> duty_;
+    NodeTier nodes_;
+    proxy::Engine engine_;
+};
+
+}  // namespace portico::accelerator

@@ -1,0 +1,60 @@
+// One permanent connection to a node, shared by any number of requests, which are answered in order.
+// It connects when first used. Once it has failed it stays so: the session is then over.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "portico/base/counted.hpp"
+#include "portico/cluster/login.hpp"
+#include "portico/io/fiber.hpp"
+
+namespace portico::cluster {
+
+class Lane : Pinned {
+  public:
+    struct Route {
+        io::Dialer& dialer;
+        io::Endpoint node;
+        // It outlives the lane.
+        std::string_view secret;
+        Session session;
+    };
+
+    // The lane fails if the node owes an answer and sends nothing for `patience`.
+    Lane(io::Loop& loop, const Route& route, Duration patience)
+        : route_(route), patience_(patience), fiber_(loop) {}
+    ~Lane() { close("the session has ended"); }
+
+    // The request is on its way when this returns. The task gives nothing if the lane fails, and may outlive
+    // it.
+    io::Task<std::optional<Response>> call(io::Chain request);
+    // Resets the connection, and fails every request.
+    void close(std::string_view reason);
+
+    std::size_t outstanding() const noexcept { return calls_.size(); }
+    // Empty while the lane works.
+    const std::string& failure() const noexcept { return failure_; }
+
+  private:
+    struct Call : Counted<Call> {
+        std::optional<Response> response;
+        bool done = false;
+        io::Signal changed;
+    };
+
+    static io::Task<std::optional<Response>> await(Ref<Call> call);
+    io::Task<> run();
+    void fail(std::string_view reason);
+
+    Route route_;
+    Duration patience_;
+    io::StreamPtr stream_;
+    bool logged_in_ = false;
+    io::Chain unsent_;
+    PoolDeque<Ref<Call>> calls_;
+    std::string failure_;
+    io::Fiber fiber_;
+};
+
+}  // namespace portico::cluster

@@ -1,0 +1,64 @@
+// What accelerators and nodes say to each other: pipelined HTTP/1.1. docs/cluster.md is the specification.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string_view>
+
+#include "portico/config/settings.hpp"
+#include "portico/http/whole_message.hpp"
+#include "portico/proxy/purge.hpp"
+#include "portico/proxy/record.hpp"
+
+namespace portico::cluster {
+
+inline constexpr unsigned protocol_version = 1;
+inline constexpr std::size_t max_message_body = 5 * config::mib;
+
+using Request = http::Whole<http::Request>;
+using Response = http::Whole<http::Response>;
+
+namespace path {
+inline constexpr std::string_view hello = "/hello";
+inline constexpr std::string_view login = "/login";
+inline constexpr std::string_view record = "/record";
+inline constexpr std::string_view meta = "/meta";
+inline constexpr std::string_view purge = "/purge";
+inline constexpr std::string_view sync = "/sync";
+inline constexpr std::string_view feed = "/feed";
+}  // namespace path
+
+namespace field {
+inline constexpr std::string_view protocol = "Portico-Protocol";
+inline constexpr std::string_view nonce = "Portico-Nonce";
+inline constexpr std::string_view proof = "Portico-Proof";
+inline constexpr std::string_view accelerator = "Portico-Accelerator";
+inline constexpr std::string_view session = "Portico-Session";
+inline constexpr std::string_view capacity = "Portico-Capacity";
+inline constexpr std::string_view key = "Portico-Key";
+inline constexpr std::string_view meta_length = "Portico-Meta-Length";
+inline constexpr std::string_view purge = "Portico-Purge";
+inline constexpr std::string_view count = "Portico-Count";
+inline constexpr std::string_view period = "Portico-Period";
+}  // namespace field
+
+http::HeadWriter begin_request(std::string_view method, std::string_view path);
+
+io::Chain load_request(std::string_view key);
+io::Chain store_request(std::string_view key, proxy::Encoded record);
+io::Chain refresh_request(std::string_view key, io::Chain meta);
+io::Chain remove_request(std::string_view key);
+io::Chain purge_request(const proxy::Purge& purge);
+
+// Completes a message that carries a record.
+io::Chain with_record(http::HeadWriter& head, proxy::Encoded record);
+
+template <typename HeadType>
+std::optional<proxy::Encoded> take_record(http::Whole<HeadType>& message) {
+    const auto meta_length = message.number(field::meta_length);
+    if (!meta_length || *meta_length > message.body.size()) return std::nullopt;
+    io::Chain meta = message.body.take(*meta_length);
+    return proxy::Encoded{std::move(meta), std::move(message.body)};
+}
+
+}  // namespace portico::cluster

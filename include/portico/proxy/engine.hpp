@@ -1,0 +1,59 @@
+// The caching proxy of one thread. Give it clients' streams, a way to dial origins and a tier to keep records
+// in; it knows nothing of DPDK, sockets or disks.
+#pragma once
+
+#include <cstdint>
+#include <memory>
+
+#include "portico/dns/resolver.hpp"
+#include "portico/io/stream.hpp"
+#include "portico/metrics/report.hpp"
+#include "portico/proxy/purge.hpp"
+#include "portico/proxy/setup.hpp"
+#include "portico/proxy/siblings.hpp"
+#include "portico/proxy/tier.hpp"
+
+namespace portico::proxy {
+
+// All of it must outlive the engine.
+struct Surroundings {
+    io::Loop& loop;
+    io::Dialer& dialer;
+    dns::Resolver& resolver;
+    Tier& tier;
+    const hints::Hasher& hasher;
+    // Null on a single core.
+    Siblings* siblings = nullptr;
+    // Among which the memory budgets are divided.
+    std::size_t cores = 1;
+};
+
+struct Context;
+
+class Engine final : public io::Acceptor, Pinned {
+  public:
+    Engine(std::shared_ptr<const Setup> setup, const Surroundings& surroundings);
+    ~Engine() override;
+
+    void accept(io::StreamPtr stream) override;
+    // One request that a sibling hands over.
+    void adopt(io::StreamPtr stream);
+    // A notice from a sibling.
+    void apply(Change change, Key key);
+
+    // Removes what the purge covers from RAM and the push queue, and gives the number of records. From then
+    // until end_purge() nothing that it covers is loaded or stored: purge the tier in between.
+    io::Task<std::uint64_t> begin_purge(std::shared_ptr<const Purge> purge);
+    void end_purge(const Purge& purge);
+
+    // Closes idle connections, and the others after their current response or at the deadline. Then gives the
+    // push queue up to 5 seconds to empty.
+    io::Task<> wind_down(Instant deadline);
+
+    void report(metrics::Report& report) const;
+
+  private:
+    std::unique_ptr<Context> context_;
+};
+
+}  // namespace portico::proxy

@@ -1,0 +1,57 @@
+// The unit that the RAM cache, the nodes and the store hold: a small object whole, a large object's head, or
+// one slice of its body. A record does not change once it is shared.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "portico/base/counted.hpp"
+#include "portico/caching/freshness.hpp"
+#include "portico/proxy/key.hpp"
+
+namespace portico::proxy {
+
+// All that is known of an object but its bytes.
+struct Description {
+    // As caching::head_to_store() made it.
+    http::Response head;
+    caching::Terms terms;
+    PoolString variant;
+    Version version{};
+    Generation generation{};
+    // Unknown only while the body is arriving.
+    std::optional<std::uint64_t> length;
+    // 0 if the body is in the same record.
+    std::uint32_t slice_size = 0;
+
+    bool sliced() const noexcept { return slice_size != 0; }
+    bool varies() const noexcept { return !variant.empty(); }
+};
+
+// A slice has only a key and a body.
+struct Record : Description, Counted<Record> {
+    Record(OwnedKey record_key, Description description, io::Chain content)
+        : Description(std::move(description)), key(std::move(record_key)), body(std::move(content)) {}
+
+    bool is_slice() const noexcept { return head.status == 0; }
+    // What keeping it costs, its place in a table included.
+    std::size_t memory() const noexcept;
+
+    OwnedKey key;
+    io::Chain body;
+};
+using RecordRef = Ref<const Record>;
+
+// A record as it is sent and stored. docs/cluster.md has the format.
+struct Encoded {
+    io::Chain meta;
+    io::Chain body;
+};
+
+Encoded encode(const Record& record);
+// Null if it is malformed or of a later format.
+RecordRef decode(Key key, Encoded encoded, bool gateway);
+// Whether one meta may replace the other without the body changing.
+bool describe_same_body(const io::Chain& meta, const io::Chain& other);
+
+}  // namespace portico::proxy

@@ -1,0 +1,39 @@
+// The engines on an accelerator's other cores. Each has its own RAM cache and fetches, so they agree on who
+// is fetching a URL, hand requests for it to that core, and tell each other what has changed.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <utility>
+
+#include "portico/io/stream.hpp"
+#include "portico/io/task.hpp"
+#include "portico/proxy/key.hpp"
+
+namespace portico::proxy {
+
+enum class Change : std::uint8_t {
+    // There is a newer record: copies in RAM are out of date.
+    replaced,
+    // Nothing that was fetched before now may be served.
+    invalidated,
+};
+
+class Siblings {
+  public:
+    virtual ~Siblings() = default;
+
+    // The other core that has a claim on the URL, if any.
+    virtual std::optional<std::size_t> claimant(hints::KeyHash url) const = 0;
+    // False if another core has a claim. One core's claims are counted.
+    virtual bool claim(hints::KeyHash url) = 0;
+    virtual void release(hints::KeyHash url) noexcept = 0;
+
+    // A stream that the core's engine adopts as `client`'s. Null if there is no room for one.
+    virtual io::StreamPtr connect(std::size_t core, const io::Stream& client) = 0;
+    // Ends when every other core has the notice in its mailbox.
+    virtual io::Task<> announce(Change change, OwnedKey key) = 0;
+};
+
+}  // namespace portico::proxy

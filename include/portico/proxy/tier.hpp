@@ -1,0 +1,37 @@
+// Where records go beyond RAM: the nodes, for an accelerator; the disk, for a node that works alone.
+// A tier may lose any record, and every task ends in bounded time. Keys outlive the tasks.
+#pragma once
+
+#include <cstdint>
+#include <optional>
+
+#include "portico/io/task.hpp"
+#include "portico/proxy/record.hpp"
+
+namespace portico::proxy {
+
+// Where a hit came from.
+enum class Source : std::uint8_t { ram, splice, disk };
+
+// Hints may miss a record for a moment, so a removal that must hold goes everywhere.
+enum class Reach : std::uint8_t { where_hinted, everywhere };
+
+class Tier {
+  public:
+    virtual ~Tier() = default;
+
+    virtual Source source() const = 0;
+    // The room that one object can count on; 0 while nothing can be stored.
+    virtual std::uint64_t capacity() const = 0;
+
+    virtual bool may_hold(Key key) const = 0;
+    virtual io::Task<std::optional<Encoded>> load(Key key) = 0;
+
+    // Whatever the result, the key's earlier record is not loaded again.
+    virtual io::Task<bool> store(Key key, Encoded record) = 0;
+    // Replaces the meta alone. False unless the tier holds the body that it describes.
+    virtual io::Task<bool> refresh(Key key, io::Chain meta) = 0;
+    virtual io::Task<> remove(Key key, Reach reach) = 0;
+};
+
+}  // namespace portico::proxy

@@ -1,0 +1,33 @@
+// What portico-dataplane and portico-wp have in common at their start.
+#pragma once
+
+#include <functional>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "portico/base/file_descriptor.hpp"
+#include "portico/config/settings.hpp"
+
+namespace portico::service {
+
+class Launch {
+  public:
+    // Reads the file and the overrides. Throws Error.
+    config::Settings load_settings() const;
+    // Tells whoever started the program that it is serving.
+    void announce_ready();
+
+  private:
+    friend int run_program(int, char**, const std::string&, const std::function<void(Launch&)>&);
+
+    std::optional<std::string> file_;
+    std::vector<std::string> overrides_;
+    FileDescriptor ready_;
+};
+
+// Reads the command line and calls `body`. Gives the exit code: 1 after an Error, 2 for a bad command line.
+int run_program(int argc, char** argv, const std::string& description,
+                const std::function<void(Launch&)>& body);
+
+}  // namespace portico::service

@@ -1,0 +1,28 @@
+#pragma once
+
+#include <functional>
+
+#include "portico/io/fiber.hpp"
+#include "portico/io/signals.hpp"
+
+namespace portico::service {
+
+// Runs the main thread until SIGTERM or SIGINT. Make it before any other thread.
+class Shutdown : Pinned {
+  public:
+    explicit Shutdown(io::Driver& driver);
+
+    // After the first signal, returns when the task from `wind_down` has ended; after a second, at once.
+    void run(std::function<io::Task<>()> wind_down);
+
+  private:
+    void on_signal(int number);
+    io::Task<> finish();
+
+    io::Driver& driver_;
+    io::Signals signals_;
+    std::function<io::Task<>()> wind_down_;
+    io::Fiber fiber_;
+};
+
+}  // namespace portico::service

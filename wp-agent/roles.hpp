@@ -1,0 +1,35 @@
+// portico-wp is either a node of a cluster or a caching proxy by itself.
+#pragma once
+
+#include <memory>
+
+#include "portico/io/driver.hpp"
+#include "portico/io/sockets.hpp"
+#include "portico/service/admin_server.hpp"
+
+namespace portico::wp {
+
+struct Machinery {
+    io::Driver& driver;
+    io::Ring& ring;
+    io::Sockets& sockets;
+};
+
+class Role : public service::Administered {
+  public:
+    // Stops taking work, and finishes what it can by the deadline.
+    virtual io::Task<> wind_down(Instant deadline) = 0;
+};
+
+// From what StoreTier::purge() gave.
+inline service::PurgeResult purge_result(std::optional<std::uint64_t> removed) {
+    if (removed) return {*removed};
+    return {.error = "the store could not be written, so the purge may not survive a restart"};
+}
+
+// Both open the store and listen, or throw Error.
+std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::Setup> setup,
+                                        const Machinery& machinery);
+std::unique_ptr<Role> make_lone_proxy(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery);
+
+}  // namespace portico::wp

@@ -1,0 +1,38 @@
+// The store as a place for the proxy's records.
+#pragma once
+
+#include <array>
+
+#include "portico/proxy/purge.hpp"
+#include "portico/proxy/tier.hpp"
+#include "portico/storage/store.hpp"
+
+namespace portico::wp {
+
+class StoreTier final : public proxy::Tier {
+  public:
+    StoreTier(storage::Store& store, const hints::Hasher& hasher) : store_(store), hasher_(hasher) {}
+
+    proxy::Source source() const override { return proxy::Source::disk; }
+    std::uint64_t capacity() const override { return store_.capacity(); }
+    bool may_hold(proxy::Key key) const override { return store_.may_contain(key.text); }
+
+    io::Task<std::optional<proxy::Encoded>> load(proxy::Key key) override;
+    io::Task<bool> store(proxy::Key key, proxy::Encoded record) override;
+    io::Task<bool> refresh(proxy::Key key, io::Chain meta) override;
+    io::Task<> remove(proxy::Key key, proxy::Reach reach) override;
+
+    // The number of records removed; nothing if their removal could not be made durable.
+    io::Task<std::optional<std::uint64_t>> purge(const proxy::Purge& purge);
+    io::Task<bool> sync() { return store_.sync(); }
+
+  private:
+    std::uint32_t& writes_to(proxy::Key key) { return writes_[key.hash.value % writes_.size()]; }
+
+    storage::Store& store_;
+    const hints::Hasher& hasher_;
+    // By key hash. A refresh reads and then writes, and must notice a new body in between.
+    std::array<std::uint32_t, 4096> writes_{};
+};
+
+}  // namespace portico::wp
