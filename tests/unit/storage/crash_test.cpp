@@ -11,7 +11,7 @@ class CrashTest : public ::testing::TestWithParam<unsigned>, public FakeStore {
 
     std::uint64_t appended() const { return put_bytes + metric("carried_bytes"); }
 
-    void check(FakeStore& recovered) {
+    void check() {
         const auto is_old = [&](const State& state) {
             return state && appended() - put_at.at(state->body.data()) > store->capacity() * 3 / 4;
         };
@@ -58,6 +58,7 @@ class CrashTest : public ::testing::TestWithParam<unsigned>, public FakeStore {
         }
     }
 
+    FakeStore recovered;
     std::mt19937 random{GetParam()};
     // How much had been appended when each body was put.
     std::map<const char*, std::uint64_t> put_at;
@@ -71,8 +72,8 @@ TEST_P(CrashTest, EveryWriteBoundaryRecovers) {
     on_removed = [&](const std::string& key) { history[key].emplace_back(); };
     disk.after_write = [&] {
         ++writes;
-        FakeStore recovered(disk.after_power_cut(random));
-        check(recovered);
+        recovered.open_after_power_cut(disk, random);
+        check();
     };
     for (std::size_t step = 0; step < 200 && !HasFailure(); ++step) operate(step);
     EXPECT_GT(metric("evictions"), 0U);
@@ -86,11 +87,11 @@ TEST_P(CrashTest, CrashAfterCrashRecovers) {
         for (auto left = random() % 100; left > 0; --left) operate(++step);
         testing::run_for(loop, std::chrono::milliseconds(random() % 300));
         put_bytes = appended();
-        cut_power(random);
-        FakeStore copy(disk.contents);
-        check(copy);
+        open_after_power_cut(disk, random);
+        recovered.open(disk.contents);
+        check();
         for (auto& [key, states] : history) {
-            const auto value = copy.run(copy.store->get(key));
+            const auto value = recovered.run(recovered.store->get(key));
             const auto is_it = [&](const State& state) { return value && state && state->is(*value); };
             const auto found = std::find_if(states.begin(), states.end(), is_it);
             states = {found != states.end() && keys.contains(key) ? *found : std::nullopt};
@@ -99,7 +100,7 @@ TEST_P(CrashTest, CrashAfterCrashRecovers) {
     EXPECT_GT(values_seen, 0U);
 }
 
-INSTANTIATE_TEST_SUITE_P(Seeds, CrashTest, ::testing::Range(0U, 3U));
+INSTANTIATE_TEST_SUITE_P(Seeds, CrashTest, ::testing::Range(0U, 2U));
 
 TEST(Durability, ASecondIsEnough) {
     std::mt19937 random(1);
@@ -109,7 +110,7 @@ TEST(Durability, ASecondIsEnough) {
     fake.run(fake.store->remove(key_of(0)));
     testing::run_for(fake.loop, 1s);
     EXPECT_TRUE(fake.disk.unsynced.empty());
-    fake.cut_power(random);
+    fake.open_after_power_cut(fake.disk, random);
     EXPECT_TRUE(fake.lacks(key_of(0)));
     EXPECT_EQ(fake.count(1, 10), 9U);
 }

@@ -102,11 +102,13 @@ TEST_F(DamageTest, APurgeCoversAKeyThatCannotBeRead) {
 
 TEST_F(DamageTest, AnyOneSuperblockMayBeLost) {
     write_history();
+    const std::string original = disk.contents;
+    std::string image;
     for (std::size_t copy = 0; copy < superblock_copies; ++copy) {
-        std::string image = disk.contents;
+        image = original;
         image[copy * block_size + 17] ^= 1;
-        FakeStore damaged(std::move(image));
-        EXPECT_EQ(damaged.count(100, 110), 10U);
+        open(image);
+        EXPECT_EQ(count(100, 110), 10U);
     }
 }
 
@@ -117,15 +119,17 @@ TEST_F(DamageTest, OneFlippedBitAnywhereLosesAtMostOneKey) {
     fill(0, 20, 8);
     for (std::size_t n = 20; n < 30; ++n) run(store->remove(key_of(n)));
     close();
+    const std::string original = disk.contents;
+    std::string image;
     std::mt19937 random(1);
     for (int round = 0; round < 40; ++round) {
-        std::string image = disk.contents;
+        image = original;
         const std::uint64_t at = round % 2 == 0 ? geometry.slot_offset(0) + random() % 2000
                                                 : geometry.data_offset(random() % (2 * block_size));
         image[at] = static_cast<char>(image[at] ^ 1 << random() % 8);
-        FakeStore damaged(std::move(image));
-        EXPECT_GE(damaged.count(0, 20, 8), 19U);
-        EXPECT_EQ(damaged.count(20, 30), 0U);
+        open(image);
+        EXPECT_GE(count(0, 20, 8), 19U);
+        EXPECT_EQ(count(20, 30), 0U);
     }
 }
 

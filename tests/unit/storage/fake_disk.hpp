@@ -2,7 +2,6 @@
 #pragma once
 
 #include <gtest/gtest.h>
-#include <malloc.h>
 
 #include <algorithm>
 #include <functional>
@@ -16,10 +15,6 @@
 
 namespace portico::storage {
 
-// Tests copy whole disks by the hundred. Memory that malloc keeps need not be faulted in again.
-inline const bool malloc_keeps_disks =
-    ::mallopt(M_MMAP_THRESHOLD, 32 << 20) != 0 && ::mallopt(M_TRIM_THRESHOLD, 512 << 20) != 0;
-
 struct FakeDisk {
     enum class Action { read, write, sync };
     struct Write {
@@ -29,9 +24,9 @@ struct FakeDisk {
 
     // Each unsynced write is dropped, kept, torn at sectors or garbled, and they land in any order. Only the
     // last is garbled: the one under way when the power went.
-    std::string after_power_cut(std::mt19937& random) const {
+    void after_power_cut(std::mt19937& random, std::string& image) const {
         constexpr std::size_t sector = 512;
-        std::string image = durable;
+        image = durable;
         std::vector<const Write*> writes;
         for (const Write& write : unsynced) writes.push_back(&write);
         std::shuffle(writes.begin(), writes.end(), random);
@@ -43,12 +38,11 @@ struct FakeDisk {
                 if (fate == 3 && write == writes.back()) image[write->offset + at + random() % sector] ^= 1;
             }
         }
-        return image;
     }
 
-    void load(std::string image) {
+    void load(const std::string& image) {
         contents = image;
-        durable = std::move(image);
+        durable = image;
         unsynced.clear();
     }
 

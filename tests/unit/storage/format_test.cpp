@@ -71,7 +71,8 @@ TEST(Format, Version1Opens) {
     file.add(3, "removed", "", "");
     file.add(4, "", "", std::string(4096 - 32 - file.records.size(), '\0'));
     for (const bool with_summary : {true, false}) {
-        FakeStore opened(file.image(with_summary));
+        FakeStore opened;
+        opened.open(file.image(with_summary));
         EXPECT_EQ(opened.metric("read_bytes") < 40 * kib, with_summary);
         EXPECT_EQ(opened.keys, std::set<std::string>{"kept"});
         EXPECT_TRUE(opened.has("kept", {"new meta", "body"}));

@@ -26,14 +26,20 @@ inline std::string_view body_of(std::size_t seed, std::size_t size) {
     return std::string_view(text).substr(seed * 7919 % mib, size);
 }
 
+inline bool holds(const io::Chain& chain, std::string_view expected) {
+    for (const io::Slice& slice : chain) {
+        if (!expected.starts_with(slice.bytes)) return false;
+        expected.remove_prefix(slice.bytes.size());
+    }
+    return expected.empty();
+}
+
 struct Object {
     std::string meta;
     std::string_view body;
 
     Value value() const { return {io::Chain(meta), io::Chain(body)}; }
-    bool is(const Value& other) const {
-        return other.meta.to_string() == meta && other.body.to_string() == body;
-    }
+    bool is(const Value& other) const { return holds(other.meta, meta) && holds(other.body, body); }
 };
 
 inline Object object(std::size_t seed, std::size_t size = 5000) {
@@ -105,7 +111,6 @@ class Harness : public Listener {
 class FakeStore : public Harness {
   public:
     FakeStore() { open(); }
-    explicit FakeStore(std::string image) : disk{image, std::move(image)} { open(); }
     ~FakeStore() override {
         disk.after_write = nullptr;
         disk.fails = nullptr;
@@ -120,11 +125,16 @@ class FakeStore : public Harness {
         store = std::make_unique<LogStore>(std::move(device), "fake", *superblocks, loop, *this);
     }
 
-    void cut_power(std::mt19937& random) {
-        std::string image = disk.after_power_cut(random);
+    // Tests go through hundreds of disks, so these two reuse their memory.
+    void open(const std::string& image) {
         close();
-        disk.load(std::move(image));
+        disk.load(image);
         open();
+    }
+
+    void open_after_power_cut(const FakeDisk& of, std::mt19937& random) {
+        of.after_power_cut(random, crash_image_);
+        open(crash_image_);
     }
 
     const Geometry geometry = Geometry::for_file_size(min_store_size);
@@ -139,6 +149,7 @@ class FakeStore : public Harness {
     }
 
     unsigned openings_ = 0;
+    std::string crash_image_;
 };
 
 }  // namespace portico::storage
