@@ -49,7 +49,8 @@ def isolate() -> None:
 
 def is_listening(port: int) -> bool:
     """Whether the current namespace has a TCP listener on the port. A connection would show in logs."""
-    rows = [line.split() for line in Path("/proc/thread-self/net/tcp").read_text().splitlines()]
+    tables = Path("/proc/thread-self/net").glob("tcp*")
+    rows = [line.split() for table in tables for line in table.read_text().splitlines()]
     return any(row[1].endswith(f":{port:04X}") and row[3] == "0A" for row in rows)
 
 
