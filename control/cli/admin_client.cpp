@@ -5,6 +5,7 @@
 #include <sys/un.h>
 
 #include <array>
+#include <nlohmann/json.hpp>
 
 #include "portico/base/error.hpp"
 #include "portico/base/file_descriptor.hpp"
@@ -15,14 +16,16 @@
 namespace portico::cli {
 namespace {
 
-constexpr timeval answer_patience{.tv_sec = 10};
+constexpr timeval question_patience{.tv_sec = 10};
+// A purge reads the list of all that a store holds.
+constexpr timeval command_patience{.tv_sec = 900};
 constexpr std::size_t largest_answer = std::size_t{64} << 20;
 
 Error socket_error() {
     return Error("{}", errno == EAGAIN ? "it does not answer" : errno_text(errno));
 }
 
-FileDescriptor connect_to(const std::string& path) {
+FileDescriptor connect_to(const std::string& path, const timeval& patience) {
     // By way of a descriptor, whose name is short enough for a sockaddr_un.
     const FileDescriptor file(::open(path.c_str(), O_PATH | O_CLOEXEC));
     if (!file) throw socket_error();
@@ -31,7 +34,7 @@ FileDescriptor connect_to(const std::string& path) {
 
     FileDescriptor connection(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
     for (const int option : {SO_RCVTIMEO, SO_SNDTIMEO})
-        ::setsockopt(connection.get(), SOL_SOCKET, option, &answer_patience, sizeof answer_patience);
+        ::setsockopt(connection.get(), SOL_SOCKET, option, &patience, sizeof patience);
     if (::connect(connection.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0)
         throw socket_error();
     return connection;
@@ -53,6 +56,17 @@ io::Chain exchange(const FileDescriptor& connection, std::string_view request) {
     return answer;
 }
 
+// The program's own words.
+struct Refusal : Error {
+    Refusal(unsigned status, const std::string& body) : Error("{}", printable(message_in(status, body))) {}
+
+    static std::string message_in(unsigned status, const std::string& body) {
+        const auto answer = nlohmann::json::parse(body, nullptr, false);
+        const bool explained = answer.contains("error") && answer["error"].is_string();
+        return explained ? answer["error"].get<std::string>() : fmt::format("status {}: {}", status, body);
+    }
+};
+
 std::string successful_body(io::Chain answer) {
     http::Response response;
     if (!http::HeadParser().parse(answer, response).complete) throw Error("its answer is not HTTP");
@@ -62,17 +76,21 @@ std::string successful_body(io::Chain answer) {
     std::string body = decoder.decode(answer, true).to_string();
     if (!decoder.done()) throw Error("its answer is incomplete");
     if (response.status / 100 == 2) return body;
-    if (body.ends_with('\n')) body.pop_back();
-    throw Error("status {}: {}", response.status, printable(body));
+    throw Refusal(response.status, body);
 }
 
 }  // namespace
 
-std::string admin_request(const std::string& socket_path, std::string_view method, std::string_view target) {
+std::string admin_request(const std::string& socket_path, std::string_view method, std::string_view target,
+                          std::string_view body) {
     const std::string request =
-        fmt::format("{} {} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\n\r\n", method, target);
+        fmt::format("{} {} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{}",
+                    method, target, body.size(), body);
     try {
-        return successful_body(exchange(connect_to(socket_path), request));
+        return successful_body(exchange(
+            connect_to(socket_path, method == "GET" ? question_patience : command_patience), request));
+    } catch (const Refusal&) {
+        throw;
     } catch (const Error& error) {
         throw Error("cannot ask {}: {}", printable(socket_path), error.what());
     }

@@ -7,6 +7,7 @@
 namespace portico::cli {
 
 // Returns the response's body. Throws Error unless its status is 2xx. The socket's path may be of any length.
-std::string admin_request(const std::string& socket_path, std::string_view method, std::string_view target);
+std::string admin_request(const std::string& socket_path, std::string_view method, std::string_view target,
+                          std::string_view body = {});
 
 }  // namespace portico::cli

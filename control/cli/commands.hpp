@@ -28,6 +28,8 @@ int down(const Target& target);
 int stats(const Target& target, bool as_json);
 // Nodes count from 1; 0 is the accelerator.
 int print_metrics(const Target& target, std::size_t node);
+// `kind` is "url", "prefix" or "pattern".
+int purge(const Target& target, const std::string& kind, const std::string& text, bool as_json);
 int check(const std::string& file);
 
 }  // namespace portico::cli

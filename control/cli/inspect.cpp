@@ -3,8 +3,7 @@
 
 #include "control/cli/admin_client.hpp"
 #include "control/cli/commands.hpp"
-#include "control/cli/plan.hpp"
-#include "control/cli/state.hpp"
+#include "control/cli/programs.hpp"
 #include "control/cli/stats_table.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
@@ -13,28 +12,6 @@
 
 namespace portico::cli {
 namespace {
-
-// The admin sockets that a Target stands for.
-struct Programs {
-    struct Node {
-        std::string address;
-        std::string socket;
-    };
-    std::string socket;
-    std::vector<Node> nodes;
-};
-
-Programs programs_of(const Target& target) {
-    if (!target.socket.empty()) return {target.socket};
-    const Folder folder(target.folder);
-    const std::optional<State> state = State::read(folder);
-    if (!state)
-        throw Error("no cluster is running in {}: `porticoctl up` starts one", printable(folder.path()));
-    Programs programs{folder.socket(dataplane_name)};
-    for (std::size_t index = 0; index < state->nodes.size(); ++index)
-        programs.nodes.push_back({state->nodes[index], folder.socket(node_name(index))});
-    return programs;
-}
 
 nlohmann::ordered_json fetch_stats(const std::string& socket) {
     auto report = nlohmann::ordered_json::parse(admin_request(socket, "GET", "/v1/stats"), nullptr, false);

@@ -31,6 +31,7 @@ class CommandLine {
         declare_down();
         declare_stats();
         declare_metrics();
+        declare_purge();
         declare_check();
     }
 
@@ -94,6 +95,21 @@ class CommandLine {
             ->type_name("N");
     }
 
+    void declare_purge() {
+        CLI::App& command = add_command("purge", "Remove objects from RAM and from every node",
+                                        [this] { return purge(target_, purge_kind_, text_, json_); });
+        CLI::App& what = *command.add_option_group("What")->require_option(1);
+        const auto add_kind = [&](const char* option, const char* kind, const char* summary) {
+            what.add_option(option, text_, summary)->type_name("")->each([this, kind](const std::string&) {
+                purge_kind_ = kind;
+            });
+        };
+        add_kind("URL", "url", "One URL, with its variants and slices");
+        add_kind("--prefix", "prefix", "Every URL that begins so; http:// is everything");
+        add_kind("--pattern", "pattern", "Every URL in which this regular expression is found");
+        command.add_flag("--json", json_, "Print JSON");
+    }
+
     void declare_check() {
         add_command("check", "Look for mistakes in a file of settings", [this] { return check(file_); })
             .add_option("FILE", file_, "A TOML file")
@@ -111,6 +127,8 @@ class CommandLine {
     bool json_ = false;
     std::size_t node_ = 0;
     std::string file_;
+    std::string purge_kind_;
+    std::string text_;
 };
 
 }  // namespace

@@ -234,3 +234,18 @@ def test_check_names_the_file_and_line(write_config):
     assert_fails(porticoctl("check", bad_size, check=False), f"{bad_size}:2")
     bad_regex = write_config('\n[[rule]]\nurl_regex = "("\naction = "deny"\n')
     assert_fails(porticoctl("check", bad_regex, check=False), f"{bad_regex}:2")
+
+
+def test_purge_takes_a_url_a_prefix_or_a_pattern(cluster, nginx):
+    url = nginx.add("/a/b.iso", b"bytes")
+    for arguments in ([url], ["--prefix", nginx.url("/a/")], ["--pattern", r"\.iso$"]):
+        assert not fetch(cluster, url).is_hit
+        assert json.loads(cluster.ctl("purge", "--json", url + "x").stdout)["removed"] == 0
+        assert fetch(cluster, url).is_hit
+        assert "Records removed" in cluster.ctl("purge", *arguments).stdout
+    assert not fetch(cluster, url).is_hit
+
+    for arguments, status, words in ((["b.iso"], 1, "not an http:// URL"), (["--pattern", "("], 1, "cannot compile"),
+                                     ([], 2, "required"), ([url, "--prefix", url], 2, "--prefix")):
+        result = cluster.ctl("purge", *arguments, check=False)
+        assert (result.returncode, words in result.stderr) == (status, True), result.stderr

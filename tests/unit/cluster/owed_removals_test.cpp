@@ -1,0 +1,30 @@
+#include "control/plane/owed_removals.hpp"
+
+#include <fmt/core.h>
+#include <gmock/gmock.h>
+
+namespace portico::control {
+namespace {
+
+using Kind = proxy::Purge::Kind;
+using ::testing::ElementsAre;
+using ::testing::Pair;
+
+TEST(OwedRemovals, TooManyKeysGiveWayToTheirOrigins) {
+    OwedRemovals owed;
+    const std::string padding(1000, 'x');
+    for (int i = 0; i < 10'000; ++i) owed.add_key(fmt::format("http://h{}/{}{}", i % 2, padding, i));
+    owed.add_key("http://other/a");
+    EXPECT_THAT(owed.purges(),
+                ElementsAre(Pair(Kind::prefix, "http://h0/"), Pair(Kind::prefix, "http://h1/")));
+    EXPECT_THAT(owed.keys(), ElementsAre("http://other/a"));
+}
+
+TEST(OwedRemovals, TooManyPurgesGiveWayToEverything) {
+    OwedRemovals owed;
+    for (int i = 0; i < 2000; ++i) owed.add_purge({Kind::url, fmt::format("http://h/{}", i)});
+    EXPECT_THAT(owed.purges(), ElementsAre(Pair(Kind::prefix, "http://")));
+}
+
+}  // namespace
+}  // namespace portico::control
