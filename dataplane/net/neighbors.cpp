@@ -62,8 +62,9 @@ void Neighbors::request(Inquiry& inquiry) {
 }
 
 void Neighbors::run() {
+    if (loop().now() >= announce_at_) announce();
     std::vector<Inquiry> failed;
-    Instant next = never;
+    Instant next = announce_at_;
     std::erase_if(inquiries_, [&](Inquiry& inquiry) {
         if (inquiry.retry_at <= loop().now()) {
             if (inquiry.requests == max_requests) {
@@ -130,6 +131,8 @@ void Neighbors::learn(const NextHop& hop, const Mac& mac, bool wanted) {
 }
 
 void Neighbors::announce() {
+    announce_at_ = ++announcements_ < max_announcements ? loop().now() + announcement_interval : never;
+    wake();
     for (std::size_t i = 0; i < interfaces_.size(); ++i) {
         const Interface& own = interfaces_[i];
         send(i, broadcast_mac,

@@ -23,6 +23,9 @@ class Neighbors final : io::Waker {
     static constexpr Duration fresh_for = 30s;
     static constexpr Duration retry_interval = 1s;
     static constexpr int max_requests = 3;
+    // A link may take seconds to come up.
+    static constexpr int max_announcements = 4;
+    static constexpr Duration announcement_interval = 2s;
 
     // Told of each frame that is given up because its next hop does not answer.
     using FailureHandler = std::function<void(std::string_view frame)>;
@@ -77,6 +80,8 @@ class Neighbors final : io::Waker {
     std::size_t size_ = 0;
     std::vector<Inquiry> inquiries_;
     std::size_t waiting_bytes_ = 0;
+    int announcements_ = 0;
+    Instant announce_at_ = never;
 };
 
 }  // namespace portico::net

@@ -28,9 +28,33 @@ struct Dataplane::Parts {
           eal(settings, cpus, memory_needed(settings, cpus.size())),
           shared{settings, net::Steering(cpus.size()), {}, std::vector<io::Doorbell>(cpus.size())} {}
 
+    void run_core(std::size_t index) {
+        std::optional<CoreThread> thread;
+        std::unique_ptr<Worker> worker;
+        try {
+            thread.emplace(cpus[index]);
+            worker = std::make_unique<Worker>(shared, index);
+            body(*worker);
+        } catch (...) {
+            if (!failed.exchange(true)) first_failure = std::current_exception();
+            stop();
+        }
+        if (worker) {
+            worker->wind_down();
+        } else {
+            --shared.running_cores;
+        }
+    }
+
+    void stop() noexcept {
+        shared.stopping = true;
+        for (io::Doorbell& doorbell : shared.doorbells) doorbell.ring();
+    }
+
     std::vector<std::uint32_t> cpus;
     Eal eal;
     Shared shared;
+    std::function<void(Core&)> body;
     std::vector<std::thread> threads;
     std::atomic<bool> failed{false};
     std::exception_ptr first_failure;
@@ -55,25 +79,18 @@ std::size_t Dataplane::core_count() const noexcept {
 }
 
 void Dataplane::launch(std::function<void(Core&)> body) {
-    const auto shared_body = std::make_shared<std::function<void(Core&)>>(std::move(body));
+    parts_->body = std::move(body);
+    parts_->shared.running_cores = core_count();
     for (std::size_t index = 0; index < core_count(); ++index) {
-        parts_->threads.emplace_back([this, index, shared_body] {
-            try {
-                const CoreThread thread(parts_->cpus[index]);
-                const auto worker = std::make_unique<Worker>(parts_->shared, index);
-                (*shared_body)(*worker);
-            } catch (...) {
-                if (!parts_->failed.exchange(true)) parts_->first_failure = std::current_exception();
-                stop();
-            }
+        parts_->threads.emplace_back([this, index] {
+            parts_->run_core(index);
             pool::trim();
         });
     }
 }
 
 void Dataplane::stop() noexcept {
-    parts_->shared.stopping = true;
-    for (io::Doorbell& doorbell : parts_->shared.doorbells) doorbell.ring();
+    parts_->stop();
 }
 
 void Dataplane::join() {

@@ -30,6 +30,7 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
     Eal::forget_errors();
     const std::vector<int> earlier_sockets = packet_sockets();
     probe(arguments);
+    Eal::forget_errors();
     rte_eth_dev_info info{};
     check(::rte_eth_dev_info_get(id(), &info), "describe");
 
@@ -57,6 +58,14 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
     rte_eth_conf conf{};
     // af_packet claims a limit of 1,500 bytes that it does not have.
     conf.rxmode.mtu = arguments.is_af_packet() ? std::min<std::uint32_t>(port.mtu, RTE_ETHER_MTU) : port.mtu;
+    if (arguments.is_tap()) {
+        tx_offloads_.needs_even_mbufs = true;
+        // When it cuts segments, tap counts the Ethernet header against its MTU, which cannot be raised
+        // enough.
+        conf.rxmode.mtu = std::max<std::uint32_t>(port.mtu, RTE_ETHER_MTU);
+        if (port.mtu + RTE_ETHER_HDR_LEN > conf.rxmode.mtu)
+            info.tx_offload_capa &= ~RTE_ETH_TX_OFFLOAD_TCP_TSO;
+    }
     if (port.offloads) choose_offloads(info, conf, shape.room);
     if (queues > 1 && has_rss) {
         conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;

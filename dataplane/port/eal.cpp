@@ -115,7 +115,9 @@ Eal::~Eal() {
 }
 
 std::string Eal::explain(int result) {
-    return ::rte_strerror(-result) + std::exchange(logged_errors, {});
+    const std::string logged = std::exchange(logged_errors, {});
+    // Many drivers return -1 for any failure, which is not meant as EPERM.
+    return result == -1 && !logged.empty() ? logged.substr(2) : ::rte_strerror(-result) + logged;
 }
 
 void Eal::forget_errors() {

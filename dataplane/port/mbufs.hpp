@@ -37,6 +37,8 @@ io::BlockRef adopt(rte_mbuf* mbuf, std::size_t& held) noexcept;
 struct TxOffloads {
     bool checksum = false;
     bool multi_segment = false;
+    // The driver sums each mbuf as if it began at an even offset in the frame.
+    bool needs_even_mbufs = false;
     // See net::Link.
     std::uint16_t offload_size = 0;
     // In one frame.

@@ -52,6 +52,7 @@ void PortCounters::report(metrics::Report& report) const {
                    send_stalls);
     report.counter("port.drops", "Frames dropped.", steering_full, {"reason", "steering_full"});
     report.counter("port.drops", "Frames dropped.", oversized, {"reason", "oversized"});
+    report.counter("port.drops", "Frames dropped.", tx_stuck, {"reason", "tx_stuck"});
 }
 
 Queue::Queue(const Device& device, std::size_t core, std::span<const std::unique_ptr<Inbox>> inboxes,
@@ -65,8 +66,8 @@ Queue::Queue(const Device& device, std::size_t core, std::span<const std::unique
       steered_(steering.cores()) {}
 
 Queue::~Queue() {
-    flush();
-    ::rte_pktmbuf_free_bulk(unsent_.data(), static_cast<unsigned>(unsent_count_));
+    send_some();
+    drop_unsent();
     ::rte_pktmbuf_free_bulk(received_.data(), static_cast<unsigned>(early_));
 }
 
@@ -81,21 +82,35 @@ bool Queue::transmit(const net::OutgoingFrame& frame) {
     ++counters_.frames_out;
     counters_.bytes_out += frame.size();
     unsent_[unsent_count_++] = mbuf;
-    if (unsent_count_ % burst_size == 0) flush();
+    if (unsent_count_ % burst_size == 0) send_some();
     return true;
 }
 
-void Queue::flush() {
+void Queue::flush(Instant now) {
     if (has_own_queue() && device_.queues() < steering_.cores()) {
         unsent_count_ += inbox().to_send.pop(std::span(unsent_).subspan(unsent_count_));
     }
-    if (unsent_count_ == 0) return;
+    if (send_some() > 0 || unsent_count_ == 0) return;
+    stuck_since_ = std::min(stuck_since_, now);
+    if (now - stuck_since_ >= patience) drop_unsent();
+}
+
+void Queue::drop_unsent() {
+    counters_.tx_stuck += unsent_count_;
+    ::rte_pktmbuf_free_bulk(unsent_.data(), static_cast<unsigned>(std::exchange(unsent_count_, 0)));
+    stuck_since_ = never;
+}
+
+std::size_t Queue::send_some() {
+    if (unsent_count_ == 0) return 0;
     const std::size_t sent = has_own_queue()
                                  ? rte_eth_tx_burst(device_.id(), queue_, unsent_.data(),
                                                     static_cast<std::uint16_t>(unsent_count_))
                                  : inboxes_[queue_]->to_send.push({unsent_.data(), unsent_count_});
     std::shift_left(unsent_.begin(), unsent_.begin() + unsent_count_, static_cast<std::ptrdiff_t>(sent));
     unsent_count_ -= sent;
+    if (sent > 0) stuck_since_ = never;
+    return sent;
 }
 
 std::size_t Queue::read_device(std::span<rte_mbuf*> frames) {
@@ -109,17 +124,15 @@ std::size_t Queue::read_device(std::span<rte_mbuf*> frames) {
     return count;
 }
 
-std::span<rte_mbuf*> Queue::receive(bool& any) {
+Queue::Burst Queue::receive() {
     const std::span<rte_mbuf*> frames(received_);
     std::size_t count = std::exchange(early_, 0);
     if (has_own_queue() && count == 0) count = read_device(frames.first(burst_size));
-    if (steering_.cores() > 1) {
-        any |= count > 0 || inbox().to_send.size() > 0;
-        count = keep_own(frames.first(count));
-        count += inbox().received.pop(frames.subspan(count));
-    }
-    any |= count > 0;
-    return frames.first(count);
+    if (steering_.cores() == 1) return {frames.first(count), count};
+    const std::size_t kept = keep_own(frames.first(count));
+    const std::size_t passed_in = inbox().received.pop(frames.subspan(kept));
+    return {frames.first(kept + passed_in),
+            count + passed_in + std::min<std::size_t>(inbox().to_send.size(), 1)};
 }
 
 // Moves this core's frames to the front, and returns their number.

@@ -20,7 +20,7 @@ namespace portico::port {
 // Frames on their way to one core, from any other.
 class FrameRing : Pinned {
   public:
-    static constexpr unsigned capacity = 1024;
+    static constexpr unsigned capacity = 4096;
 
     explicit FrameRing(io::Doorbell& owner);
     ~FrameRing();
@@ -54,6 +54,7 @@ struct PortCounters {
     std::uint64_t send_stalls = 0;
     std::uint64_t steering_full = 0;
     std::uint64_t oversized = 0;
+    std::uint64_t tx_stuck = 0;
 
     void report(metrics::Report& report) const;
 };
@@ -61,6 +62,9 @@ struct PortCounters {
 class Queue final : public net::Link, Pinned {
   public:
     static constexpr std::size_t burst_size = 64;
+    // A device that takes nothing for this long is down or refuses the first frame, and what waits is
+    // dropped.
+    static constexpr Duration patience = 100ms;
 
     // `inboxes` has one for each core.
     Queue(const Device& device, std::size_t core, std::span<const std::unique_ptr<Inbox>> inboxes,
@@ -70,10 +74,15 @@ class Queue final : public net::Link, Pinned {
     net::Mac mac() const override { return device_.mac(); }
     std::uint16_t offload_size() const override { return device_.tx_offloads().offload_size; }
     bool transmit(const net::OutgoingFrame& frame) override;
-    void flush();
+    void flush(Instant now);
 
-    // The frames that are this core's, which the caller must free. `any` is set if there was any work.
-    std::span<rte_mbuf*> receive(bool& any);
+    struct Burst {
+        // This core's frames, which the caller must free.
+        std::span<rte_mbuf*> own;
+        // With those that are only passing through.
+        std::size_t handled;
+    };
+    Burst receive();
     const Device& device() const noexcept { return device_; }
     // Those that wait here or in this core's inbox.
     std::size_t held() const noexcept;
@@ -85,6 +94,8 @@ class Queue final : public net::Link, Pinned {
   private:
     bool has_own_queue() const noexcept { return core_ == queue_; }
     Inbox& inbox() const noexcept { return *inboxes_[core_]; }
+    std::size_t send_some();
+    void drop_unsent();
     std::size_t read_device(std::span<rte_mbuf*> frames);
     std::size_t keep_own(std::span<rte_mbuf*> frames);
     void share(const rte_mbuf* frame);
@@ -103,6 +114,7 @@ class Queue final : public net::Link, Pinned {
     std::vector<std::vector<rte_mbuf*>> steered_;
     std::array<rte_mbuf*, Device::max_unsent> unsent_{};
     std::size_t unsent_count_ = 0;
+    Instant stuck_since_ = never;
     bool interrupt_enabled_ = false;
 };
 

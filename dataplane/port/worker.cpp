@@ -3,6 +3,7 @@
 #include <rte_mbuf.h>
 
 #include <algorithm>
+#include <thread>
 
 #include "portico/base/error.hpp"
 #include "portico/base/random.hpp"
@@ -24,8 +25,14 @@ Worker::Worker(Shared& shared, std::size_t index)
     if (index == 0) host_.announce();
 }
 
-Worker::~Worker() {
+// Other cores may depend on this one's queues for as long as they run.
+void Worker::wind_down() {
     host_.tcp().shut_down();
+    flush();
+    for (--shared_.running_cores; shared_.running_cores > 0; flush()) {
+        if (!poll()) std::this_thread::sleep_for(spin);
+    }
+    flush();
 }
 
 std::vector<net::Link*> Worker::open_queues() {
@@ -49,7 +56,15 @@ bool Worker::poll() {
     // The flag carries no data, and the doorbell orders it against sleeping.
     if (shared_.stopping.load(std::memory_order_relaxed)) driver_.stop();
     bool any = sending_;
-    for (std::size_t port = 0; port < queues_.size(); ++port) deliver(port, queues_[port]->receive(any));
+    for (std::size_t port = 0; port < queues_.size(); ++port) {
+        for (std::size_t taken = 0; taken < tcp::Stack::flush_budget; taken += Queue::burst_size) {
+            const Queue::Burst burst = queues_[port]->receive();
+            deliver(port, burst.own);
+            any |= burst.handled > 0;
+            // Some drivers never give a whole burst.
+            if (burst.handled < Queue::burst_size / 2) break;
+        }
+    }
     if (any) last_traffic_ = driver_.loop().now();
     return any;
 }
@@ -86,7 +101,7 @@ void Worker::deliver(std::size_t port, std::span<rte_mbuf*> frames) {
 void Worker::flush() {
     const std::uint64_t before = counters_.frames_out;
     host_.tcp().flush();
-    for (const auto& queue : queues_) queue->flush();
+    for (const auto& queue : queues_) queue->flush(driver_.loop().now());
     const bool sent = counters_.frames_out != before;
     sending_ = sent && host_.tcp().has_output();
     if (sent) last_traffic_ = driver_.loop().now();

@@ -21,6 +21,7 @@ struct Shared {
     // By port, then by core.
     std::vector<std::vector<std::unique_ptr<Inbox>>> inboxes;
     std::atomic<bool> stopping{false};
+    std::atomic<std::size_t> running_cores{0};
 };
 
 class Worker final : public Core, io::EventSource, Pinned {
@@ -29,7 +30,10 @@ class Worker final : public Core, io::EventSource, Pinned {
     static constexpr Duration spin = 200us;
 
     Worker(Shared& shared, std::size_t index);
-    ~Worker() override;
+    ~Worker() override = default;
+
+    // Resets the connections that remain, and returns when every core has got as far.
+    void wind_down();
 
     std::size_t index() const override { return index_; }
     io::Driver& driver() override { return driver_; }

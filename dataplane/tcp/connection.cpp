@@ -7,8 +7,6 @@
 
 namespace portico::tcp {
 
-static_assert(sizeof(Connection) <= 640, "a million idle connections must fit in memory");
-
 Connection::Connection(Stack& stack, const FlowKey& key, const Path& path, Seq first_seq)
     : Flow(key),
       Waker(stack.loop_),

@@ -46,8 +46,8 @@ class Connection final : public Flow,
     void receive(const Segment& segment) override;
     void on_path_error(const PathError& error) override;
     void shut_down() override { abort(); }
-    // Sends what is due, and may free the connection.
-    void flush();
+    // Sends what is due, and returns whether that was all. If so, it may have freed the connection.
+    bool flush();
 
     void input_consumed() override;
     void write(io::Chain bytes) override;

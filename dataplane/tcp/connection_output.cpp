@@ -12,14 +12,14 @@ constexpr std::uint32_t segments_per_flush = 64;
 
 }  // namespace
 
-void Connection::flush() {
+bool Connection::flush() {
     if (state_ == State::closed) {
         if (owner_ == Owner::nobody) delete this;
-        return;
+        return true;
     }
     const bool done = in_handshake() ? !syn_due_ || send_syn() : send_data() && (!ack_due_ || send_ack());
-    if (!done) schedule();
     wake_at(std::min({ack_at_, limit_at_, sender_.deadline()}));
+    return done;
 }
 
 Header Connection::make_header() const noexcept {
@@ -57,8 +57,8 @@ bool Connection::send_syn() {
 
 // Returns false if there is more to send.
 bool Connection::send_data() {
-    if (sender_.backlog() == 0 && !sender_.ended()) return true;
-    for (std::uint32_t budget = segments_per_flush; budget > 0;) {
+    for (std::uint32_t budget = segments_per_flush; sender_.has_output();) {
+        if (budget == 0) return false;
         Header header = make_header();
         const auto segment_size =
             static_cast<std::uint16_t>(sender_.mss() - sack_option_size(header.sack_count));
@@ -67,12 +67,13 @@ bool Connection::send_data() {
         if (!send_burst(*burst, header, segment_size)) return false;
         budget -= std::min(budget, burst->length / segment_size + 1);
     }
-    return false;
+    return true;
 }
 
 bool Connection::send_burst(const Burst& burst, Header& header, std::uint16_t segment_size) {
-    const std::uint32_t step =
-        offload_size_ > segment_size ? offload_size_ / segment_size * segment_size : segment_size;
+    // Not every device gets the checksums of odd segments right.
+    const bool offloads = offload_size_ > segment_size && segment_size % 2 == 0;
+    const std::uint32_t step = offloads ? offload_size_ / segment_size * segment_size : segment_size;
     Payload rest = sender_.payload_of(burst);
     Burst sent{burst.seq};
     bool complete = false;

@@ -15,6 +15,8 @@ class Cubic {
     std::uint32_t window() const noexcept { return window_; }
     std::uint32_t threshold() const noexcept { return threshold_; }
     bool in_slow_start() const noexcept { return window_ < threshold_; }
+    bool has_threshold() const noexcept { return threshold_ != UINT32_MAX; }
+    void end_slow_start() noexcept { threshold_ = window_; }
     // Loss recovery steers the window itself.
     void set_window(std::uint32_t bytes) noexcept { window_ = bytes; }
 

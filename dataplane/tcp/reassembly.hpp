@@ -30,6 +30,7 @@ class Reassembly : public Pooled, Pinned {
     Seq deliver(Seq next, io::Chain& input);
 
     bool empty() const noexcept { return runs_.empty(); }
+    bool reaches_beyond(Seq seq) const noexcept { return !empty() && runs_.back().range.end > seq; }
     // Adds the runs that changed last, latest first (RFC 2018, 4), up to a total of `max_blocks`.
     void describe(Header& header, std::size_t max_blocks) const noexcept;
 

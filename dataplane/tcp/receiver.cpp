@@ -40,6 +40,7 @@ Receiver::Urgency Receiver::receive_irregular(const Segment& segment, io::Chain&
     if (segment.header.has(flag::fin) && fin_ == Fin::unseen && window().touches(data.end)) {
         fin_ = Fin::ahead;
         fin_at_ = data.end;
+        if (reassembly_ && reassembly_->reaches_beyond(fin_at_)) reassembly_.reset();
     }
 
     const bool in_order = data.begin == next_;
@@ -58,11 +59,11 @@ Receiver::Urgency Receiver::receive_irregular(const Segment& segment, io::Chain&
             if (!outcome.duplicate.empty()) note_duplicate(outcome.duplicate);
         }
     }
-    if (fin_ == Fin::ahead && next_ >= fin_at_) {
+    if (fin_ == Fin::ahead && next_ == fin_at_) {
         fin_ = Fin::reached;
         advance_to(next_ + 1);
     }
-    if (reassembly_ && (ended() || reassembly_->empty())) reassembly_.reset();
+    if (reassembly_ && reassembly_->empty()) reassembly_.reset();
     return in_order && !reassembly_ ? Urgency::this_turn : Urgency::at_once;
 }
 

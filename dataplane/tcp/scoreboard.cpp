@@ -49,11 +49,11 @@ void Scoreboard::on_ack(Seq ack, Delivery& delivery) {
 }
 
 void Scoreboard::discard_acked_runs() {
-    constexpr std::size_t kept_when_idle = 2;
     if (first_ * std::size_t{2} < runs_.size()) return;
     runs_.erase(runs_.begin(), runs_.begin() + first_);
     first_ = 0;
-    if (runs_.empty() && runs_.capacity() > kept_when_idle) runs_ = PoolVector<Run>();
+    // An idle connection holds no memory.
+    if (runs_.empty()) runs_ = PoolVector<Run>();
 }
 
 void Scoreboard::on_sack(Range block, Delivery& delivery) {

@@ -33,9 +33,6 @@ std::optional<Burst> Sender::next_burst(std::uint32_t segment_size, std::uint32_
         const auto tail = static_cast<std::uint32_t>(std::min<std::size_t>(unacked_.size(), segment_size));
         return retransmission({data_end() - tail, next_}, segment_size);
     }
-    const bool has_new = !unsent_.empty() || ended_ != fin_sent_;
-    if (!has_new && scoreboard_.lost_bytes() == 0) return std::nullopt;
-
     if (in_flight().empty() && last_sent_at_ < now - rtt_.timeout()) {
         congestion_.restart_after_idle((now - last_sent_at_) / rtt_.timeout(), mss_);
         last_sent_at_ = now;
@@ -163,7 +160,7 @@ void Sender::on_ack(const Segment& segment, std::uint32_t window, std::optional<
         if (was_recovering || phase_ == Phase::fast_recovery) delivery.bytes = 0;
     }
     if (acked == 0) return;
-    if (delivery.bytes > 0) grow_window(std::min(acked, delivery.bytes), now);
+    if (delivery.bytes > 0) grow_window(std::min(acked, delivery.bytes), delivery);
     restart_timer(now);
 }
 
@@ -178,13 +175,15 @@ void Sender::update_window(const Header& header, std::uint32_t window) noexcept 
 }
 
 // A window that was not filled has not been shown to be safe (RFC 7661).
-void Sender::grow_window(std::uint32_t acked, Instant now) noexcept {
+void Sender::grow_window(std::uint32_t acked, const Delivery& delivery) noexcept {
     const std::uint32_t justified = congestion_.in_slow_start() ? 2 * peak_flight_ : peak_flight_ + mss_;
-    if (congestion_.window() < justified) {
-        congestion_.grow(acked, mss_, now, rtt_.smoothed());
-    } else {
-        congestion_.pause();
+    if (congestion_.window() >= justified) return congestion_.pause();
+    if (!congestion_.has_threshold()) {
+        if (delivery.rtt) hystart_.add_sample(*delivery.rtt, in_flight());
+        if (hystart_.finished()) congestion_.end_slow_start();
+        acked /= hystart_.divisor();
     }
+    congestion_.grow(acked, mss_, delivery.now, rtt_.smoothed());
 }
 
 void Sender::restart_timer(Instant now) noexcept {

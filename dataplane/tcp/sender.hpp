@@ -6,6 +6,7 @@
 
 #include "dataplane/tcp/counters.hpp"
 #include "dataplane/tcp/cubic.hpp"
+#include "dataplane/tcp/hystart.hpp"
 #include "dataplane/tcp/payload.hpp"
 #include "dataplane/tcp/rtt.hpp"
 #include "dataplane/tcp/scoreboard.hpp"
@@ -33,7 +34,7 @@ class Sender {
     static constexpr Duration reduced_mss_lifetime = 10min;
 
     // `first` is the position after our SYN.
-    explicit Sender(Seq first) noexcept : unacked_from_(first), next_(first) {}
+    explicit Sender(Seq first) noexcept : unacked_from_(first), next_(first), hystart_(first) {}
 
     struct Terms {
         // Without the options that every segment carries.
@@ -67,7 +68,12 @@ class Sender {
     // For a segment without data: beyond the peer's window it would be ignored.
     Seq control_seq() const noexcept { return std::min(next_, window_end() + (fin_sent_ ? 1 : 0)); }
 
-    // At most `limit` bytes, which is a multiple of `segment_size`.
+    // Whether anything waits to be sent, now or when the windows allow.
+    bool has_output() const noexcept {
+        return !unsent_.empty() || ended_ != fin_sent_ || scoreboard_.lost_bytes() > 0 ||
+               probe_ == Probe::due;
+    }
+    // There must be output. At most `limit` bytes, which is a multiple of `segment_size`.
     std::optional<Burst> next_burst(std::uint32_t segment_size, std::uint32_t limit, Instant now) noexcept;
     Payload payload_of(const Burst& burst) const noexcept;
     // `burst` is the last one offered, or its beginning.
@@ -96,7 +102,7 @@ class Sender {
     void on_sent_new(const Burst& burst, Instant now);
     void on_sent_again(const Burst& burst, Instant now, Counters& counters);
     void update_window(const Header& header, std::uint32_t window) noexcept;
-    void grow_window(std::uint32_t acked, Instant now) noexcept;
+    void grow_window(std::uint32_t acked, const Delivery& delivery) noexcept;
     void restart_timer(Instant now) noexcept;
     void set_timer(Timer timer, Instant when) noexcept {
         timer_ = timer;
@@ -138,6 +144,7 @@ class Sender {
     // The most that was in flight in the round trip that ends at peak_until_.
     std::uint32_t peak_flight_ = 0;
     Seq peak_until_;
+    HyStart hystart_;
 
     // One response to congestion, kept after its end in case it proves needless.
     struct Episode {

@@ -72,14 +72,18 @@ void Stack::on_path_error(const PathError& error) {
 }
 
 void Stack::flush() {
-    // A connection that has more to send joins the list again, for the next flush.
-    List<Connection, PendingTag> due;
-    due.swap(pending_);
-    while (!due.empty()) {
-        Connection& connection = due.front();
-        due.pop_front();
-        connection.flush();
+    // Of those with more to send, the ones that found no room go first next time, and the others last.
+    List<Connection, PendingTag> starved;
+    List<Connection, PendingTag> served;
+    const std::uint64_t enough = counters_.segments_out + flush_budget;
+    while (!pending_.empty() && counters_.segments_out < enough) {
+        Connection& connection = pending_.front();
+        pending_.pop_front();
+        const std::uint64_t before = counters_.segments_out;
+        if (!connection.flush()) (counters_.segments_out == before ? starved : served).push_back(connection);
     }
+    pending_.splice(pending_.begin(), starved);
+    pending_.splice(pending_.end(), served);
 }
 
 Timestamp Stack::timestamp_for(const FlowKey& flow) const noexcept {

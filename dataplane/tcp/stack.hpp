@@ -15,6 +15,10 @@ namespace portico::tcp {
 
 class Stack final : public io::Dialer, Pinned {
   public:
+    // A flush stops after about this many segments. If as many are read between flushes, the ACKs that they
+    // draw cannot overflow the receive ring.
+    static constexpr std::size_t flush_budget = 512;
+
     // `key` must be unpredictable, except in tests.
     Stack(io::Loop& loop, Network& network, const config::Tcp& settings, const SecretKey& key);
     // Every stream must have been let go.
