@@ -1,2 +1,7 @@
 # For tests/e2e/test_stack.py.
 executable('stack-server', 'stack_server.cpp', dependencies: [port_dep, config_dep])
+
+suites += {'port': {
+  'sources': files('arguments_test.cpp'),
+  'dependencies': [port_dep],
+}}

@@ -1,4 +1,4 @@
-// Simple services on the real dataplane, for tests/e2e/test_stack.py. Its argument is a settings file.
+// Simple services on the real dataplane, for tests/e2e/test_stack.py.
 // It prints "ready", then one line of statistics for each SIGUSR1, and stops on SIGTERM.
 #include <csignal>
 #include <cstdio>
@@ -157,8 +157,8 @@ void serve(const config::Settings& settings) {
 
 int main(int count, char** arguments) {
     try {
-        if (count != 2) throw portico::Error("usage: stack-server SETTINGS_FILE");
-        portico::serve(portico::config::load(arguments[1]));
+        if (count < 2) throw portico::Error("usage: stack-server SETTINGS_FILE [KEY=VALUE]...");
+        portico::serve(portico::config::load(arguments[1], {arguments + 2, arguments + count}));
     } catch (const portico::Error& error) {
         portico::log::error("{}", error.what());
         return 1;

@@ -1,0 +1,67 @@
+#include "portico/base/error.hpp"
+#include "tests/unit/net/packets.hpp"
+
+namespace portico::net {
+namespace {
+
+io::IpAddress address(const char* text) {
+    return *io::IpAddress::parse(text);
+}
+
+TEST(Routes, TheLongestPrefixWins) {
+    const std::vector ports{port_at("10.0.0.1/24", {{"0.0.0.0/0", "10.0.0.9"}}),
+                            port_at("10.1.0.0/31", {{"10.0.0.128/25", "10.1.0.1"}})};
+    const RouteTable routes(ports);
+    const auto find = [&](const char* text) { return routes.find(address(text).to_v4()); };
+    EXPECT_EQ(find("10.0.0.5"), (NextHop{0, 0x0a000005}));
+    EXPECT_EQ(find("10.0.0.200"), (NextHop{1, 0x0a010001}));
+    EXPECT_EQ(find("10.1.0.1"), (NextHop{1, 0x0a010001}));
+    EXPECT_EQ(find("203.0.113.1"), (NextHop{0, 0x0a000009}));
+    for (const char* text :
+         {"10.0.0.1", "10.0.0.255", "127.0.0.1", "0.0.0.0", "224.0.0.1", "255.255.255.255"}) {
+        EXPECT_EQ(find(text), std::nullopt) << text;
+    }
+}
+
+TEST(Routes, ImpossibleSettingsAreRefused) {
+    using Ports = std::vector<config::Port>;
+    for (const Ports& ports : {Ports{port_at("fd00::1/64")}, Ports{port_at("224.0.0.1/24")},
+                               Ports{port_at("10.0.0.1/24"), port_at("10.0.0.1/16")},
+                               Ports{port_at("10.0.0.1/24", {{"0.0.0.0/0", "10.9.0.1"}})},
+                               Ports{port_at("10.0.0.1/24", {{"::/0", "10.0.0.2"}})}}) {
+        EXPECT_THROW(RouteTable{ports}, Error);
+    }
+}
+
+TEST_F(OnLink, ADialUsesTheAddressAndGatewayOfItsRoute) {
+    const io::StreamPtr stream = host.tcp().dial({address("192.168.3.4"), 80});
+    EXPECT_EQ(stream->local().address, address("10.1.0.1"));
+    EXPECT_THAT(wait(0s), IsEmpty());
+    EXPECT_THAT(second.frames, ElementsAre(::testing::EndsWith(be32(0x0a010009))));
+    EXPECT_FALSE(host.path_to(address("fd00::a00:2")));
+}
+
+TEST(Steer, HashesAsTheRssSpecificationDoes) {
+    EXPECT_EQ(Steering(2).hash({address("161.142.100.80"), address("66.9.149.187"), 1766, 2794}),
+              0x51ccc178U);
+    EXPECT_EQ(Steering(2).hash({address("65.69.140.83"), address("199.92.111.2"), 4739, 14230}), 0xc626b0eaU);
+}
+
+TEST(Steer, SegmentsAndErrorsAboutThemMeetOnOneCore) {
+    const Steering steering(3);
+    std::array<int, 3> shares{};
+    for (std::uint16_t port = 40000; port < 40600; port += 2) {
+        const std::size_t core = steering.core_of(tcp_packet(port, 80, 0, 0, 0).frame());
+        const Ip sent{protocol::tcp, be16(80) + be16(port) + be32(0), us, peer};
+        EXPECT_EQ(steering.core_of(Ip{.payload = icmp_message(3, 4, 0, sent.packet()), .source = 9}.frame()),
+                  core);
+        ++shares.at(core);
+    }
+    EXPECT_THAT(shares, ::testing::Each(::testing::Gt(70)));
+    EXPECT_EQ(steering.core_of(everyone + peer_mac + arp(1, peer_mac, peer, peer_mac, us)),
+              Steering::every_core);
+    EXPECT_EQ(steering.core_of(Ip{protocol::tcp, "ab"}.frame()), Steering::any_core);
+}
+
+}  // namespace
+}  // namespace portico::net
