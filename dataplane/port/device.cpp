@@ -179,8 +179,9 @@ void Device::spread_flows(const rte_eth_dev_info& info, const net::Steering& ste
 
 void Device::find_descriptors(const std::vector<int>& earlier_sockets) {
     if (has_interrupts_) {
-        for (std::uint16_t queue = 0; queue < queues(); ++queue) {
-            descriptors_.push_back(::rte_eth_dev_rx_intr_ctl_q_get_fd(id(), queue));
+        for (std::size_t queue = 0; queue < queues(); ++queue) {
+            descriptors_.push_back(
+                ::rte_eth_dev_rx_intr_ctl_q_get_fd(id(), static_cast<std::uint16_t>(queue)));
         }
         return;
     }
