@@ -1,6 +1,7 @@
 """The whole path: curl, the dataplane, nginx, and the nodes' stores."""
 
 import filecmp
+import itertools
 import random
 
 import pytest
@@ -109,13 +110,28 @@ def test_a_restart_finds_the_objects_again(cluster, nginx, download):
     assert_each_fetched_once(nginx, paths)
 
 
+def wait_until_durable(cluster, origin):
+    """Stores other objects until every node has finished a commit that began after this call."""
+    def commits():
+        return [node["store"]["commits"] for node in cluster.stats()["nodes"]]
+
+    def store_another_and_check():
+        fetch(cluster, origin.url(f"/{next(numbers)}"))
+        return all(now >= then + 2 for now, then in zip(commits(), before))
+
+    cluster.wait_until_stored()
+    origin.reply(b"filler", {"Cache-Control": "max-age=60"})
+    numbers, before = itertools.count(), commits()
+    wait_until(store_another_and_check, "the nodes to commit")
+
+
 @pytest.mark.parametrize("victims", [[], ["porticoctl"], ["dataplane"], ["node-2"]],
                          ids=lambda names: "".join(names) or "all")
-def test_up_after_kill_9_finds_the_objects_again(cluster, nginx, download, victims):
+def test_up_after_kill_9_finds_the_objects_again(cluster, nginx, origin, download, victims):
     paths = add_objects(nginx, [KIB] * 8 + [3 * MIB])
     for path in paths:
         download(cluster, path)
-    cluster.wait_until_stored()
+    wait_until_durable(cluster, origin)
     cluster.kill(*victims)
     cluster.start()
     for path in paths:
