@@ -1,7 +1,7 @@
 """Fixtures of the end-to-end tests; docs/testing.md shows how to use them.
 
-Each test has a network namespace of its own. Whichever kind of proxy it starts is at 198.18.0.2:3128, and
-sees the test and its origins at 198.18.0.1.
+Each test has a network namespace of its own, unless it shares a proxy. Either kind of proxy is at
+198.18.0.2:3128, and sees the test and its origins at 198.18.0.1.
 """
 
 import itertools
@@ -10,18 +10,20 @@ from contextlib import ExitStack
 
 import pytest
 
-from lab.network import Namespace, ip, isolate
+from lab.network import Namespace, isolate
 from lab.nginx import Nginx
-from lab.portico import HOST_ADDRESS, PROXY_ADDRESS, PROXY_PORT, Cluster, Program
+from lab.portico import Cluster
 from lab.process import LabError, Process
 from support.client import Client
 from support.origin import ScriptedOrigin
+from support.proxies import KINDS, SharedProxies, lone_node
 
 SMALL_STORE = {"store.size": "64MiB"}
 
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "settings(dict): settings for the `proxy` and `cluster` fixtures")
+    config.addinivalue_line("markers", "shared: `proxy` is kept running for the file's other tests")
     try:
         isolate()
     except LabError as error:
@@ -33,15 +35,29 @@ def pytest_runtest_makereport(item):
     report = (yield).get_result()
     if report.failed and (folder := getattr(item, "folder", None)):
         item.has_failed = True
-        for log in sorted(folder.rglob("*.log")):
+        for log in sorted(folder.rglob("*.log")) + sorted(getattr(item, "shared_logs", [])):
             report.sections.append((str(log), log.read_text(errors="replace")[-4000:]))
 
 
+@pytest.fixture(scope="module")
+def shared_proxies(tmp_path_factory):
+    with SharedProxies(tmp_path_factory.mktemp("shared")) as proxies:
+        yield proxies
+    shutil.rmtree(proxies.folder)
+
+
 @pytest.fixture(autouse=True)
-def cleanup(request, tmp_path):
+def cleanup(request, tmp_path, settings, shared_proxies):
     """An ExitStack that unwinds at the end of the test, within the test's namespace."""
     request.node.folder = tmp_path
-    with Namespace() as namespace, namespace.entered(), ExitStack() as stack:
+    with ExitStack() as stack:
+        if request.node.get_closest_marker("shared") and "proxy" in request.fixturenames:
+            kind = request.node.callspec.params["start_proxy"]
+            namespace, request.node.shared_proxy = shared_proxies.get(kind, settings)
+            request.node.shared_logs = list(request.node.shared_proxy.folder.rglob("*.log"))
+        else:
+            namespace = stack.enter_context(Namespace())
+        stack.enter_context(namespace.entered())
         yield stack
     # Stores are large.
     if not hasattr(request.node, "has_failed"):
@@ -120,26 +136,20 @@ def start_cluster(cleanup, new_path, settings, write_config):
 def start_node(cleanup, new_path, settings, write_config):
     """start_node(settings, toml=...): portico-wp as a caching proxy by itself."""
     def start(more=None, *, toml=None):
-        ip("address", "replace", HOST_ADDRESS, "dev", "lo")
-        ip("route", "replace", "local", PROXY_ADDRESS, "dev", "lo", "src", HOST_ADDRESS)
-        folder = new_path("node")
-        own = {"proxy.listen": f"{PROXY_ADDRESS}:{PROXY_PORT}", "access.clients": HOST_ADDRESS,
-               "store.path": folder / "store"}
-        return cleanup.enter_context(
-            Program("portico-wp", folder, own | settings | (more or {}), write_config(toml)))
+        return cleanup.enter_context(lone_node(new_path("node"), settings | (more or {}), write_config(toml)))
     return start
 
 
-@pytest.fixture(params=["cluster", "node"])
+@pytest.fixture(params=list(KINDS))
 def start_proxy(request):
     """start_proxy(settings, toml=...): the test runs once with each kind of proxy."""
     return request.getfixturevalue(f"start_{request.param}")
 
 
 @pytest.fixture
-def proxy(start_proxy):
+def proxy(request, start_proxy):
     """A forward proxy of each kind in turn."""
-    return start_proxy()
+    return getattr(request.node, "shared_proxy", None) or start_proxy()
 
 
 @pytest.fixture

@@ -1,12 +1,24 @@
 """An origin whose every byte a test decides."""
 
 import contextlib
+import itertools
 import socket
 import threading
 
 from lab.portico import HOST_ADDRESS
 
 from .wire import TIMEOUT, Connection, Truncated, response
+
+# Never the same twice, so that tests which share a proxy share no URL. The kernel's own choices are higher.
+_ports = itertools.count(20000)
+
+
+@contextlib.contextmanager
+def black_hole(address, port=None):
+    """Gives a port that ignores attempts to connect, because its queue is full."""
+    endpoint = (address, port or next(_ports))
+    with socket.create_server(endpoint, backlog=0), socket.create_connection(endpoint):
+        yield endpoint[1]
 
 
 class OriginConnection(Connection):
@@ -30,7 +42,7 @@ class ScriptedOrigin:
     `connection.read_body(request)` when it chooses.
     """
 
-    def __init__(self, handler=None, port=0, read_bodies=True):
+    def __init__(self, handler=None, port=None, read_bodies=True, address=""):
         self.handler = handler or (lambda request, connection: response(status=404))
         self.read_bodies = read_bodies
         self.requests = []
@@ -38,8 +50,8 @@ class ScriptedOrigin:
         self._failures = []
         self._threads = []
         self._stopping = threading.Event()
-        # Every address of the test's namespace, including those that a proxy has yet to make.
-        self._listener = socket.create_server(("", port), backlog=1024)
+        # By default every address of the test's namespace, including those that a proxy has yet to make.
+        self._listener = socket.create_server((address, port or next(_ports)), backlog=1024)
         self.port = self._listener.getsockname()[1]
         self.origin = f"http://{HOST_ADDRESS}:{self.port}"
         self._acceptor = threading.Thread(target=self._accept, daemon=True)
