@@ -11,7 +11,7 @@ namespace {
 bool is_about_the_request(unsigned status) {
     return status < 200 || status == 304 || status == 401 || status == 407 || status == 408 ||
            status == 411 || status == 412 || status == 413 || status == 416 || status == 417 ||
-           status == 421 || status == 428 || status == 429 || status == 431 || status == 511;
+           status == 421 || status == 426 || status == 428 || status == 429 || status == 431 || status == 511;
 }
 
 // The statuses that RFC 9110 defines.
@@ -19,6 +19,14 @@ bool is_understood(unsigned status) {
     return (status >= 200 && status <= 206) || (status >= 300 && status <= 308 && status != 306) ||
            (status >= 400 && status <= 417) || status == 421 || status == 422 || status == 426 ||
            (status >= 500 && status <= 505);
+}
+
+// The client's address is added on the way to the origin, so no request's own fields could select by it.
+bool varies_beyond_the_request(const http::Response& response) {
+    const auto names = [&](std::string_view name) {
+        return response.fields.lists(http::FieldId::vary, name);
+    };
+    return names("*") || names("x-forwarded-for") || names("forwarded");
 }
 
 bool could_be_reused(const http::Response& response, const Terms& terms, const Policy& policy) {
@@ -52,7 +60,7 @@ Refusal why_not_store(const http::Request& request, const http::Response& respon
     if (request.fields.has(FieldId::authorization) && !terms.shareable_despite_authorization()) {
         return Refusal::authorization;
     }
-    if (!policy.ignore_vary && response.fields.lists(FieldId::vary, "*")) return Refusal::vary_star;
+    if (!policy.ignore_vary && varies_beyond_the_request(response)) return Refusal::vary_star;
 
     const bool by_rule = policy.ttl && terms.successful;
     const bool by_origin = terms.explicit_lifetime || directives.is_public;

@@ -76,11 +76,7 @@ io::Task<Exchange::Step> Exchange::try_stored() {
 }
 
 Verdict Exchange::stale_verdict(Verdict verdict) const {
-    const caching::Terms& terms = lookup_.match.record->terms;
-    const caching::Age excess = terms.age(context_.loop.wall_time()) - terms.lifetime(query_->policy);
-    if (excess >= caching::Age(0))
-        verdict.staleness = std::chrono::floor<caching::Seconds>(excess).count() + 1;
-    return verdict;
+    return with_staleness(verdict, lookup_.match.record->terms, query_->policy, context_.loop.wall_time());
 }
 
 io::Task<Exchange::Step> Exchange::send(Answer answer) {
@@ -119,6 +115,8 @@ bool Exchange::may_lead() const {
 }
 
 io::Task<Exchange::Step> Exchange::wait_for(Ref<Inquiry> inquiry) {
+    // What was looked up may be invalidated meanwhile, and must then not be stored again.
+    context_.cache.begin(query_->watch, query_->key);
     while (!inquiry->concluded) co_await inquiry->changed.wait();
     if (inquiry->failure) {
         co_await give_up(inquiry->failure);

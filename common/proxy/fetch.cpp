@@ -9,6 +9,8 @@ constexpr unsigned max_redirects = 5;
 constexpr unsigned max_interim_responses = 256;
 // An origin that does not know Expect says nothing, and the client would wait a second or for ever.
 constexpr Duration continue_patience = 200ms;
+// Nothing signals that a backlog has shrunk, and noticing it late would lengthen the time-outs.
+constexpr Duration backlog_check_period = 100ms;
 
 bool is_redirect(unsigned status) {
     return status == 301 || status == 302 || status == 303 || status == 307 || status == 308;
@@ -70,7 +72,9 @@ io::Task<Failure> Fetch::ask_target(const Target& target, const Ask& ask) {
         ++context_.counters.origin_requests;
 
         const Failure failure = co_await receive_response();
-        if (!connection.reused || !failure.is(cause::server_closed) || interims_ > 0) co_return failure;
+        // Some servers say 408 as they close an idle connection (RFC 9110, 15.5.9).
+        const bool was_closing = failure ? failure.is(cause::server_closed) : response_.status == 408;
+        if (!connection.reused || !was_closing || interims_ > 0) co_return failure;
         ++context_.counters.origin_retries;
     }
 }
@@ -143,6 +147,8 @@ void Fetch::check_patience(Instant& deadline) {
         last_progress_ + (client_is_due ? settings.proxy.stall_timeout : settings.upstream.response_timeout);
     if (context_.loop.now() >= deadline)
         failure_ = client_is_due ? cause::client_timeout : cause::server_timeout;
+    if (backlog > 0 && !query_->framing.empty())
+        deadline = std::min(deadline, context_.loop.now() + backlog_check_period);
 }
 
 void Fetch::upload() {

@@ -46,12 +46,14 @@ bool stands_for_get(const Query& query, const Fetch& fetch) {
 // RFC 9111, 4.3.5.
 void learn_from_head(Context& context, Query& query, const Found& stored, const Fetch& fetch) {
     const http::Response& response = fetch.response();
-    if (response.status != 200) return;
+    const bool is_gone = response.status == 404 || response.status == 410;
+    if (response.status != 200 && (!is_gone || response.status == stored.record->head.status)) return;
     const auto length = http::content_length(response.fields);
     if (caching::confirms(response, stored.record->head) && (!length || length == stored.record->length)) {
         refresh(context, query, stored, fetch);
     } else {
         context.cache.remove(stored.record->key, Reach::where_hinted);
+        context.announce_later(Change::replaced, stored.record->key);
     }
 }
 
@@ -64,8 +66,17 @@ io::Task<Failure> pass(Context& context, const QueryRef& query, Client& client, 
     const Failure failure = co_await fetch->start({});
     if (failure) co_return failure;
 
+    const unsigned status = fetch->response().status;
+    const WallTime now = context.loop.wall_time();
+    if (stored && caching::is_server_error(status) &&
+        caching::may_stand_in(stored.record->terms, query->directives, query->policy, now,
+                              caching::OriginTrouble::server_error)) {
+        Answer answer{stored,
+                      with_staleness({Outcome::miss, why, status}, stored.record->terms, query->policy, now)};
+        co_return co_await send_stored(context, query, client, std::move(answer));
+    }
     if (stored) learn_from_head(context, *query, stored, *fetch);
-    if (!http::is_safe(query->request.method) && fetch->response().status < 400) {
+    if (!http::is_safe(query->request.method) && status < 400) {
         co_await invalidate_affected(context, *query, fetch->response());
     }
     if (stands_for_get(*query, *fetch)) {

@@ -17,6 +17,14 @@ bool has_been_here(const http::Request& request, std::string_view name) {
     return found;
 }
 
+bool expects_the_unknown(const http::Request& request) {
+    bool found = false;
+    request.fields.for_each_element(http::FieldId::expect, [&](std::string_view expectation) {
+        found = found || !equal_ignoring_case(expectation, "100-continue");
+    });
+    return found;
+}
+
 Failure check_tunnel(const config::Settings& settings, const http::Url& url) {
     if (settings.proxy.origin) return cause::no_tunnels;
     const auto& ports = settings.access.connect_ports;
@@ -82,14 +90,13 @@ Failure Query::interpret(const hints::Hasher& hasher) {
     const http::SyntaxError error = url.assign(request, tuning->default_authority);
     if (error != http::SyntaxError::none) return Failure::of_request(error);
     if (has_been_here(request, settings().proxy.name)) return cause::loop;
-    if (has(http::FieldId::expect) &&
-        !equal_ignoring_case(request.fields.first(http::FieldId::expect), "100-continue")) {
-        return cause::expectation;
-    }
+    if (expects_the_unknown(request)) return cause::expectation;
 
     decision = tuning->decide(url);
     if (has_action(decision, config::RuleAction::deny)) return cause::rule_denied;
     if (request.method == http::Method::connect) {
+        // A rule's origin speaks plain HTTP, and a tunnel to it would escape the rules for its paths.
+        decision.origin = nullptr;
         return framing.empty() ? check_tunnel(settings(), url)
                                : Failure(cause::bad_request, "CONNECT has a body");
     }

@@ -17,8 +17,7 @@ io::Task<> switch_protocols(const Query& query, Fetch& fetch, Client& client) {
     http::HeadWriter head;
     head.status_line(response.status, response.reason);
     head.end_to_end_fields(response.fields, {http::FieldId::content_length});
-    head.text("Connection: upgrade\r\n");
-    head.field("Upgrade", response.fields.first(http::FieldId::upgrade));
+    write_upgrade(head, response.fields);
     client.begin_tunnel(head, {Outcome::tunnel, Forward::bypass});
     co_await join(query, client, fetch.take_stream());
 }
@@ -33,6 +32,7 @@ void begin_relayed(Context& context, const Query& query, const Fetch& fetch, Cli
         head.field("Date",
                    http::DateText(std::chrono::floor<std::chrono::seconds>(context.loop.wall_time())).view());
     }
+    if (response.status == 426) write_upgrade(head, response.fields);
     const bool is_head = query.request.method == http::Method::head;
     client.begin({}, head, response.status, is_head ? http::content_length(response.fields) : fetch.length(),
                  verdict);
@@ -41,7 +41,7 @@ void begin_relayed(Context& context, const Query& query, const Fetch& fetch, Cli
 io::Task<Connection> connect_for_tunnel(Context& context, const QueryRef& query) {
     const config::Settings& settings = query->settings();
     if (!settings.upstream.parent) {
-        const Target target{query->url, origin_for(settings, query->decision)};
+        const Target target{query->url};
         co_return co_await context.connector.connect(settings, next_hop(settings, target), Pooling::avoid);
     }
     Fetch fetch(context, query, nullptr);

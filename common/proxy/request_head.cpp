@@ -16,6 +16,12 @@ bool sends_origin_name(const config::Settings& settings, const Target& target) {
     return io::IpAddress::parse(target.url.host()) && !io::IpAddress::parse(target.origin->host);
 }
 
+// OPTIONS with "*", or with a URL that ends at its authority (RFC 9112, 3.2.4).
+bool is_about_whole_server(const http::Request& request) {
+    if (request.method != http::Method::options || request.target.starts_with('/')) return false;
+    return request.target.find_first_of("/?", std::string_view("http://").size()) == std::string_view::npos;
+}
+
 void write_request_line(http::HeadWriter& head, const Query& query, const Target& target) {
     const http::Request& request = query.request;
     const PoolString origin = sends_origin_name(query.settings(), target) ? authority_of(*target.origin) : "";
@@ -25,9 +31,9 @@ void write_request_line(http::HeadWriter& head, const Query& query, const Target
     if (request.method == http::Method::connect) {
         head.text(authority, target.url.port() == 443 ? ":443" : "");
     } else if (query.settings().upstream.parent) {
-        head.text("http://", authority, request.target == "*" ? "" : target.url.path_and_query());
+        head.text("http://", authority, is_about_whole_server(request) ? "" : target.url.path_and_query());
     } else {
-        head.text(request.target == "*" ? "*" : target.url.path_and_query());
+        head.text(is_about_whole_server(request) ? "*" : target.url.path_and_query());
     }
     head.text(" HTTP/1.1\r\nHost: ", authority, "\r\n");
 }
@@ -107,6 +113,13 @@ std::optional<std::uint64_t> max_forwards(const http::Request& request) {
     return parse_unsigned(request.fields.first(http::FieldId::max_forwards));
 }
 
+void write_upgrade(http::HeadWriter& head, const http::Fields& fields) {
+    head.text("Connection: upgrade\r\n");
+    for (const http::Field& field : fields) {
+        if (field.id == http::FieldId::upgrade) head.field("Upgrade", field.value);
+    }
+}
+
 io::Chain request_head(const Query& query, const Target& target, const Ask& ask) {
     const http::Request& request = query.request;
     http::HeadWriter head(request.raw.bytes.size() + 160);
@@ -117,10 +130,7 @@ io::Chain request_head(const Query& query, const Target& target, const Ask& ask)
     if (const auto hops = max_forwards(request)) head.field("Max-Forwards", *hops - 1);
     if (ask.range) write_range(head, *ask.range);
     if (ask.validate != nullptr) caching::write_conditions(head, *ask.validate);
-    if (query.wants_upgrade()) {
-        head.text("Connection: upgrade\r\n");
-        head.field("Upgrade", request.fields.first(http::FieldId::upgrade));
-    }
+    if (query.wants_upgrade()) write_upgrade(head, request.fields);
     if (query.framing.kind == http::Framing::Kind::length) head.field("Content-Length", query.framing.length);
     if (query.framing.kind == http::Framing::Kind::chunked) head.text("Transfer-Encoding: chunked\r\n");
     return head.finish();

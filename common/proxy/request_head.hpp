@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "connector.hpp"
+#include "portico/http/head_writer.hpp"
 #include "portico/http/range.hpp"
 #include "query.hpp"
 
@@ -37,6 +38,9 @@ bool allowed_through_parent(const config::Settings& settings, const Target& targ
 
 // The value of Max-Forwards, for the methods that heed it.
 std::optional<std::uint64_t> max_forwards(const http::Request& request);
+
+// Passes on a request's or a response's Upgrade, which is otherwise for one hop.
+void write_upgrade(http::HeadWriter& head, const http::Fields& fields);
 
 io::Chain request_head(const Query& query, const Target& target, const Ask& ask);
 

@@ -16,6 +16,14 @@ Verdict Verdict::hit(Source source) {
     return {.outcome = Outcome::hit_disk, .detail = "disk"};
 }
 
+Verdict with_staleness(Verdict verdict, const caching::Terms& terms, const caching::Policy& policy,
+                       WallTime now) {
+    const caching::Age excess = terms.age(now) - terms.lifetime(policy);
+    if (excess >= caching::Age(0))
+        verdict.staleness = std::chrono::floor<caching::Seconds>(excess).count() + 1;
+    return verdict;
+}
+
 void write_cache_status(http::HeadWriter& head, const Verdict& verdict, unsigned status) {
     constexpr std::array<std::string_view, 8> reasons{"hit",        "fwd=uri-miss", "fwd=vary-miss",
                                                       "fwd=stale",  "fwd=request",  "fwd=partial",

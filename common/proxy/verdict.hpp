@@ -5,6 +5,7 @@
 #include <optional>
 #include <string_view>
 
+#include "portico/caching/freshness.hpp"
 #include "portico/http/head_writer.hpp"
 #include "portico/proxy/tier.hpp"
 
@@ -40,6 +41,9 @@ struct Verdict {
     static Verdict hit(Source source);
     bool is_hit() const noexcept { return forward == Forward::no; }
 };
+
+Verdict with_staleness(Verdict verdict, const caching::Terms& terms, const caching::Policy& policy,
+                       WallTime now);
 
 void write_cache_status(http::HeadWriter& head, const Verdict& verdict, unsigned status);
 
