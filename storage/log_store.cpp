@@ -180,20 +180,20 @@ void LogStore::append(Fingerprint key, const Record& record) {
 void LogStore::report(metrics::Report& report) const {
     const Index& index = catalog_.index();
     const Log::Counters& device = log_.counters();
-    report.gauge("store.objects", "Keys in the store.", index.objects());
-    report.gauge("store.bytes", "Space that their records take, overstated by at most an eighth.",
+    report.gauge("store.objects", "Keys in the store", index.objects());
+    report.gauge("store.bytes", "Space that their records take, overstated by at most an eighth",
                  std::min(index.stored_bytes(), log_.head() - log_.tail()));
-    report.gauge("store.capacity_bytes", "Space for records.", capacity());
-    report.gauge("store.index_bytes", "Memory that the index takes.", index.memory_bytes());
-    report.counter("store.evictions", "Keys dropped to make room.", evictions_);
-    report.counter("store.carried_bytes", "Bytes stored again, not evicted, because they were hit.",
+    report.gauge("store.capacity_bytes", "Space for records", capacity());
+    report.gauge("store.index_bytes", "Memory that the index takes", index.memory_bytes());
+    report.counter("store.evictions", "Keys dropped to make room", evictions_);
+    report.counter("store.carried_bytes", "Bytes stored again, not evicted, because they were hit",
                    carried_bytes_);
-    report.counter("store.written_bytes", "Bytes written to the device.", device.written_bytes);
-    report.counter("store.read_bytes", "Bytes read from the device.", device.read_bytes);
-    report.counter("store.commits", "Times that changes were made durable.", device.commits);
-    report.counter("store.corrupt_records", "Keys dropped because a checksum failed.", corrupt_records_);
-    report.counter("store.lost_keys", "Keys dropped whose names could no longer be read.", lost_keys_);
-    report.counter("store.io_errors", "Reads, writes and syncs that failed.", device.io_errors);
+    report.counter("store.written_bytes", "Bytes written to the device", device.written_bytes);
+    report.counter("store.read_bytes", "Bytes read from the device", device.read_bytes);
+    report.counter("store.commits", "Times that changes were made durable", device.commits);
+    report.counter("store.corrupt_records", "Keys dropped because a checksum failed", corrupt_records_);
+    report.counter("store.lost_keys", "Keys dropped whose names could no longer be read", lost_keys_);
+    report.counter("store.io_errors", "Reads, writes and syncs that failed", device.io_errors);
 }
 
 }  // namespace portico::storage

@@ -3,16 +3,16 @@
 namespace portico::net {
 
 void Counters::report(metrics::Report& report) const {
-    report.counter("net.arp_requests", "ARP requests sent, with announcements.", arp_requests);
-    report.counter("net.arp_replies", "ARP replies sent.", arp_replies);
-    report.counter("net.address_conflicts", "ARP packets in which another host claims our address.",
+    report.counter("net.arp_requests", "ARP requests sent, with announcements", arp_requests);
+    report.counter("net.arp_replies", "ARP replies sent", arp_replies);
+    report.counter("net.address_conflicts", "ARP packets in which another host claims our address",
                    address_conflicts);
-    report.counter("net.echo_replies", "Pings answered.", echo_replies);
-    report.counter("net.icmp_errors_in", "ICMP errors received about TCP segments.", icmp_errors_in);
-    report.counter("net.icmp_errors_out", "ICMP errors sent.", icmp_errors_out);
+    report.counter("net.echo_replies", "Pings answered", echo_replies);
+    report.counter("net.icmp_errors_in", "ICMP errors received about TCP segments", icmp_errors_in);
+    report.counter("net.icmp_errors_out", "ICMP errors sent", icmp_errors_out);
 
     const auto dropped = [&](const char* reason, std::uint64_t count) {
-        report.counter("net.drops", "Packets dropped.", count, {"reason", reason});
+        report.counter("net.drops", "Packets dropped", count, {"reason", reason});
     };
     dropped("malformed", drops.malformed);
     dropped("truncated", drops.truncated);

@@ -144,7 +144,7 @@ void Host::on_unresolved(std::string_view frame) {
 
 void Host::report(metrics::Report& report) const {
     tcp_.report(report);
-    report.gauge("net.neighbors", "Entries in the cores' ARP caches.", neighbors_.size());
+    report.gauge("net.neighbors", "Entries in the cores' ARP caches", neighbors_.size());
     counters_.report(report);
 }
 

@@ -191,14 +191,14 @@ void Device::find_descriptors(const std::vector<int>& earlier_sockets) {
 
 void Device::report(metrics::Report& report) const {
     for (const PoolPtr& each : pools_) {
-        report.gauge("mbufs.total", "Packet buffers in all pools.", each->size);
-        report.gauge("mbufs.free", "Packet buffers in the pools and their caches.",
+        report.gauge("mbufs.capacity", "Packet buffers in all pools", each->size);
+        report.gauge("mbufs.free", "Packet buffers in the pools and their caches",
                      ::rte_mempool_avail_count(each.get()));
     }
     rte_eth_stats stats{};
     ::rte_eth_stats_get(id(), &stats);
     const auto dropped = [&](const char* reason, std::uint64_t count) {
-        report.counter("port.drops", "Frames dropped.", count, {"reason", reason});
+        report.counter("port.drops", "Frames dropped", count, {"reason", reason});
     };
     dropped("rx_ring_full", stats.imissed);
     dropped("rx_no_mbuf", stats.rx_nombuf);

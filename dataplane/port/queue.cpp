@@ -41,18 +41,18 @@ std::size_t FrameRing::size() const noexcept {
 }
 
 void PortCounters::report(metrics::Report& report) const {
-    report.counter("port.frames_in", "Frames received.", frames_in);
-    report.counter("port.frames_out", "Frames sent; one that the device cuts up counts once.", frames_out);
-    report.counter("port.bytes_in", "Bytes of the frames received.", bytes_in);
-    report.counter("port.bytes_out", "Bytes of the frames sent.", bytes_out);
-    report.counter("port.frames_steered", "Received frames passed to another core.", frames_steered);
-    report.counter("port.frames_copied", "Received frames not kept by reference, as mbufs were short.",
+    report.counter("port.frames_in", "Frames received", frames_in);
+    report.counter("port.frames_out", "Frames sent; one that the device cuts up counts once", frames_out);
+    report.counter("port.bytes_in", "Bytes of the frames received", bytes_in);
+    report.counter("port.bytes_out", "Bytes of the frames sent", bytes_out);
+    report.counter("port.frames_steered", "Received frames passed to another core", frames_steered);
+    report.counter("port.frames_copied", "Received frames not kept by reference, as mbufs were short",
                    frames_copied);
-    report.counter("port.send_stalls", "Times that sending had to wait for an mbuf or for the device.",
+    report.counter("port.send_stalls", "Times that sending had to wait for an mbuf or for the device",
                    send_stalls);
-    report.counter("port.drops", "Frames dropped.", steering_full, {"reason", "steering_full"});
-    report.counter("port.drops", "Frames dropped.", oversized, {"reason", "oversized"});
-    report.counter("port.drops", "Frames dropped.", tx_stuck, {"reason", "tx_stuck"});
+    report.counter("port.drops", "Frames dropped", steering_full, {"reason", "steering_full"});
+    report.counter("port.drops", "Frames dropped", oversized, {"reason", "oversized"});
+    report.counter("port.drops", "Frames dropped", tx_stuck, {"reason", "tx_stuck"});
 }
 
 Queue::Queue(const Device& device, std::size_t core, std::span<const std::unique_ptr<Inbox>> inboxes,

@@ -130,7 +130,7 @@ void Worker::report(metrics::Report& report) {
         held += queue->held();
         if (index_ == 0) queue->device().report(report);
     }
-    report.gauge("mbufs.held", "Packet buffers in use outside the drivers.", held);
+    report.gauge("mbufs.held", "Packet buffers in use outside the drivers", held);
 }
 
 }  // namespace portico::port

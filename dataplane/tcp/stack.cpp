@@ -110,11 +110,11 @@ void Stack::send_reset_for(const Segment& segment) {
 }
 
 void Stack::report(metrics::Report& report) const {
-    report.gauge("tcp.connections", "Connections in any state but TIME_WAIT.", connections_);
-    report.gauge("tcp.half_open", "Incoming connections in their handshake.", half_open_);
-    report.gauge("tcp.orphans", "Connections that are closing without a user.", orphan_count_);
-    report.gauge("tcp.time_wait", "Connections in TIME_WAIT.", time_wait_.size());
-    report.gauge("tcp.reassembly_bytes", "Memory counted for bytes beyond a gap.",
+    report.gauge("tcp.connections", "Connections in any state but TIME_WAIT", connections_);
+    report.gauge("tcp.half_open", "Incoming connections in their handshake", half_open_);
+    report.gauge("tcp.orphans", "Connections that are closing without a user", orphan_count_);
+    report.gauge("tcp.time_wait", "Connections in TIME_WAIT", time_wait_.size());
+    report.gauge("tcp.reassembly_bytes", "Memory counted for bytes beyond a gap",
                  receive_memory_.reassembly_cost);
     counters_.report(report);
 }

@@ -11,7 +11,8 @@ def described(text):
 
 def test_the_page_lists_every_metric(start_cluster, start_node):
     cluster = start_cluster()
-    reported = described(cluster.ctl("metrics").stdout) | described(cluster.ctl("metrics", "--node", 1).stdout)
+    reported = described(cluster.ctl("metrics").stdout)
+    reported |= described(cluster.ctl("metrics", "--node", 1).stdout)
     cluster.stop()
     reported |= described(porticoctl("--socket", start_node().socket, "metrics").stdout)
 

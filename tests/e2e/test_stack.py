@@ -85,7 +85,7 @@ def test_streams_arrive_intact_both_ways(start_stack, driver):
     stats = stack.at_rest()
     assert stats["tcp"]["resets_out"] == stats["tcp"]["resets_in"] == 0
     assert stats["net"]["drops"]["bad_checksum"] == linux_counter("InCsumErrors") == 0
-    assert stats["mbufs"]["total"] - stats["mbufs"]["free"] <= 2 * 2048, "more than the driver's two rings"
+    assert stats["mbufs"]["capacity"] - stats["mbufs"]["free"] <= 2 * 2048, "more than the driver's two rings"
     if driver == "tap":
         assert "checksum offload on, TSO on" in stack.process.output()
         assert stats["port"]["frames_out"] < linux_counter("InSegs") / 2
