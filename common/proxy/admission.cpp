@@ -20,7 +20,7 @@ struct Extent {
 std::optional<Extent> extent_of(const Fetch& fetch, const std::optional<http::RangeSpec>& asked) {
     if (fetch.response().status != 206)
         return Extent{{0, fetch.length().value_or(unknown_end)}, fetch.length()};
-    const auto part = http::parse_content_range(fetch.response().fields.first(http::FieldId::content_range));
+    const auto part = part_in(fetch);
     if (!asked || !part || !part->complete_length) return std::nullopt;
     const auto expected = http::satisfiable_ranges({*asked}, *part->complete_length);
     if (expected.empty() || expected.front() != part->range) return std::nullopt;
@@ -63,9 +63,10 @@ RecordRef describe(Context& context, const Query& query, const Lookup& lookup, c
         return nullptr;
 
     // Another part of what is stored already keeps the slices that are there.
-    const Record* old = lookup.match.record.get();
-    if (!extent.whole() && old != nullptr && old->slice_size == description.slice_size &&
-        old->length == extent.length && caching::same_representation(old->head, description.head)) {
+    const Record* old = lookup.match ? lookup.match.record.get() : lookup.first.get();
+    if (!extent.whole() && old != nullptr && old->variant == description.variant &&
+        old->slice_size == description.slice_size && old->length == extent.length &&
+        caching::same_representation(old->head, description.head)) {
         description.version = old->version;
     }
     OwnedKey key = file_variant(context, query, lookup, description);

@@ -13,6 +13,13 @@ http::ByteRange slice_range(std::uint64_t index, std::uint64_t slice_size, std::
     return {index * slice_size, std::min((index + 1) * slice_size, length)};
 }
 
+std::optional<http::ContentRange> part_in(const Fetch& fetch) {
+    const http::Response& response = fetch.response();
+    const auto part = http::parse_content_range(response.fields.first(http::FieldId::content_range));
+    if (response.status != 206 || !part) return std::nullopt;
+    return fetch.length().value_or(part->range.size()) == part->range.size() ? part : std::nullopt;
+}
+
 Fill::Fill(Context& context, QueryRef query, Plan plan)
     : context_(context),
       query_(std::move(query)),
@@ -20,7 +27,8 @@ Fill::Fill(Context& context, QueryRef query, Plan plan)
       claim_(context.siblings, query_->key.hash),
       length_(plan_.head->length),
       end_(plan_.range.begin),
-      stored_up_to_(end_) {
+      stored_up_to_(end_),
+      storing_(!query_->directives.no_store) {
     context_.fills.add(query_->key.hash, *this);
     want(end_);
 }
@@ -82,8 +90,15 @@ void Fill::want(std::uint64_t offset) {
 }
 
 void Fill::complete_unread() {
-    demand_ = unknown_end;
+    completes_unread_ = true;
     demand_changed_.notify();
+}
+
+bool Fill::wants_more() const noexcept {
+    // After the last byte, a chunked body's end is still to come.
+    if (end_ < demand_ || end_ == plan_.range.end) return true;
+    // Not while there are readers: those that it outran might find nothing in the cache, and start again.
+    return completes_unread_ && readers_ == 0 && storing_ && !query_->watch.spoiled;
 }
 
 io::Chain Fill::read(http::ByteRange wanted) {
@@ -100,7 +115,7 @@ io::Task<> Fill::run(Ref<Fill> fill) {
     }
     fill->fetch_->attach();
     for (fill->pump(); fill->active_; fill->pump()) {
-        const bool paused = fill->end_ >= fill->demand_;
+        const bool paused = !fill->wants_more();
         if (paused && fill->readers_ == 0) co_return fill->end({});
         co_await fill->demand_changed_.wait(paused ? never : fill->fetch_->deadline());
     }
@@ -109,13 +124,34 @@ io::Task<> Fill::run(Ref<Fill> fill) {
 io::Task<Failure> Fill::ask_for_slice() {
     fetch_ = std::make_unique<Fetch>(context_, query_, nullptr);
     // No If-Range: a changed object would then be sent whole, and comparing the validators tells as much.
-    const Ask ask{.own_range = true,
-                  .range = http::RangeSpec{plan_.range.begin, plan_.range.end - 1},
-                  .own_conditions = true,
-                  .follow_redirects = true};
+    Ask ask{.own_range = true,
+            .range = http::RangeSpec{plan_.range.begin, plan_.range.end - 1},
+            .own_conditions = true,
+            .follow_redirects = true};
     ++context_.counters.slice_requests;
-    const Failure failure = co_await fetch_->start(ask);
+    Failure failure = co_await fetch_->start(ask);
+    if (failure ? failure.is(cause::redirect_limit) : balks_at_range()) {
+        // The object would otherwise be cut short at this slice for as long as its head is fresh.
+        fetch_ = std::make_unique<Fetch>(context_, query_, nullptr);
+        ask.range.reset();
+        failure = co_await fetch_->start(ask);
+    }
     co_return failure ? failure : accept_slice_response();
+}
+
+bool Fill::carries_the_slice() const {
+    const auto part = part_in(*fetch_);
+    return part && part->range == plan_.range && part->complete_length == length_;
+}
+
+// Whether a request for the whole object may fare better.
+bool Fill::balks_at_range() const {
+    const http::Response& response = fetch_->response();
+    const unsigned status = response.status;
+    if (status == 206)
+        return !carries_the_slice() && caching::same_representation(plan_.head->head, response);
+    return status >= 300 && status != 404 && status != 410 && status != 429 &&
+           (status < 500 || status == 501);
 }
 
 Failure Fill::accept_slice_response() {
@@ -123,9 +159,7 @@ Failure Fill::accept_slice_response() {
     const unsigned status = response.status;
     if (status / 100 != 2 && status != 404 && status != 410 && status != 416) return cause::slice_refused;
 
-    const auto part = http::parse_content_range(response.fields.first(http::FieldId::content_range));
-    const bool as_asked =
-        status == 206 && part && part->range == plan_.range && part->complete_length == length_;
+    const bool as_asked = carries_the_slice();
     const bool whole = status == 200 && fetch_->length().value_or(*length_) == *length_;
     if ((!as_asked && !whole) || !caching::same_representation(plan_.head->head, response)) {
         context_.cache.remove(plan_.head->key, Reach::where_hinted);
@@ -148,7 +182,7 @@ void Fill::pump() {
     const std::uint64_t before = end_;
     for (bool more = true; more && active_;) {
         const std::uint64_t to_boundary = slice_size() - end_ % slice_size();
-        const io::Chain content = fetch_->read(end_ < demand_ ? to_boundary : 0);
+        const io::Chain content = fetch_->read(wants_more() ? to_boundary : 0);
         more = !content.empty();
         if (content.size() > plan_.range.end - end_)
             return end({cause::bad_response, "the body is longer than stated"});
@@ -168,6 +202,8 @@ void Fill::store_slices(bool at_end) {
     if (!length_ && end_ > context_.largest_object(query_->settings())) storing_ = false;
     // It may still prove to be a small object.
     if (plan_.stores_head && end_ <= slice_size()) return;
+    // The last slice waits until the body has proved to end with it.
+    if (!at_end && end_ == plan_.range.end) return;
     while (storing_ && (end_ - stored_up_to_ >= slice_size() || (at_end && stored_up_to_ < end_))) {
         io::Chain bytes = window_.share(stored_up_to_ - (end_ - window_.size()), slice_size());
         OwnedKey key =

@@ -54,7 +54,7 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     bool reaches(std::uint64_t offset) const noexcept;
     // What is here of the range, from its start. It also tells the fill how far its readers are.
     io::Chain read(http::ByteRange wanted);
-    // Goes on to the end, with or without readers.
+    // Goes on to the end when its readers have left, for as long as it is being stored.
     void complete_unread();
     io::Wait wait_for_change() noexcept { return changed_.wait(); }
 
@@ -62,7 +62,10 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     friend class FillLease;
     static io::Task<> run(Ref<Fill> fill);
     io::Task<Failure> ask_for_slice();
+    bool carries_the_slice() const;
+    bool balks_at_range() const;
     Failure accept_slice_response();
+    bool wants_more() const noexcept;
     void pump();
     void store_slices(bool at_end);
     void complete();
@@ -86,7 +89,8 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     std::size_t readers_ = 0;
     bool active_ = true;
     bool flowing_ = false;
-    bool storing_ = true;
+    bool storing_;
+    bool completes_unread_ = false;
     bool proved_ranges_ = false;
     Failure failure_;
     io::Signal changed_;
@@ -119,6 +123,9 @@ class FillLease {
 
 // Whether parts of the object could be fetched at different times and joined.
 bool is_resumable(const Description& object);
+
+// What a 206 says that it carries, unless its own length belies that.
+std::optional<http::ContentRange> part_in(const Fetch& fetch);
 
 // The part of an object of this length that a slice holds.
 http::ByteRange slice_range(std::uint64_t index, std::uint64_t slice_size, std::uint64_t length);

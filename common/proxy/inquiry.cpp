@@ -4,11 +4,13 @@
 
 namespace portico::proxy {
 
-Ref<Inquiry> Inquiry::find(Context& context, const Query& query, hints::KeyHash filed_under) {
+Ref<Inquiry> Inquiry::find(Context& context, Query& query, hints::KeyHash filed_under) {
     for (Inquiry& inquiry : context.inquiries.bucket(filed_under)) {
         const Query& asker = *inquiry.query;
-        if (inquiry.filed_under == filed_under && !asker.watch.spoiled && Key(asker.key) == Key(query.key))
+        if (inquiry.filed_under == filed_under && !asker.watch.spoiled && Key(asker.key) == Key(query.key)) {
+            context.cache.begin(query.watch, query.key);
             return &inquiry;
+        }
     }
     return nullptr;
 }

@@ -6,7 +6,8 @@
 namespace portico::proxy {
 
 struct Inquiry : Counted<Inquiry>, ListHook<> {
-    static Ref<Inquiry> find(Context& context, const Query& query, hints::KeyHash filed_under);
+    // Begins the query's watch if there is one: what it has looked up may be purged while it waits.
+    static Ref<Inquiry> find(Context& context, Query& query, hints::KeyHash filed_under);
 
     Inquiry(Context& context, QueryRef asker, hints::KeyHash key_hash);
     // With neither an object nor a failure, the waiters have to ask for themselves.

@@ -11,13 +11,12 @@ namespace {
 constexpr unsigned max_setbacks = 1;
 constexpr unsigned max_restarts = 3;
 
-// Whether the head that the client was sent is also true of the other object.
+// Whether the head that the client was sent is also true of the other object, its length aside.
 bool has_same_shape(const Record& sent, const Record& other) {
     using http::FieldId;
     const auto same = [&](FieldId id) { return sent.head.fields.first(id) == other.head.fields.first(id); };
-    return sent.head.status == other.head.status &&
-           (!sent.length || !other.length || sent.length == other.length) && same(FieldId::etag) &&
-           same(FieldId::last_modified) && same(FieldId::content_encoding) && same(FieldId::content_type);
+    return sent.head.status == other.head.status && same(FieldId::etag) && same(FieldId::last_modified) &&
+           same(FieldId::content_encoding) && same(FieldId::content_type);
 }
 
 }  // namespace
@@ -53,9 +52,13 @@ void ObjectReader::select(http::ByteRange range) {
     XXH64_reset(digest_.get(), 0);
 }
 
-bool ObjectReader::at_end() const noexcept {
+bool ObjectReader::is_past_the_object() const noexcept {
     const auto length = object_.fill ? object_.fill->object_length() : object_.record->length;
-    return position_ >= range_.end || (range_.end == unknown_end && length && position_ >= *length);
+    return length && position_ >= *length;
+}
+
+bool ObjectReader::at_end() const noexcept {
+    return position_ >= range_.end || (range_.end == unknown_end && is_past_the_object());
 }
 
 void ObjectReader::use(SliceFinder::Place place) {
@@ -71,6 +74,8 @@ void ObjectReader::use(SliceFinder::Place place) {
 
 io::Task<Failure> ObjectReader::advance(bool only_until_flowing, bool defer_to_sibling) {
     while (ready_.empty() && !at_end()) {
+        // A new copy has turned out shorter than the client was told.
+        if (is_past_the_object()) co_return cause::object_changed;
         const http::ByteRange rest{position_, range_.end};
         if (fill_ && fill_->reaches(position_)) {
             ranges_work_ = ranges_work_ || fill_->proved_ranges();
@@ -137,6 +142,8 @@ io::Task<Failure> ObjectReader::start_over() {
     if (again.failure) co_return again.failure;
     Found& object = again.admission.object;
     if (!object || !has_same_shape(*object_.record, *object.record)) co_return cause::object_changed;
+    if (promised_length_ && object.record->length && object.record->length != promised_length_)
+        co_return cause::object_changed;
 
     const std::uint64_t given = position_;
     const XXH64_hash_t digest = XXH64_digest(digest_.get());

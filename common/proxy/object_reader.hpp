@@ -38,6 +38,7 @@ class ObjectReader : Pinned {
     };
 
     io::Task<Failure> advance(bool only_until_flowing, bool defer_to_sibling);
+    bool is_past_the_object() const noexcept;
     void use(SliceFinder::Place place);
     io::Chain take(std::size_t limit);
     io::Task<Failure> start_over();

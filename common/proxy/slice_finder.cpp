@@ -66,6 +66,8 @@ void SliceFinder::read_ahead(http::ByteRange range, bool ranges_work) {
     const std::uint64_t current = range.begin / head_->slice_size;
     const std::uint64_t last = std::min(current + settings.read_ahead, (range.end - 1) / head_->slice_size);
     if (!head_->length) return;
+    // A reader that one fill supplies never calls find(), and must not hold on to all that it has passed.
+    std::erase_if(ahead_, [current](const Prospect& each) { return each.index <= current; });
     for (auto index = ahead_.empty() ? current + 1 : ahead_.back().index + 1; index <= last; ++index) {
         ahead_.push_back(prospect(index * head_->slice_size));
     }
