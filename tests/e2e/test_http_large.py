@@ -1,0 +1,485 @@
+"""Objects that are stored in slices, and ranges of them."""
+
+import email
+import random
+import re
+import threading
+from pathlib import Path
+
+import pytest
+
+from lab.portico import Cluster
+from lab.process import wait_until
+from support.client import Client, fetch
+from support.files import FRAMINGS, GIB, KIB, MIB, RAM_AND_STORE, Download, File, settle
+from support.wire import TIMEOUT, Truncated, chunked, response
+
+SLICE = 16 * KIB
+SIZE = 20 * SLICE + 123
+
+pytestmark = [pytest.mark.shared, pytest.mark.settings({"cache.slice_size": SLICE})]
+
+
+@pytest.fixture(params=RAM_AND_STORE)
+def file(origin):
+    origin.handler = File(SIZE)
+    return origin.handler
+
+
+@pytest.fixture
+def get_range(client, origin):
+    """get_range(file, begin, end): checks the response, and returns it."""
+    def get(file, begin, end, spec=None):
+        reply = client.get(origin.url(), {"Range": f"bytes={spec or f'{begin}-{end - 1}'}"})
+        assert reply.status == 206
+        assert reply.headers["Content-Range"] == f"bytes {begin}-{end - 1}/{file.size}"
+        assert reply.body == file.bytes(begin, end)
+        return reply
+    return get
+
+
+@pytest.fixture
+def get_whole(client, origin):
+    """get_whole(file): checks the response, and returns its head."""
+    return lambda file: Download(client, origin.url(), file).finish()
+
+
+def slices_asked_for(origin):
+    """Sorted; a request for anything but one slice is an error."""
+    indexes = []
+    for request in origin.requests:
+        first, last = map(int, re.fullmatch(r"bytes=(\d+)-(\d+)", request.headers["Range"]).groups())
+        assert first % SLICE == 0 and last - first < SLICE
+        indexes.append(first // SLICE)
+    return sorted(indexes)
+
+
+# Ranges
+
+@pytest.mark.parametrize("validator", ["etag", "date"])
+def test_ranges_fetch_only_the_slices_that_cover_them(proxy, origin, file, get_range, get_whole, validator):
+    file.validator = validator
+    assert get_range(file, 3 * SLICE + 5, 3 * SLICE + 6).cache_status["fwd"] == "uri-miss"
+    assert get_range(file, 8 * SLICE - 1, 10 * SLICE).cache_status["fwd"] == "partial"
+    settle(proxy)
+    assert get_range(file, 3 * SLICE, 4 * SLICE).is_hit
+    assert slices_asked_for(origin) == [3, 7, 8, 9]
+
+    get_whole(file)
+    settle(proxy)
+    assert get_whole(file).is_hit
+    assert slices_asked_for(origin) == list(range(21))
+
+
+def test_random_ranges_are_right_and_fetch_no_slice_twice(origin, file, get_range):
+    dice, covered = random.Random(1), set()
+    for _ in range(60):
+        begin = max(0, dice.randrange(20) * SLICE + dice.choice([-1, 0, 1, dice.randrange(SLICE)]))
+        end = min(SIZE, begin + dice.choice([1, SLICE - 1, SLICE, SLICE + 1, dice.randrange(1, 3 * SLICE)]))
+        get_range(file, begin, end)
+        covered |= set(range(begin // SLICE, (end - 1) // SLICE + 1))
+        assert slices_asked_for(origin) == sorted(covered)
+
+
+@pytest.mark.parametrize("spec, begin", [("-200", SIZE - 200), (f"{SIZE - 200}-", SIZE - 200),
+                                         (f"{SIZE - 1}-{2 ** 70}", SIZE - 1), (f"-{SIZE + 1}", 0)])
+def test_a_range_may_run_to_the_end(origin, file, get_range, spec, begin):
+    get_range(file, begin, SIZE, spec)
+    assert all("Range" in request.headers for request in origin.requests)
+    assert get_range(file, begin, SIZE, spec).is_hit
+
+
+@pytest.mark.parametrize("begin", [SIZE, 30 * SLICE])
+def test_a_range_past_the_end_gets_416(client, origin, file, get_whole, begin):
+    for _ in range(2):
+        reply = client.get(origin.url(), {"Range": f"bytes={begin}-"})
+        assert (reply.status, reply.headers["Content-Range"]) == (416, f"bytes */{SIZE}")
+        get_whole(file)
+
+
+def test_if_range_with_an_old_validator_gets_the_whole(client, origin, file):
+    Download(client, origin.url(), file, {"Range": f"bytes={5 * SLICE}-", "If-Range": '"0"'}).finish()
+    assert client.get(origin.url(), {"Range": "bytes=1-2", "If-Range": '"1"'}).body == file.bytes(1, 3)
+
+
+def test_offsets_past_4_gib(proxy, origin, file, get_range):
+    file.size = 9 * GIB + 7
+    spans = [(0, 10), (2 * GIB - 5, 2 * GIB + 5), (4 * GIB - 5, 4 * GIB + 5), (8 * GIB, 8 * GIB + 10),
+             (9 * GIB - 3, file.size)]
+    for span in spans:
+        get_range(file, *span)
+    settle(proxy)
+    assert all(get_range(file, *span).is_hit for span in spans)
+    assert get_range(file, file.size - 5, file.size, "-5").is_hit
+    assert fetch(proxy, origin.url(), method="HEAD").headers["Content-Length"] == str(file.size)
+    assert len(origin.requests) == 8
+
+
+def test_read_ahead_runs_on_kept_alive_connections(client, origin, file):
+    file.size = 100 * SLICE
+    resume = file.pause_at(SLICE // 2)
+    client.send_request("GET", origin.url(), {"Range": "bytes=0-"})
+    wait_until(lambda: len(origin.requests) == 3, "two slices to be asked for ahead of the first")
+    assert slices_asked_for(origin) == [0, 1, 2]
+    resume.set()
+    assert client.read_response().body == file.bytes()
+    assert slices_asked_for(origin) == list(range(100))
+    assert len(origin.connections) <= 4
+
+
+def parts_of(reply):
+    message = email.message_from_bytes(f"Content-Type: {reply.headers['Content-Type']}\r\n\r\n".encode()
+                                       + reply.body)
+    assert message.get_content_type() == "multipart/byteranges" and not message.defects
+    return [(part["Content-Range"], part["Content-Type"], part.get_payload(decode=True))
+            for part in message.get_payload()]
+
+
+@pytest.mark.parametrize("size, spans, slices", [
+    (SIZE, [(9 * SLICE - 2, 9 * SLICE + 2), (5, 10), (15 * SLICE, 15 * SLICE + 1), (7, 20)], [0, 8, 9, 15]),
+    (100, [(90, 100), (0, 1)], [0])], ids=["sliced", "small"])
+def test_several_ranges_in_one_request(client, origin, file, size, spans, slices):
+    file.size = size
+    file.headers["Content-Type"] = "video/mp4"
+    specs = ",".join(f"{begin}-{end - 1}" for begin, end in spans)
+    for _ in range(2):
+        reply = client.get(origin.url(), {"Range": f"bytes={specs},{size}-"})
+        assert reply.status == 206
+        assert parts_of(reply) == [(f"bytes {begin}-{end - 1}/{size}", "video/mp4", file.bytes(begin, end))
+                                   for begin, end in spans]
+    assert slices_asked_for(origin) == slices
+
+
+@pytest.mark.parametrize("specs", ["0-,0-", ",".join(f"{n}-{n}" for n in range(65))], ids=["overlap", "65"])
+def test_excessive_ranges_get_the_whole(client, origin, file, specs):
+    for _ in range(2):
+        Download(client, origin.url(), file, {"Range": f"bytes={specs}"}).finish()
+
+
+def test_slices_fetched_for_a_no_store_request_are_not_stored(client, origin, file, get_range):
+    get_range(file, 0, 1)
+    reply = client.get(origin.url(), {"Range": f"bytes={SLICE}-{SLICE}", "Cache-Control": "no-store"})
+    assert reply.body == file.bytes(SLICE, SLICE + 1)
+    assert not get_range(file, SLICE, SLICE + 1).is_hit
+
+
+# Versions
+
+@pytest.mark.parametrize("change", [{"version": 2}, {"version": 2, "size": 6 * SLICE}, {"size": SIZE + 1}],
+                         ids=["bytes", "shorter", "only-the-length"])
+@pytest.mark.parametrize("validator", ["etag", "date"])
+def test_versions_are_never_mixed(proxy, connect, origin, file, get_range, get_whole, validator, change):
+    file.validator = validator
+    get_range(file, 0, 7 * SLICE)
+    vars(file).update(change)
+    download = Download(connect(proxy), origin.url(), File(SIZE))
+    download.read_to(7 * SLICE)
+    assert download.client.at_end()
+    get_whole(file)
+
+
+def test_a_change_that_is_seen_before_the_response_begins_gives_the_new_version(file, get_range):
+    get_range(file, 0, 10)
+    file.version = 2
+    assert get_range(file, 5 * SLICE, 6 * SLICE).headers["ETag"] == '"2"'
+    get_range(file, 0, 10)
+
+
+def test_validation_keeps_the_slices_of_the_same_version_only(origin, file, get_range):
+    file.headers = {"Cache-Control": "no-cache"}
+    get_range(file, 0, 2 * SLICE)
+    assert get_range(file, 0, 2 * SLICE).cache_status["fwd-status"] == "304"
+    assert len(origin.requests) == 3
+    file.version = 2
+    get_range(file, 0, 2 * SLICE)
+
+
+def test_variants_have_slices_of_their_own(client, origin, file):
+    file.headers["Vary"] = "Accept-Language"
+    # The same ETag and length for both.
+    other = File(SIZE, 2, None, headers=file.headers | {"ETag": '"1"'})
+    files = {"en": file, "de": other}
+    origin.handler = lambda request, link: files[request.headers["Accept-Language"]](request, link)
+    for end in (SLICE, 3 * SLICE, 3 * SLICE):
+        for language, variant in files.items():
+            reply = client.get(origin.url(), {"Range": f"bytes=0-{end - 1}", "Accept-Language": language})
+            assert reply.body == variant.bytes(0, end)
+    assert slices_asked_for(origin) == [0, 0, 1, 1, 2, 2]
+
+
+@pytest.mark.parametrize("validator", ["weak", None])
+def test_without_a_strong_validator_only_the_whole_is_stored(origin, file, get_range, get_whole, validator):
+    file.validator = validator
+    assert "stored" not in get_range(file, 5, 2 * SLICE).cache_status
+    file.version = 2
+    get_range(file, 5, 2 * SLICE)
+    get_whole(file)
+    assert get_range(file, 5, 2 * SLICE).is_hit
+
+
+# Origins that do not serve ranges as asked
+
+@pytest.mark.parametrize("validator", ["etag", None])
+def test_an_origin_that_ignores_range_is_asked_once(proxy, origin, file, get_range, get_whole, validator):
+    file.serves_ranges, file.validator = False, validator
+    get_range(file, 5 * SLICE + 1, 7 * SLICE)
+    settle(proxy)
+    assert get_range(file, 19 * SLICE, SIZE).is_hit and get_whole(file).is_hit
+    assert len(origin.requests) == 1
+
+
+def test_an_origin_that_stops_serving_ranges_is_asked_once_more(proxy, origin, file, get_range, get_whole):
+    get_range(file, 0, 1)
+    file.serves_ranges = False
+    get_range(file, 5 * SLICE, 10 * SLICE)
+    settle(proxy)
+    assert get_whole(file).is_hit
+    assert len(origin.requests) == 2
+
+
+def test_the_redirect_of_a_range_answers_no_other_request(client, origin, file, get_whole):
+    moved = response(b"", {"Location": "/parts", "Cache-Control": "max-age=60"}, 302)
+    origin.handler = lambda request, link: moved if "Range" in request.headers else file(request, link)
+    assert client.get(origin.url(), {"Range": "bytes=0-5"}).status == 302
+    get_whole(file)
+
+
+def test_the_redirect_of_a_slice_is_followed(origin, start_origin, file, get_whole):
+    mirror = start_origin(file)
+    moved = response(b"", {"Location": mirror.url()}, 302)
+    origin.handler = lambda request, link: moved if "Range" in request.headers else file(request, link)
+    file.break_at(18 * SLICE + 5)
+    get_whole(file)
+    assert slices_asked_for(mirror) == [18, 19, 20]
+
+
+@pytest.mark.parametrize("refusal", [
+    response(b"", {"Location": "/"}, 302), response(b"", {"Location": "https://a.test/"}, 302),
+    response(status=403), response(status=416), response(status=501),
+    response(b"x", {"ETag": '"1"', "Content-Range": f"bytes 0-0/{SIZE}"}, 206),
+], ids=["redirect-loop", "redirect-to-https", "403", "416", "501", "another-range"])
+def test_a_download_resumes_at_an_origin_that_refuses_range(proxy, origin, file, get_whole, refusal):
+    origin.handler = lambda request, link: refusal if "Range" in request.headers else file(request, link)
+    file.break_at(5 * SLICE + 5)
+    get_whole(file)
+    settle(proxy)
+    assert get_whole(file).is_hit
+
+
+def test_a_part_of_an_unknown_total_is_passed_on(client, origin, file):
+    def unknown_total(request, _):
+        first, last = map(int, re.findall(r"\d+", request.headers["Range"]))
+        fields = file.headers | {"ETag": '"1"', "Content-Range": f"bytes {first}-{last}/*"}
+        return response(file.bytes(first, last + 1), fields, 206)
+    origin.handler = unknown_total
+    for _ in range(2):
+        reply = client.get(origin.url(), {"Range": "bytes=5-9"})
+        assert (reply.headers["Content-Range"], reply.body) == ("bytes 5-9/*", file.bytes(5, 10))
+        assert not reply.is_hit
+
+
+@pytest.mark.parametrize("framing", ["length", "chunked"])
+@pytest.mark.parametrize("head_is_stored", [False, True])
+def test_a_part_that_is_longer_than_its_range_is_not_stored(
+        proxy, connect, origin, file, get_range, framing, head_is_stored):
+    if head_is_stored:
+        get_range(file, 0, 1)
+    # The whole file, labelled as its second slice.
+    fields = file.headers | {"ETag": '"1"', "Content-Range": f"bytes {SLICE}-{2 * SLICE - 1}/{SIZE}"}
+    if framing == "chunked":
+        lie = response(chunked(file.bytes(), b""), fields | {"Transfer-Encoding": "chunked"}, 206)
+    else:
+        lie = response(file.bytes(), fields, 206)
+    origin.handler = lambda *_: lie
+    with connect(proxy) as first:
+        first.send_request("GET", origin.url(), {"Range": f"bytes={SLICE}-{SLICE}"})
+        first.read_response_head()
+    settle(proxy)
+    origin.handler = file
+    get_range(file, SLICE, 2 * SLICE)
+
+
+@pytest.mark.parametrize("size", [SLICE, SLICE + 1, 8 * SLICE, SIZE])
+@pytest.mark.parametrize("framing", ["chunked", "close"])
+def test_an_object_of_unknown_length_is_stored(proxy, client, origin, file, get_range, framing, size):
+    file.size, file.framing, file.serves_ranges = size, framing, False
+    first = client.get(origin.url(), {"Range": "bytes=0-"})
+    assert first.body == file.bytes()
+    settle(proxy)
+    again = Download(client, origin.url(), file).finish()
+    assert again.is_hit and again.headers["Content-Length"] == str(size)
+    get_range(file, size - 2, size)
+    assert len(origin.requests) == 1
+
+
+def test_parts_may_be_chunked(origin, file, get_range):
+    file.framing = "chunked"
+    for _ in range(2):
+        get_range(file, 1, 6 * SLICE)
+    assert slices_asked_for(origin) == list(range(6))
+
+
+# Downloads that break off
+
+@pytest.mark.parametrize("offset", [1, 5 * SLICE, SIZE - 1])
+def test_a_download_that_breaks_off_resumes_by_range(origin, file, get_whole, offset):
+    file.break_at(offset)
+    get_whole(file)
+    assert "Range" not in origin.requests.pop(0).headers
+    assert get_whole(file).is_hit
+    assert slices_asked_for(origin) == list(range(offset // SLICE, 21))
+
+
+@pytest.mark.parametrize("framing, validator", [("length", None), ("length", "weak"), ("chunked", "etag")])
+def test_a_download_that_cannot_resume_is_cut_short_and_not_stored(
+        proxy, origin, file, get_whole, framing, validator):
+    file.framing, file.validator = framing, validator
+    resume = file.pause_at(SLICE)
+    file.break_at(5 * SLICE + 5)
+    with Client(proxy.address) as client:
+        download = Download(client, origin.url(), file)
+        download.read_to(1)
+        resume.set()
+        with pytest.raises(Truncated):
+            download.finish()
+    assert not get_whole(file).is_hit
+
+
+def test_an_error_for_one_slice_does_not_lose_the_others(client, origin, file, get_range):
+    get_range(file, 0, 3 * SLICE)
+    errors = [response(status=503)] * 2
+    origin.handler = lambda request, connection: errors.pop() if errors else file(request, connection)
+    get_range(file, 9 * SLICE, 10 * SLICE)
+    assert get_range(file, 0, 3 * SLICE).is_hit
+
+
+def test_an_abandoned_download_stops_and_is_continued_later(proxy, connect, origin, file, get_range):
+    file.size = 40 * MIB
+    before = proxy.stats()["upstream"]["bytes"]
+    download = Download(connect(proxy), origin.url(), file)
+    download.read_to(4 * SLICE)
+    download.client.reset()
+    settle(proxy)
+    assert proxy.stats()["upstream"]["bytes"] - before < 20 * MIB
+    assert get_range(file, 0, 4 * SLICE).is_hit
+    assert get_range(file, 39 * MIB, 39 * MIB + 1).cache_status["fwd"] == "partial"
+
+
+# Lost slices
+
+only_ram = pytest.mark.settings({"ram_cache.size": "1MiB", "cluster.push_queue_size": 0})
+
+
+@pytest.fixture
+def lose_slices(client, start_origin, get_range, get_whole):
+    """lose_slices(file): stores it, then crowds all but its first three slices out of RAM."""
+    def lose(file):
+        get_whole(file)
+        other = start_origin(File(8 * SLICE))
+        for number in range(10):
+            assert get_range(file, 0, 3 * SLICE).is_hit
+            client.get(other.url(f"/{number}"))
+    return lose
+
+
+@only_ram
+def test_a_lost_slice_is_fetched_by_range(origin, lose_slices, get_whole):
+    origin.handler = file = File(SIZE)
+    lose_slices(file)
+    origin.requests.clear()
+    get_whole(file)
+    assert slices_asked_for(origin) == list(range(3, 21))
+
+
+@only_ram
+@pytest.mark.parametrize("framing", FRAMINGS)
+def test_without_a_validator_a_lost_slice_comes_from_a_new_copy(origin, lose_slices, get_whole, framing):
+    origin.handler = file = File(SIZE, validator=None, framing=framing)
+    lose_slices(file)
+    get_whole(file)
+    assert [request.headers["Range"] for request in origin.requests] == [None, None]
+
+
+@only_ram
+@pytest.mark.parametrize("change", [{"version": 2}, {"size": SIZE + 1}, {"size": 10 * SLICE + 5},
+                                    {"size": SLICE + 5}], ids=["bytes", "longer", "shorter", "much-shorter"])
+@pytest.mark.parametrize("framing", ["length", "chunked"])
+def test_a_new_copy_that_differs_does_not_complete_the_old(
+        proxy, connect, origin, lose_slices, get_whole, framing, change):
+    origin.handler = file = File(SIZE, validator=None, framing=framing)
+    lose_slices(file)
+    vars(file).update(change)
+    with pytest.raises(Truncated):
+        Download(connect(proxy), origin.url(), File(SIZE)).finish()
+    get_whole(file)
+
+
+@pytest.mark.settings({"ram_cache.size": 0, "cluster.push_queue_size": 0})
+def test_a_range_is_read_from_one_download_when_nothing_can_be_stored(origin, get_range):
+    origin.handler = file = File(8 * MIB, serves_ranges=False)
+    get_range(file, 1, file.size)
+    assert len(origin.requests) == 1
+
+
+# Limits
+
+small_store = pytest.mark.settings({"store.size": "16MiB", "ram_cache.size": 0, "cache.slice_size": "256KiB"})
+
+
+@small_store
+@pytest.mark.parametrize("framing", ["length", "chunked"])
+def test_an_object_larger_than_the_store_is_passed_on(proxy, origin, get_whole, framing):
+    origin.handler = file = File(20 * MIB, framing=framing)
+    first = get_whole(file)
+    if framing == "length":
+        assert first.cache_status["detail"] == "too-large"
+    settle(proxy)
+    assert not get_whole(file).is_hit
+    assert len(origin.requests) == 2
+
+
+@small_store
+def test_an_object_larger_than_the_store_is_served_from_its_slices(origin, get_range, get_whole):
+    origin.handler = file = File(20 * MIB)
+    get_range(file, MIB, 2 * MIB)
+    assert get_range(file, MIB, 2 * MIB).is_hit
+    get_whole(file)
+
+
+@small_store
+def test_validation_in_the_background_gives_up_on_an_endless_body(proxy, client, origin):
+    origin.reply(b"old", {"Cache-Control": "max-age=1, stale-while-revalidate=600", "Age": 5})
+    client.get(origin.url())
+    hung_up = threading.Event()
+
+    def endless(request, connection):
+        try:
+            File(200 * MIB, framing="chunked")(request, connection)
+        except ConnectionError:
+            hung_up.set()
+    origin.handler = endless
+    assert client.get(origin.url()).body == b"old"
+    assert hung_up.wait(TIMEOUT)
+
+
+def peak_memory(proxy):
+    pid = proxy.pids()["dataplane"] if isinstance(proxy, Cluster) else proxy.process.pid
+    return int(re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())[1]) * KIB
+
+
+def test_memory_does_not_grow_with_the_size_of_an_object(start_proxy, connect, origin):
+    proxy = start_proxy({"store.size": "256MiB", "ram_cache.size": 0, "cluster.push_queue_size": "8MiB",
+                         "cache.slice_size": "1MiB"})
+
+    def peak_after(size):
+        origin.handler = file = File(size)
+        # Two that share the download, then one from the store.
+        pair = [Download(connect(proxy), origin.url(f"/{size}"), file) for _ in range(2)]
+        for end in range(MIB, size + 1, MIB):
+            for download in pair:
+                download.read_to(end)
+        Download(connect(proxy), origin.url(f"/{size}"), file).finish()
+        return peak_memory(proxy)
+
+    small = peak_after(16 * MIB)
+    assert peak_after(96 * MIB) - small < 32 * MIB
