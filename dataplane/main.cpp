@@ -3,6 +3,7 @@
 #include "dataplane/accelerator/core_team.hpp"
 #include "portico/base/log.hpp"
 #include "portico/dns/caching_resolver.hpp"
+#include "portico/service/admin_server.hpp"
 #include "portico/service/launch.hpp"
 #include "portico/service/shutdown.hpp"
 
@@ -15,7 +16,7 @@ void run_core(port::Core& core, accelerator::Commons& commons, dns::Service& dns
     io::Driver& driver = core.driver();
     CoreNetwork network(core, setup->settings);
     dns::CachingResolver resolver(driver.loop(), dns, setup->settings.dns);
-    accelerator::Worker worker(commons, core.index(), setup, driver.loop(), network, resolver);
+    accelerator::Worker worker(commons, core.index(), setup, driver, network, resolver);
     driver.add(resolver);
     driver.add(commons.cores[core.index()].station);
     network.listen(worker.engine());
@@ -25,7 +26,7 @@ void run_core(port::Core& core, accelerator::Commons& commons, dns::Service& dns
 io::Task<> announce_when_ready(control::ControlPlane& control, service::Launch& launch) {
     // An answer from every core shows that all are listening.
     co_await control.report();
-    co_await control.wait_for_nodes();
+    while (!control.membership().tried()) co_await control.membership().wait();
     const config::Settings& settings = control.setup().settings;
     for (const io::Endpoint& local : settings.proxy.listen)
         log::info("serving clients on {}", local.to_string());
@@ -34,7 +35,8 @@ io::Task<> announce_when_ready(control::ControlPlane& control, service::Launch& 
 }
 
 void run_control_thread(service::Launch& launch) {
-    const SetupPtr setup = std::make_shared<proxy::Setup>(launch.load_settings());
+    const config::Settings given = launch.load_settings();
+    const SetupPtr setup = std::make_shared<proxy::Setup>(given);
     const config::Settings& settings = setup->settings;
     io::Driver driver;
     io::Loop& loop = driver.loop();
@@ -42,18 +44,21 @@ void run_control_thread(service::Launch& launch) {
     io::Ring ring;
     io::Sockets sockets(loop, ring);
     dns::Service dns(loop, settings.dns);
+    dns::CachingResolver resolver(loop, dns, settings.dns);
     port::Dataplane dataplane(settings);
     accelerator::Commons commons(settings, dataplane.core_count());
     driver.add(ring);
     driver.add(dns);
+    driver.add(resolver);
     driver.add(commons.control_station);
 
     const io::Station::Duty duty(commons.control_station, loop);
     accelerator::CoreTeam cores(commons);
     control::ControlPlane control(
-        setup, {loop, cores, commons.hints, commons.secret, commons.id, settings.cluster.timeout});
+        setup, {loop, cores, resolver, commons.hints, commons.secret, commons.id});
     commons.control = &control;
-    const service::AdminServer admin(loop, sockets, settings.admin.socket, control);
+    service::Reloader reloader(launch, given, control);
+    const service::AdminServer admin(loop, sockets, settings.admin.socket, reloader);
     io::Fiber starter(loop);
     starter.start(announce_when_ready(control, launch));
 
@@ -65,7 +70,7 @@ void run_control_thread(service::Launch& launch) {
             throw;
         }
     });
-    shutdown.run([&] { return cores.wind_down(settings.proxy.drain_timeout); });
+    shutdown.run([&] { return cores.wind_down(settings.proxy.drain_timeout); }, [&] { reloader.reload_on_signal(); });
     dataplane.stop();
     dataplane.join();
 }

@@ -29,6 +29,7 @@ class Log : Pinned {
 
     const std::string& name() const noexcept { return name_; }
     const Geometry& geometry() const noexcept { return superblocks_.current().geometry; }
+    std::uint64_t identity() const noexcept { return superblocks_.current().identity; }
     std::uint64_t salt() const noexcept { return superblocks_.current().salt; }
     std::uint64_t seed(Position position) const noexcept { return salt() + position; }
     const Counters& counters() const noexcept { return counters_; }

@@ -29,8 +29,8 @@ void sync_folder_of(const std::string& path) {
 }
 
 // The superblocks come first, so that the file is known for a store's whenever this is interrupted.
-Superblocks format_file(FileDevice& file, const std::string& path, std::uint64_t size) {
-    const Superblocks superblocks = Superblocks::create(file, path, size);
+Superblocks format_file(FileDevice& file, const std::string& path, std::uint64_t size, const std::optional<Superblocks>& former) {
+    const Superblocks superblocks = former ? Superblocks::create(file, path, size, former->current().identity) : Superblocks::create(file, path, size);
     file.allocate(superblocks.current().geometry.file_size);
     sync_folder_of(path);
     return superblocks;
@@ -59,7 +59,7 @@ std::unique_ptr<FileDevice> resize_file(FileDevice& file, const Superblocks& sup
     try {
         io::Loop loop;
         Log source(file, path, superblocks, loop);
-        Log target(*new_file, new_path, format_file(*new_file, new_path, settings.size), loop);
+        Log target(*new_file, new_path, format_file(*new_file, new_path, settings.size, superblocks), loop);
         copy_values(source, target, loop);
         take_place_of(path, new_path);
     } catch (const Error&) {
@@ -85,7 +85,7 @@ std::unique_ptr<Store> open_store(const config::Store& settings, io::Loop& loop,
     // A store that never held anything has nothing to copy, and may have been too large to allocate.
     if (!superblocks || superblocks->current().head == 0) {
         if (file->size() > size) std::filesystem::resize_file(path, size);
-        superblocks = format_file(*file, path, size);
+        superblocks = format_file(*file, path, size, superblocks);
     } else if (superblocks->current().geometry.file_size != size) {
         file = resize_file(*file, *superblocks, settings, ring);
         superblocks = examine_file(*file, path);

@@ -18,7 +18,7 @@ struct SuperblockPrefix {
     std::uint32_t reserved = 0;
 };
 constexpr std::size_t superblock_checksum_offset = block_size - sizeof(std::uint64_t);
-static_assert(sizeof(SuperblockPrefix) == 24 && sizeof(Superblock) == 56);
+static_assert(sizeof(SuperblockPrefix) == 24 && sizeof(Superblock) == 64);
 
 std::string encode_superblock(const Superblock& superblock) {
     SuperblockPrefix prefix;
@@ -92,8 +92,8 @@ std::optional<Superblocks> Superblocks::read(Device& device, std::string_view na
     throw Error("{} holds something other than a Portico store", name);
 }
 
-Superblocks Superblocks::create(Device& device, std::string_view name, std::uint64_t file_size) {
-    const Superblock first{0, random_u64(), Geometry::for_file_size(file_size)};
+Superblocks Superblocks::create(Device& device, std::string_view name, std::uint64_t file_size, std::uint64_t identity) {
+    const Superblock first{0, random_u64(), Geometry::for_file_size(file_size), 0, 0, identity};
     std::string area;
     while (area.size() < superblock_area_size) area += encode_superblock(first);
     int error = 0;
@@ -104,7 +104,7 @@ Superblocks Superblocks::create(Device& device, std::string_view name, std::uint
 
 io::Task<int> Superblocks::update(Device& device, Position tail, Position head) {
     // A failed attempt may have reached the disk, so its generation is never used again.
-    const Superblock next{++current_.generation, current_.salt, current_.geometry, tail, head};
+    const Superblock next{++current_.generation, current_.salt, current_.geometry, tail, head, current_.identity};
     const Buffer block = Buffer::copy_of(encode_superblock(next));
     const std::size_t pair = (pair_ + 1) % superblock_pairs;
     const int first_error = co_await device.write(pair * block_size, block);

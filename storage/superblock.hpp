@@ -7,6 +7,7 @@
 
 #include "device.hpp"
 #include "format.hpp"
+#include "portico/base/random.hpp"
 
 namespace portico::storage {
 
@@ -19,6 +20,8 @@ struct Superblock {
     // Everything from the tail up to the head was durable before this was written.
     Position tail = 0;
     Position head = 0;
+    // Random, not 0, and kept through resizing.
+    std::uint64_t identity = 0;
 };
 
 class Superblocks {
@@ -26,7 +29,7 @@ class Superblocks {
     // Blocks. Nothing if the area is all zeros. Throws Error, naming `name`, unless it is a store's.
     static std::optional<Superblocks> read(Device& device, std::string_view name);
     // Blocks, and throws Error.
-    static Superblocks create(Device& device, std::string_view name, std::uint64_t file_size);
+    static Superblocks create(Device& device, std::string_view name, std::uint64_t file_size, std::uint64_t identity = random_u64() | 1);
 
     // The last that is known to be durable.
     const Superblock& current() const noexcept { return current_; }

@@ -1,22 +1,45 @@
 #include "node_server.hpp"
 #include "portico/base/log.hpp"
+#include "portico/base/random.hpp"
 #include "portico/config/load.hpp"
-#include "roles.hpp"
 
 namespace portico::wp {
 namespace {
 
+// What this node's engine changes on behalf of a client, the accelerators hear of as they do from each other.
+class Accelerators final : public proxy::Siblings {
+  public:
+    explicit Accelerators(NoticeBoard& board) : board_(board) {}
+
+    std::optional<std::size_t> claimant(hints::KeyHash /*url*/) const override { return std::nullopt; }
+    bool claim(hints::KeyHash /*url*/) override { return true; }
+    void release(hints::KeyHash /*url*/) noexcept override {}
+    io::StreamPtr connect(std::size_t /*core*/, const io::Stream& /*client*/) override { return nullptr; }
+
+    io::Task<> announce(proxy::Change change, proxy::OwnedKey key) override {
+        board_.post({}, {cluster::NoticeId(random_u64()), cluster::notice_kind(change), std::string(key.text)});
+        co_return;
+    }
+
+  private:
+    NoticeBoard& board_;
+};
+
 class ClusterNode final : public Role, storage::Listener {
   public:
-    ClusterNode(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery,
-                const std::string& secret)
+    ClusterNode(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery, const std::string& secret)
         : setup_(std::move(setup)),
           hasher_(secret),
           filter_(settings().hints.size),
           store_(storage::open_store(settings().store, machinery.driver.loop(), machinery.ring, *this)),
           tier_(*store_, hasher_),
-          records_(tier_, hasher_),
-          server_(machinery.driver.loop(), secret, records_, filter_, settings().hints.update_period),
+          board_(machinery.driver.loop()),
+          accelerators_(board_),
+          proxy_(settings().overload.enabled() ? std::make_unique<LocalProxy>(setup_, machinery, tier_, hasher_, &accelerators_) : nullptr),
+          hot_(machinery.driver.loop(), settings().node),
+          feeds_(machinery.driver, settings(), filter_, board_, hot_),
+          records_({tier_, hasher_, hot_, feeds_, proxy_.get()}),
+          server_({machinery.driver.loop(), records_, feeds_, proxy_.get()}, secret, {cluster::StoreId(store_->identity()), store_->capacity()}),
           listener_(machinery.sockets, *settings().node.listen, server_, settings().node.max_connections) {
         log::info("serving accelerators on {}", listener_.local().to_string());
     }
@@ -27,15 +50,26 @@ class ClusterNode final : public Role, storage::Listener {
         metrics::Report report;
         store_->report(report);
         server_.report(report);
+        feeds_.report(report);
+        records_.report(report);
+        if (proxy_) proxy_->engine().report(report);
         co_return report;
     }
 
     io::Task<service::PurgeResult> purge(std::shared_ptr<const proxy::Purge> purge) override {
-        co_return purge_result(co_await tier_.purge(*purge));
+        co_return purge_result(co_await records_.purge(purge));
+    }
+
+    io::Task<std::string> drain(std::optional<io::Endpoint> node, bool draining) override {
+        if (node && node != listener_.local()) co_return "a node can drain only itself";
+        feeds_.set_draining(draining);
+        co_return "";
     }
 
     // Accelerators carry on without a node, and closing the store makes it durable.
-    io::Task<> wind_down(Instant /*deadline*/) override { co_return; }
+    io::Task<> wind_down(Instant deadline) override {
+        if (proxy_) co_await proxy_->engine().wind_down(deadline);
+    }
 
   private:
     const config::Settings& settings() const { return setup_->settings; }
@@ -47,6 +81,12 @@ class ClusterNode final : public Role, storage::Listener {
     hints::CountingFilter filter_;
     std::unique_ptr<storage::Store> store_;
     StoreTier tier_;
+    NoticeBoard board_;
+    Accelerators accelerators_;
+    // For the clients of an overloaded accelerator.
+    std::unique_ptr<LocalProxy> proxy_;
+    HotList hot_;
+    Feeds feeds_;
     RecordService records_;
     NodeServer server_;
     io::SocketListener listener_;
@@ -54,8 +94,7 @@ class ClusterNode final : public Role, storage::Listener {
 
 }  // namespace
 
-std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::Setup> setup,
-                                        const Machinery& machinery) {
+std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery) {
     const std::string secret = config::read_secret(setup->settings);
     return std::make_unique<ClusterNode>(std::move(setup), machinery, secret);
 }

@@ -1,11 +1,8 @@
 #include <list>
 
+#include "local_proxy.hpp"
 #include "portico/base/log.hpp"
 #include "portico/base/random.hpp"
-#include "portico/dns/caching_resolver.hpp"
-#include "portico/proxy/engine.hpp"
-#include "roles.hpp"
-#include "store_tier.hpp"
 
 namespace portico::wp {
 namespace {
@@ -14,43 +11,37 @@ class LoneProxy final : public Role, storage::Listener {
   public:
     LoneProxy(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery)
         : setup_(std::move(setup)),
-          loop_(machinery.driver.loop()),
           hasher_(std::to_string(random_u64())),
-          store_(storage::open_store(settings().store, loop_, machinery.ring, *this)),
+          store_(storage::open_store(settings().store, machinery.driver.loop(), machinery.ring, *this)),
           tier_(*store_, hasher_),
-          dns_(loop_, settings().dns),
-          resolver_(loop_, dns_, settings().dns),
-          engine_(setup_, {loop_, machinery.sockets, resolver_, tier_, hasher_}) {
-        machinery.driver.add(dns_);
-        machinery.driver.add(resolver_);
+          proxy_(setup_, machinery, tier_, hasher_) {
         for (const io::Endpoint& local : settings().proxy.listen) {
-            listeners_.emplace_back(machinery.sockets, local, engine_, settings().node.max_connections);
+            listeners_.emplace_back(machinery.sockets, local, proxy_.engine(), settings().node.max_connections);
             log::info("serving clients on {}", listeners_.back().local().to_string());
         }
-        if (settings().access.clients.empty())
-            log::warning("access.clients is empty, so every request is refused");
+        if (settings().access.clients.empty()) log::warning("access.clients is empty, so every request is refused");
     }
 
     const proxy::Setup& setup() const override { return *setup_; }
 
     io::Task<metrics::Report> report() override {
         metrics::Report report;
-        engine_.report(report);
+        proxy_.engine().report(report);
         store_->report(report);
         co_return report;
     }
 
     io::Task<service::PurgeResult> purge(std::shared_ptr<const proxy::Purge> purge) override {
-        const std::uint64_t from_memory = co_await engine_.begin_purge(purge);
-        service::PurgeResult result = purge_result(co_await tier_.purge(*purge));
-        engine_.end_purge(*purge);
-        result.removed += from_memory;
-        co_return result;
+        co_return purge_result(co_await proxy_.purge(purge));
+    }
+
+    io::Task<std::string> drain(std::optional<io::Endpoint> /*node*/, bool /*draining*/) override {
+        co_return "this proxy is not part of a cluster";
     }
 
     io::Task<> wind_down(Instant deadline) override {
         listeners_.clear();
-        return engine_.wind_down(deadline);
+        return proxy_.engine().wind_down(deadline);
     }
 
   private:
@@ -60,13 +51,10 @@ class LoneProxy final : public Role, storage::Listener {
     void removed(std::string_view /*key*/) override {}
 
     std::shared_ptr<const proxy::Setup> setup_;
-    io::Loop& loop_;
     hints::Hasher hasher_;
     std::unique_ptr<storage::Store> store_;
     StoreTier tier_;
-    dns::Service dns_;
-    dns::CachingResolver resolver_;
-    proxy::Engine engine_;
+    LocalProxy proxy_;
     std::list<io::SocketListener> listeners_;
 };
 

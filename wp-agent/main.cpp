@@ -7,7 +7,11 @@ namespace portico::wp {
 namespace {
 
 void serve(service::Launch& launch) {
-    const auto setup = std::make_shared<const proxy::Setup>(launch.load_settings());
+    const config::Settings given = launch.load_settings();
+    config::Settings own = given;
+    // In a cluster, that is the accelerators' setting.
+    if (own.node.listen) own.ram_cache.size = 0;
+    const auto setup = std::make_shared<const proxy::Setup>(std::move(own));
     const config::Settings& settings = setup->settings;
     if (settings.store.path.empty()) throw Error("store.path is not set");
 
@@ -19,10 +23,11 @@ void serve(service::Launch& launch) {
     const Machinery machinery{driver, ring, sockets};
     const auto role =
         settings.node.listen ? make_cluster_node(setup, machinery) : make_lone_proxy(setup, machinery);
-    const service::AdminServer admin(driver.loop(), sockets, settings.admin.socket, *role);
+    service::Reloader reloader(launch, given, *role);
+    const service::AdminServer admin(driver.loop(), sockets, settings.admin.socket, reloader);
 
     launch.announce_ready();
-    shutdown.run([&] { return role->wind_down(driver.loop().now() + settings.proxy.drain_timeout); });
+    shutdown.run([&] { return role->wind_down(driver.loop().now() + settings.proxy.drain_timeout); }, [&] { reloader.reload_on_signal(); });
 }
 
 }  // namespace

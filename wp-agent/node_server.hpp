@@ -1,10 +1,9 @@
-// A node's side of the cluster protocol.
+// A node's connections from accelerators: logins, sessions, and what each connection is for.
 #pragma once
 
 #include <string>
 
 #include "portico/cluster/login.hpp"
-#include "portico/hints/counting_filter.hpp"
 #include "portico/io/fiber.hpp"
 #include "record_service.hpp"
 
@@ -12,8 +11,17 @@ namespace portico::wp {
 
 class NodeServer final : public io::Acceptor, Pinned {
   public:
-    NodeServer(io::Loop& loop, std::string secret, RecordService& records,
-               const hints::CountingFilter& filter, Duration update_period);
+    // All of it outlives the server.
+    struct Surroundings {
+        io::Loop& loop;
+        RecordService& records;
+        Feeds& feeds;
+        // Null if the node takes no clients.
+        LocalProxy* proxy;
+    };
+
+    NodeServer(const Surroundings& surroundings, std::string secret, cluster::StoreFacts store)
+        : around_(surroundings), secret_(std::move(secret)), store_(store), connections_(surroundings.loop) {}
 
     void accept(io::StreamPtr stream) override;
     void report(metrics::Report& report) const;
@@ -32,18 +40,16 @@ class NodeServer final : public io::Acceptor, Pinned {
     bool enrol(Member& member);
     void dismiss_up_to(cluster::Session session);
     bool has_feed(cluster::Session session) const;
-    io::Task<> serve_requests(io::Stream& stream, Member& member);
-    io::Task<> serve_feed(io::Stream& stream, Member& member, Duration heartbeat_period);
+    // Gives the request that takes the connection for itself, if one comes.
+    io::Task<std::optional<cluster::Request>> serve_requests(io::Stream& stream, Member& member);
+    void take_client(io::StreamPtr stream, const cluster::Request& request);
     void log_refusal(const io::Endpoint& peer, const std::string& reason);
 
-    io::Loop& loop_;
+    Surroundings around_;
     std::string secret_;
-    RecordService& records_;
-    const hints::CountingFilter& filter_;
-    Duration update_period_;
+    cluster::StoreFacts store_;
     List<Member> members_;
     std::uint64_t refused_logins_ = 0;
-    std::uint64_t hint_bytes_ = 0;
     Instant next_refusal_log_;
     io::FiberGroup connections_;
 };

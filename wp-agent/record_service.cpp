@@ -10,12 +10,12 @@ io::Chain bare_response(unsigned status) {
     return http::with_body(head);
 }
 
-std::optional<proxy::Purge> purge_of(const cluster::Request& request) {
+std::shared_ptr<const proxy::Purge> purge_of(const cluster::Request& request) {
     const auto kind = proxy::parse_purge_kind(request.field(cluster::field::purge));
     try {
-        return kind ? std::optional(proxy::Purge(*kind, request.body.to_string())) : std::nullopt;
+        return kind ? std::make_shared<proxy::Purge>(*kind, request.body.to_string()) : nullptr;
     } catch (const Error&) {
-        return std::nullopt;
+        return nullptr;
     }
 }
 
@@ -26,31 +26,44 @@ io::Task<io::Chain> RecordService::answer(cluster::Request& request) {
     const auto is = [&](http::Method method, std::string_view target) {
         return request.head.method == method && request.head.target == target;
     };
-    if (is(http::Method::post, path::purge)) co_return co_await purge(request);
+    if (is(http::Method::post, path::purge)) co_return co_await answer_purge(request);
+    if (is(http::Method::post, path::drain) || is(http::Method::remove, path::drain)) {
+        around_.feeds.set_draining(request.head.method == http::Method::post);
+        co_return bare_response(200);
+    }
     if (is(http::Method::post, path::sync)) {
-        const bool durable = co_await tier_.sync();
+        const bool durable = co_await around_.tier.sync();
         co_return bare_response(durable ? 200 : 507);
     }
 
     const std::string_view text = request.field(cluster::field::key);
     if (text.empty() || text.size() > storage::max_key_size) co_return bare_response(400);
-    const proxy::Key key{text, hasher_(text)};
+    const proxy::Key key{text, around_.hasher(text)};
     if (is(http::Method::get, path::record)) co_return co_await load(key);
     if (is(http::Method::post, path::record)) co_return co_await store(key, request);
     if (is(http::Method::post, path::meta)) {
-        const bool refreshed = co_await tier_.refresh(key, std::move(request.body));
+        const bool refreshed = co_await around_.tier.refresh(key, std::move(request.body));
         co_return bare_response(refreshed ? 200 : 404);
     }
-    if (!is(http::Method::remove, path::record)) co_return bare_response(501);
+    if (is(http::Method::remove, path::record)) co_return co_await remove(key, request);
+    co_return bare_response(501);
+}
+
+io::Task<io::Chain> RecordService::remove(proxy::Key key, const cluster::Request& request) {
     ++removals_;
-    co_await tier_.remove(key, proxy::Reach::everywhere);
-    co_return bare_response(200);
+    if (around_.proxy != nullptr) around_.proxy->engine().apply(proxy::Change::invalidated, key);
+    const bool must_sync = request.number(cluster::field::durable) == 1U && around_.tier.may_hold(key);
+    co_await around_.tier.remove(key, proxy::Reach::everywhere);
+    if (!must_sync) co_return bare_response(200);
+    const bool durable = co_await around_.tier.sync();
+    co_return bare_response(durable ? 200 : 507);
 }
 
 io::Task<io::Chain> RecordService::load(proxy::Key key) {
-    std::optional<proxy::Encoded> record = co_await tier_.load(key);
+    std::optional<proxy::Encoded> record = co_await around_.tier.load(key);
     ++(record ? found_ : not_found_);
     if (!record) co_return bare_response(404);
+    around_.hot.note_hit(key);
     http::HeadWriter head = http::begin_response(200);
     co_return cluster::with_record(head, std::move(*record));
 }
@@ -59,14 +72,19 @@ io::Task<io::Chain> RecordService::store(proxy::Key key, cluster::Request& reque
     std::optional<proxy::Encoded> record = cluster::take_record(request);
     if (!record) co_return bare_response(400);
     ++pushes_;
-    const bool stored = co_await tier_.store(key, std::move(*record));
+    const bool stored = co_await around_.tier.store(key, std::move(*record));
     co_return bare_response(stored ? 200 : 507);
 }
 
-io::Task<io::Chain> RecordService::purge(const cluster::Request& request) {
-    const std::optional<proxy::Purge> purge = purge_of(request);
-    if (!purge) co_return bare_response(400);
-    const std::optional<std::uint64_t> removed = co_await tier_.purge(*purge);
+io::Task<std::optional<std::uint64_t>> RecordService::purge(std::shared_ptr<const proxy::Purge> purge) {
+    if (around_.proxy != nullptr) co_return co_await around_.proxy->purge(purge);
+    co_return co_await around_.tier.purge(*purge);
+}
+
+io::Task<io::Chain> RecordService::answer_purge(const cluster::Request& request) {
+    const std::shared_ptr<const proxy::Purge> asked = purge_of(request);
+    if (!asked) co_return bare_response(400);
+    const std::optional<std::uint64_t> removed = co_await purge(asked);
     http::HeadWriter head = http::begin_response(removed ? 200 : 507);
     if (removed) head.field(cluster::field::count, *removed);
     co_return http::with_body(head);

@@ -1,28 +1,39 @@
 // Carries out accelerators' requests on the store.
 #pragma once
 
+#include "feeds.hpp"
+#include "local_proxy.hpp"
 #include "portico/cluster/protocol.hpp"
-#include "store_tier.hpp"
 
 namespace portico::wp {
 
 class RecordService : Pinned {
   public:
-    RecordService(StoreTier& tier, const hints::Hasher& hasher) : tier_(tier), hasher_(hasher) {}
+    // All of it outlives the service.
+    struct Surroundings {
+        StoreTier& tier;
+        const hints::Hasher& hasher;
+        HotList& hot;
+        Feeds& feeds;
+        // Null if the node takes no clients.
+        LocalProxy* proxy;
+    };
+
+    explicit RecordService(const Surroundings& surroundings) : around_(surroundings) {}
 
     // Gives the whole response.
     io::Task<io::Chain> answer(cluster::Request& request);
-
-    std::uint64_t capacity() const { return tier_.capacity(); }
+    // As StoreTier::purge().
+    io::Task<std::optional<std::uint64_t>> purge(std::shared_ptr<const proxy::Purge> purge);
     void report(metrics::Report& report) const;
 
   private:
     io::Task<io::Chain> load(proxy::Key key);
     io::Task<io::Chain> store(proxy::Key key, cluster::Request& request);
-    io::Task<io::Chain> purge(const cluster::Request& request);
+    io::Task<io::Chain> remove(proxy::Key key, const cluster::Request& request);
+    io::Task<io::Chain> answer_purge(const cluster::Request& request);
 
-    StoreTier& tier_;
-    const hints::Hasher& hasher_;
+    Surroundings around_;
     std::uint64_t found_ = 0;
     std::uint64_t not_found_ = 0;
     std::uint64_t pushes_ = 0;

@@ -17,6 +17,7 @@ struct Machinery {
 
 class Role : public service::Administered {
   public:
+    std::vector<service::NodeListing> nodes() const final { return {}; }
     // Stops taking work, and finishes what it can by the deadline.
     virtual io::Task<> wind_down(Instant deadline) = 0;
 };

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from lab.network import Namespace, add_veth, is_listening
+from lab.network import Namespace, add_veth, is_listening, new_switch
 from lab.portico import HOST_ADDRESS, PROXY_ADDRESS, PROXY_PORT, Cluster, Settings, porticoctl
 from lab.process import Process, run
 
@@ -39,11 +39,7 @@ def portico(setup: Setup) -> Iterator[str]:
 @contextmanager
 def behind_bridge() -> Iterator[Namespace]:
     """The embedded cluster's topology, for a server on the kernel's TCP. It keeps all its offloads."""
-    with Namespace() as bridge, Namespace() as server:
-        bridge.ip("link", "add", "name", "bridge", "up", "type", "bridge", "mcast_snooping", 0)
-        with bridge.entered():
-            for switch in Path("/proc/sys/net/bridge").glob("bridge-nf-call-*"):
-                switch.write_text("0")
+    with new_switch() as bridge, Namespace() as server:
         add_veth("eth0", f"{HOST_ADDRESS}/24", bridge, "host", None)
         with server.entered():
             add_veth("eth0", f"{PROXY_ADDRESS}/24", bridge, "server", None)

@@ -95,10 +95,12 @@ io::Task<Login> log_in(io::Stream& stream, std::string_view secret, Session sess
         !proves(welcome.field(field::proof), proof_by("node", secret, transcript))) {
         co_return refused("its secret is not the one in cluster.secret_file");
     }
-    co_return Login{session, welcome.number(field::capacity).value_or(0)};
+    const StoreFacts store{StoreId(welcome.number(field::store).value_or(0)), welcome.number(field::capacity).value_or(0)};
+    if (store.id == StoreId::unknown) co_return refused("it does not name its store");
+    co_return Login{session, store};
 }
 
-io::Task<Login> accept_login(io::Stream& stream, std::string_view secret, std::uint64_t capacity,
+io::Task<Login> accept_login(io::Stream& stream, std::string_view secret, StoreFacts store,
                              Duration patience) {
     const http::ReceiveLimits limits{patience, 0};
     Request hello;
@@ -120,11 +122,12 @@ io::Task<Login> accept_login(io::Stream& stream, std::string_view secret, std::u
     http::HeadWriter head = http::begin_response(proven ? 200 : 403);
     if (proven) {
         head.field(field::proof, proof_by("node", secret, transcript));
-        head.field(field::capacity, capacity);
+        head.field(field::store, static_cast<std::uint64_t>(store.id));
+head.field(field::capacity, store.capacity);
     }
     stream.write(http::with_body(head));
     if (!proven) co_return refused("its secret is not the one in cluster.secret_file");
-    co_return Login{transcript.session, capacity};
+    co_return Login{transcript.session, store};
 }
 
 }  // namespace portico::cluster

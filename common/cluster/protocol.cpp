@@ -31,8 +31,10 @@ io::Chain refresh_request(std::string_view key, io::Chain meta) {
     return http::with_body(head, std::move(meta));
 }
 
-io::Chain remove_request(std::string_view key) {
-    return request_about(key, "DELETE", path::record).finish();
+io::Chain remove_request(std::string_view key, Durability durability) {
+    http::HeadWriter head = request_about(key, "DELETE", path::record);
+    if (durability == Durability::before_answer) head.field(field::durable, "1");
+    return head.finish();
 }
 
 io::Chain purge_request(const proxy::Purge& purge) {

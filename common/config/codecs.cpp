@@ -163,8 +163,17 @@ Server Url::read(const Value& value) {
 }
 
 std::string Url::write(const Server& server) {
-    const bool is_v6 = server.host.find(':') != std::string::npos;
-    return quote(fmt::format("http://{}:{}", is_v6 ? '[' + server.host + ']' : server.host, server.port));
+    return quote("http://" + server.to_string());
+}
+
+Server HostAndPort::read(const Value& value) {
+    const std::string_view text = trim(value.scalar());
+    if (const auto endpoint = io::Endpoint::parse(text); endpoint && endpoint->port != 0) return Server::at(*endpoint);
+    const auto server = parse_authority(text);
+    if (!server || !text.ends_with(fmt::format(":{}", server->port))) {
+        value.reject_as_not("a host and port, such as 10.0.0.1:7400, [::1]:7400 or nodes.example.com:7400");
+    }
+    return *server;
 }
 
 std::vector<std::uint32_t> Cores::read(const Value& value) {

@@ -92,6 +92,12 @@ struct Url {
     static std::string write(const Server& server);
 };
 
+// "host:port"
+struct HostAndPort {
+    static Server read(const Value& value);
+    static std::string write(const Server& server) { return quote(server.to_string()); }
+};
+
 // A whole list, since one item can be a range.
 struct Cores {
     static std::vector<std::uint32_t> read(const Value& value);

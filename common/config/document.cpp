@@ -4,7 +4,7 @@
 
 #include <algorithm>
 
-#include "file.hpp"
+#include "portico/config/load.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
 

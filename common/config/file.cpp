@@ -1,4 +1,4 @@
-#include "file.hpp"
+#include "portico/config/load.hpp"
 
 #include <fcntl.h>
 

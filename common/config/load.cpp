@@ -1,7 +1,6 @@
 #include "portico/config/load.hpp"
 
 #include "document.hpp"
-#include "file.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
 #include "table.hpp"
@@ -49,6 +48,11 @@ Settings load(const std::optional<std::string>& file, const std::vector<std::str
     if (file) assign(fields, parse_file(*file), for_suggestions);
     for (const std::string& assignment : overrides)
         assign(fields, parse_override(assignment), for_suggestions);
+    const std::vector<Server>& nodes = settings.cluster.nodes;
+    for (const Server& node : settings.cluster.push_to) {
+        if (!nodes.empty() && std::find(nodes.begin(), nodes.end(), node) == nodes.end())
+            throw Error("cluster.push_to has {}, which is not in cluster.nodes", node.to_string());
+    }
     return settings;
 }
 
@@ -77,6 +81,13 @@ std::vector<Entry> defaults() {
         }
     }
     return entries;
+}
+
+std::vector<Entry> entries(const Settings& settings) {
+    Settings copy = settings;
+    std::vector<Entry> all;
+    for (const Field& field : fields_of(copy)) all.push_back({std::string(field.key), field.write()});
+    return all;
 }
 
 std::string read_secret(const Settings& settings) {

@@ -51,18 +51,18 @@ struct Record {
 };
 
 struct NodeList {
-    static std::vector<io::Endpoint> read(const Value& value) {
-        auto nodes = read_member<std::vector<io::Endpoint>>(value, codec::Endpoint{});
+    static std::vector<Server> read(const Value& value) {
+        auto nodes = read_member<std::vector<Server>>(value, codec::HostAndPort{});
         if (nodes.size() > 64)
             value.reject(fmt::format("{} nodes are listed; the limit is 64", nodes.size()));
-        for (const io::Endpoint& node : nodes) {
+        for (const Server& node : nodes) {
             if (std::count(nodes.begin(), nodes.end(), node) > 1)
                 value.reject(node.to_string() + " is listed twice");
         }
         return nodes;
     }
-    static std::string write(const std::vector<io::Endpoint>& nodes) {
-        return write_member(nodes, codec::Endpoint{});
+    static std::string write(const std::vector<Server>& nodes) {
+        return write_member(nodes, codec::HostAndPort{});
     }
 };
 
@@ -113,8 +113,13 @@ Fields fields_of(Settings& s) {
         {"ram_cache.size", s.ram_cache.size, Size{}},
         {"ram_cache.max_object_size", s.ram_cache.max_object_size, Size{}},
         {"ram_cache.max_evictions", s.ram_cache.max_evictions, Count{}},
+{"ram_cache.admit", s.ram_cache.admit, Choice<RamAdmission>{{"all", "hot"}}},
 
         {"cluster.nodes", s.cluster.nodes, NodeList{}},
+{"cluster.push_to", s.cluster.push_to, NodeList{}},
+{"cluster.placement", s.cluster.placement, Choice<Placement>{{"load", "round-robin"}}},
+{"cluster.dns_period", s.cluster.dns_period, Time{}},
+{"cluster.state_file", s.cluster.state_file, Path{}},
         {"cluster.secret_file", s.cluster.secret_file, Path{}},
         {"cluster.push_connections", s.cluster.push_connections, Count{1, 64}},
         {"cluster.lookup_connections", s.cluster.lookup_connections, Count{1, 64}},
@@ -124,8 +129,13 @@ Fields fields_of(Settings& s) {
         {"hints.size", s.hints.size, Size{.min = 8, .max = 1 * gib, .multiple_of = 8}},
         {"hints.update_period", s.hints.update_period, Time{}},
 
-        {"node.listen", s.node.listen, Listener{}},
+        {"overload.busy_percent", s.overload.busy_percent, Count{0, 100}},
+{"overload.connections", s.overload.connections, Count{}},
+
+{"node.listen", s.node.listen, Listener{}},
         {"node.max_connections", s.node.max_connections, Count{1}},
+{"node.hot_objects", s.node.hot_objects, Count{0, 1024}},
+{"node.hot_hits", s.node.hot_hits, Count{1, 255}},
 
         {"store.path", s.store.path, Path{}},
         {"store.size", s.store.size, Size{16 * mib, 16384 * gib}},

@@ -19,7 +19,7 @@ namespace portico::dns {
 enum class Family : std::uint8_t { ipv4, ipv6 };
 
 struct Records {
-    static constexpr int max_addresses = 16;
+    static constexpr int max_addresses = 64;
 
     // A name with no address of the family is no_such_name.
     Answer answer;

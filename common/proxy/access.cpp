@@ -27,7 +27,11 @@ bool is_local_or_special(const io::IpAddress& address) {
 
 bool is_part_of_cluster(const config::Settings& settings, const io::Endpoint& destination) {
     const auto& nodes = settings.cluster.nodes;
-    if (std::find(nodes.begin(), nodes.end(), destination) != nodes.end()) return true;
+    const auto is_destination = [&](const config::Server& node) {
+        return node.port == destination.port && io::IpAddress::parse(node.host) == destination.address;
+    };
+    if (std::any_of(nodes.begin(), nodes.end(), is_destination) || settings.node.listen == destination)
+        return true;
     const bool has_port_address =
         std::any_of(settings.ports.begin(), settings.ports.end(),
                     [&](const auto& port) { return port.address.address == destination.address; });

@@ -15,7 +15,7 @@ Client::~Client() {
 
 void Client::expect_body() {
     body_ = http::BodyDecoder(query_.framing);
-    persistent_ = query_.request.persistent();
+    persistent_ = query_.request.persistent() && !last_;
 }
 
 io::Chain Client::read_body(std::size_t limit) {

@@ -23,6 +23,8 @@ class Client : Pinned {
 
     io::Stream& stream() const noexcept { return stream_; }
     bool may_hand_over() const noexcept { return may_hand_over_; }
+    // The connection closes after this exchange.
+    void make_last() noexcept { last_ = true; }
     // Call it once the query is known to be well-formed. Until then the connection cannot be used again.
     void expect_body();
 
@@ -68,6 +70,7 @@ class Client : Pinned {
     std::optional<Outcome> outcome_;
     std::uint64_t sent_ = 0;
     bool may_hand_over_;
+    bool last_ = false;
     bool persistent_ = false;
     bool continued_ = false;
     bool wants_content_ = false;

@@ -9,6 +9,7 @@ namespace {
 
 // Other connections get their turn after this many pipelined requests.
 constexpr unsigned requests_per_turn = 32;
+constexpr Duration length_of_visit = 2s;
 
 // Some clients end a body with a line break too many (RFC 9112, 2.2).
 bool skip_empty_lines(io::Stream& stream) {
@@ -39,6 +40,11 @@ ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, Kind 
     wake();
 }
 
+ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, const io::Endpoint& client)
+    : ClientConnection(context, std::move(stream), Kind::relieved) {
+    visit_ = std::make_unique<Visit>(Visit{client, loop().now() + length_of_visit});
+}
+
 ClientConnection::~ClientConnection() {
     // Closing in good order would pass off half a response as a whole one.
     const bool in_mid_request = running();
@@ -49,7 +55,7 @@ ClientConnection::~ClientConnection() {
 
 void ClientConnection::on_idle() {
     if (!over_ && !stream_->failed() && skip_empty_lines(*stream_)) return start(serve());
-    const bool unwanted = context_.draining && kind_ == Kind::client;
+    const bool unwanted = context_.draining && kind_ != Kind::from_sibling;
     if (over_ || stream_->finished_reading() || loop().now() >= idle_deadline_ || unwanted) {
         delete this;
     } else {
@@ -58,11 +64,18 @@ void ClientConnection::on_idle() {
 }
 
 io::Task<> ClientConnection::serve() {
+    if (context_.relief != nullptr && kind_ == Kind::client &&
+        context_.relief->is_needed(context_.connection_count)) {
+        over_ = co_await context_.relief->take(*stream_);
+        if (over_) co_return;
+        stream_->set_waker(this);
+    }
     unsigned served = 0;
     do {
-        const auto query = make_ref<Query>(context_.tuning, stream_->remote());
+        const auto query = make_ref<Query>(context_.tuning, visit_ ? visit_->client : stream_->remote());
         const config::Proxy& settings = query->settings().proxy;
         Client client(context_, *stream_, *query, kind_ == Kind::client);
+        if (visit_ && loop().now() >= visit_->end) client.make_last();
         // A client that does not read its responses is not given more.
         if (stream_->write_space() == 0) co_await client.wait_for_space();
         if (stream_->failed()) break;

@@ -99,6 +99,10 @@ io::StreamPtr Connector::take_idle(const io::Endpoint& endpoint) {
 io::Task<Connection> Connector::connect(const config::Settings& settings, NextHop hop, Pooling pooling) {
     dns::Answer answer = co_await resolver_.resolve(hop.host);
     if (answer.failure != dns::Failure::none) co_return Connection{.failure = failure_of(answer.failure)};
+    if (!hop.configured)
+        std::erase_if(answer.addresses, [&](const io::IpAddress& address) {
+            return tier_.lives_at({address, hop.port});
+        });
     const PoolVector<io::Endpoint> endpoints = endpoints_to_try(settings, hop, std::move(answer.addresses));
     if (endpoints.empty()) co_return Connection{.failure = cause::destination_denied};
 

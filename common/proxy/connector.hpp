@@ -9,6 +9,7 @@
 #include "portico/dns/resolver.hpp"
 #include "portico/io/stream.hpp"
 #include "portico/metrics/report.hpp"
+#include "portico/proxy/tier.hpp"
 
 namespace portico::proxy {
 
@@ -30,8 +31,8 @@ struct Connection {
 
 class Connector : Pinned {
   public:
-    Connector(io::Loop& loop, io::Dialer& dialer, dns::Resolver& resolver)
-        : loop_(loop), dialer_(dialer), resolver_(resolver) {}
+    Connector(io::Loop& loop, io::Dialer& dialer, dns::Resolver& resolver, const Tier& tier)
+        : loop_(loop), dialer_(dialer), resolver_(resolver), tier_(tier) {}
     ~Connector();
 
     io::Task<Connection> connect(const config::Settings& settings, NextHop hop, Pooling pooling);
@@ -69,6 +70,7 @@ class Connector : Pinned {
     io::Loop& loop_;
     io::Dialer& dialer_;
     dns::Resolver& resolver_;
+    const Tier& tier_;
     Pools pools_;
     List<Idle, ByAge> by_age_;
     std::size_t idle_count_ = 0;

@@ -8,9 +8,11 @@ Context::Context(std::shared_ptr<const Setup> setup, const Surroundings& surroun
     : loop(surroundings.loop),
       hasher(surroundings.hasher),
       siblings(surroundings.siblings),
+      relief(surroundings.relief),
       tuning(make_ref<Tuning>(std::move(setup))),
       cache(loop, surroundings.tier, siblings, tuning->settings, surroundings.cores),
-      connector(loop, surroundings.dialer, surroundings.resolver),
+      warmer(loop, cache, hasher),
+      connector(loop, surroundings.dialer, surroundings.resolver, surroundings.tier),
       fillers(loop),
       background(loop),
       id_state_{random_u64(), 0} {}

@@ -7,6 +7,7 @@
 #include "inquiry.hpp"
 #include "pass_marks.hpp"
 #include "portico/proxy/engine.hpp"
+#include "warmer.hpp"
 
 namespace portico::proxy {
 
@@ -32,9 +33,11 @@ struct Context : Pinned {
     io::Loop& loop;
     const hints::Hasher& hasher;
     Siblings* siblings;
+    Relief* relief;
     Ref<Tuning> tuning;
     Counters counters;
     RecordCache cache;
+    Warmer warmer;
     Connector connector;
     PassMarks pass_marks;
     ActivityTable<Fill> fills;

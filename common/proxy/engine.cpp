@@ -18,11 +18,20 @@ void Engine::adopt(io::StreamPtr stream) {
     new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::from_sibling);
 }
 
-void Engine::apply(Change change, Key key) {
+void Engine::relieve(io::StreamPtr stream, const io::Endpoint& client) {
+    ++context_->counters.accepted;
+    new ClientConnection(*context_, std::move(stream), client);
+}
+
+void Engine::warm(Key key) {
+    context_->warmer.offer(key);
+}
+
+void Engine::apply(Change change, Key key, Reach reach) {
     if (change == Change::replaced) {
         context_->cache.forget(key);
     } else {
-        context_->cache.invalidate(key, Reach::where_hinted);
+        context_->cache.invalidate(key, reach);
     }
 }
 
@@ -47,6 +56,7 @@ void Engine::report(metrics::Report& report) const {
     report.gauge("cache.fills", "Responses being stored as they arrive", context_->fillers.size());
     context_->cache.report(report);
     context_->connector.report(report);
+    context_->warmer.report(report);
 }
 
 }  // namespace portico::proxy

@@ -5,6 +5,6 @@ proxy_dep = declare_dependency(
     'engine.cpp', 'exchange.cpp', 'fetch.cpp', 'fill.cpp', 'inquiry.cpp', 'key.cpp', 'lookup.cpp',
     'object_reader.cpp', 'pass.cpp', 'purge.cpp', 'push_queue.cpp', 'query.cpp', 'ram_cache.cpp', 'record.cpp',
     'record_cache.cpp', 'relay.cpp', 'request_head.cpp', 'retrieval.cpp', 'setup.cpp', 'slice_finder.cpp',
-    'stored_response.cpp', 'verdict.cpp',
+    'stored_response.cpp', 'verdict.cpp', 'warmer.cpp',
     dependencies: [proxy_uses, xxhash]),
   dependencies: proxy_uses)

@@ -30,7 +30,7 @@ void PushQueue::push(RecordRef record, Novelty novelty, Claim claim) {
     const bool usable = tier_.capacity() > 0;
     if (!usable || used_ + record->memory() > size_ || entries_.size() >= max_changes) {
         if (usable) ++dropped_;
-        // An older head is only less fresh, and a slice has no older form.
+        // An older head is only less fresh, and a slice or a copy has no older form.
         if (novelty == Novelty::whole && !record->is_slice()) remove(key, Reach::where_hinted);
         return;
     }

@@ -12,7 +12,7 @@
 
 namespace portico::proxy {
 
-enum class Novelty : std::uint8_t { whole, head_only };
+enum class Novelty : std::uint8_t { whole, head_only, copy };
 
 class PushQueue : Pinned {
   public:

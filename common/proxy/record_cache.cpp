@@ -9,6 +9,7 @@ RecordCache::RecordCache(io::Loop& loop, Tier& tier, Siblings* siblings, const c
     : tier_(tier),
       siblings_(siblings),
       gateway_(settings.proxy.origin.has_value()),
+      hot_only_(settings.ram_cache.admit == config::RamAdmission::hot && tier.source() != Source::disk),
       ram_({settings.ram_cache.size / cores, settings.ram_cache.max_evictions}),
       largest_in_ram_(std::min(settings.ram_cache.max_object_size, ram_.capacity())),
       pushes_(loop, tier, settings.cluster.push_queue_size / cores),
@@ -40,11 +41,14 @@ Ref<Load> RecordCache::load(Key key, std::uint64_t object_size) {
 io::Task<> RecordCache::run(Ref<Load> load, std::uint64_t object_size) {
     std::optional<Encoded> encoded = co_await tier_.load(load->key);
     if (encoded && !load->superseded) {
-        const bool keep = suits_ram(std::max<std::uint64_t>(object_size, encoded->body.size()));
-        if (keep) encoded->body = encoded->body.compacted();
+        const bool moves = tier_.wants_stored_again(load->key);
+        const bool keep = (load->hot || admits_any()) &&
+                          suits_ram(std::max<std::uint64_t>(object_size, encoded->body.size()));
+        if (keep || moves) encoded->body = encoded->body.compacted();
         load->record = decode(load->key, std::move(*encoded), gateway_);
         if (!load->record) ++unreadable_;
         if (load->record && keep) ram_.admit(load->record);
+        if (load->record && moves) pushes_.push(load->record, Novelty::copy, {});
     }
     load->unlink();
     load->done = true;
@@ -61,7 +65,7 @@ void RecordCache::store(const Watch& watch, const RecordRef& record, Novelty nov
                         std::uint64_t object_size) {
     if (watch.spoiled || hidden(record->key)) return;
     forget(record->key);
-    if (suits_ram(record->is_slice() ? object_size : record->body.size())) ram_.admit(record);
+    if (admits_any() && suits_ram(record->is_slice() ? object_size : record->body.size())) ram_.admit(record);
     pushes_.push(record, novelty, Claim(siblings_, watch.url.hash));
 }
 

@@ -25,6 +25,8 @@ struct Load : ListHook<>, Counted<Load> {
     // Null if the tier did not have it, or if the key has changed since the load began.
     RecordRef record;
     bool superseded = false;
+    // A node has asked for it to be kept in RAM.
+    bool hot = false;
     io::Signal finished;
 };
 
@@ -52,21 +54,24 @@ class RecordCache : Pinned {
 
     // The size of the largest object that can be kept whole.
     std::uint64_t largest_object() const;
+    bool suits_ram(std::uint64_t object_size) const {
+        return object_size <= largest_in_ram_ && ram_.capacity() > 0;
+    }
     Source tier_source() const { return tier_.source(); }
     PushQueue& pushes() noexcept { return pushes_; }
     void report(metrics::Report& report) const;
 
   private:
     bool hidden(Key key) const;
-    bool suits_ram(std::uint64_t object_size) const {
-        return object_size <= largest_in_ram_ && ram_.capacity() > 0;
-    }
+    // Whether a record goes into RAM without a node's say.
+    bool admits_any() const { return !hot_only_ || tier_.capacity() == 0; }
     void supersede_loads(Key key);
     io::Task<> run(Ref<Load> load, std::uint64_t object_size);
 
     Tier& tier_;
     Siblings* siblings_;
     bool gateway_;
+    bool hot_only_;
     RamCache ram_;
     std::uint64_t largest_in_ram_;
     PushQueue pushes_;

@@ -11,6 +11,6 @@ struct AdminReply {
 };
 
 AdminReply error_reply(unsigned status, std::string_view message);
-io::Task<AdminReply> route(Administered& program, const http::Whole<http::Request>& request);
+io::Task<AdminReply> route(Reloader& reloader, const http::Whole<http::Request>& request);
 
 }  // namespace portico::service

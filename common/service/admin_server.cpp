@@ -18,8 +18,8 @@ io::Chain encode(const AdminReply& reply, bool last) {
 
 }  // namespace
 
-AdminServer::AdminServer(io::Loop& loop, io::Sockets& sockets, const std::string& path, Administered& program)
-    : program_(program), connections_(loop) {
+AdminServer::AdminServer(io::Loop& loop, io::Sockets& sockets, const std::string& path, Reloader& reloader)
+    : reloader_(reloader), connections_(loop) {
     io::Acceptor& acceptor = *this;
     if (!path.empty())
         listener_ = std::make_unique<io::SocketListener>(sockets, path, acceptor, max_admin_connections);
@@ -38,7 +38,7 @@ io::Task<> AdminServer::serve(io::StreamPtr stream) {
         if (trouble == 408) co_return;
         AdminReply reply =
             error_reply(trouble, "the request is malformed, or its body has no length or is over 64 KiB");
-        if (trouble == 0) reply = co_await route(program_, request);
+        if (trouble == 0) reply = co_await route(reloader_, request);
         more = trouble == 0 && request.head.persistent();
         stream->write(encode(reply, !more));
         if (more) more = co_await http::wait_for_space(*stream, admin_limits.patience);

@@ -11,14 +11,15 @@ Shutdown::Shutdown(io::Driver& driver)
     driver_.add(signals_);
 }
 
-void Shutdown::run(std::function<io::Task<>()> wind_down) {
+void Shutdown::run(std::function<io::Task<>()> wind_down, std::function<void()> reload) {
+    reload_ = std::move(reload);
     wind_down_ = std::move(wind_down);
     driver_.run();
     fiber_.cancel();
 }
 
 void Shutdown::on_signal(int number) {
-    if (number == SIGHUP) return;
+    if (number == SIGHUP) return reload_();
     if (fiber_.running()) return driver_.stop();
     log::info("stopping");
     fiber_.start(finish());

@@ -16,6 +16,8 @@ class Folder {
     // Absolute.
     const std::string& path() const noexcept { return path_; }
     std::string store(std::string_view program) const;
+    // It lasts as long as the stores do.
+    std::string owed_removals() const { return path_ + "/dataplane.state"; }
     std::string log(std::string_view program) const;
     std::string config(std::string_view program) const;
     std::string socket(std::string_view program) const;

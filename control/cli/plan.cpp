@@ -56,6 +56,7 @@ std::vector<std::string> Plan::replaced_keys() const {
     if (!user_.admin.socket.empty()) keys.emplace_back("admin.socket");
     if (!user_.cluster.nodes.empty()) keys.emplace_back("cluster.nodes");
     if (!user_.cluster.secret_file.empty()) keys.emplace_back("cluster.secret_file");
+    if (!user_.cluster.state_file.empty()) keys.emplace_back("cluster.state_file");
     if (user_.node.listen) keys.emplace_back("node.listen");
     if (!user_.ports.empty()) keys.emplace_back("port");
     if (!user_.store.path.empty()) keys.emplace_back("store.path");
@@ -66,7 +67,9 @@ config::Settings Plan::settings_for(std::string_view program) const {
     config::Settings settings = user_;
     settings.access.clients.push_back({host().address, 32});
     settings.admin.socket = folder_.socket_from_within(program);
-    settings.cluster.nodes = nodes_;
+    settings.cluster.nodes.clear();
+    for (const io::Endpoint& node : nodes_) settings.cluster.nodes.push_back(config::Server::at(node));
+    settings.cluster.state_file = folder_.owed_removals();
     settings.cluster.secret_file = folder_.secret();
     settings.node.listen.reset();
     settings.ports.clear();

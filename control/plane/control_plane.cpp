@@ -1,42 +1,102 @@
 #include "control_plane.hpp"
 
-#include "portico/io/gather.hpp"
+#include "portico/base/error.hpp"
+#include "portico/base/log.hpp"
 
 namespace portico::control {
+namespace {
 
-ControlPlane::ControlPlane(std::shared_ptr<const proxy::Setup> setup,
-                           const NodeMonitor::Surroundings& surroundings)
-    : setup_(std::move(setup)), around_(surroundings) {
-    for (const io::Endpoint& endpoint : setup_->settings.cluster.nodes) {
-        nodes_.push_back(
-            std::make_unique<NodeMonitor>(around_, static_cast<hints::NodeIndex>(nodes_.size()), endpoint));
+// What this program cannot make sense of, it can still be sure to cover.
+std::shared_ptr<const proxy::Purge> purge_or_everything(proxy::Purge::Kind kind, const std::string& text) {
+    try {
+        return std::make_shared<proxy::Purge>(kind, text);
+    } catch (const Error& error) {
+        log::warning("purging everything, for want of understanding another accelerator: {}", error.what());
+        return std::make_shared<proxy::Purge>(proxy::Purge::Kind::prefix, "");
     }
 }
 
-io::Task<> ControlPlane::wait_for_nodes() {
-    for (const auto& node : nodes_) co_await node->wait_for_first_try();
-}
+}  // namespace
+
+ControlPlane::ControlPlane(std::shared_ptr<const proxy::Setup> setup, const Surroundings& surroundings)
+    : setup_(std::move(setup)),
+      cores_(surroundings.cores),
+      membership_(surroundings, setup_->settings.cluster, *this),
+      herald_(surroundings.loop, membership_, setup_->settings.cluster.timeout),
+      readers_(surroundings.loop) {}
 
 io::Task<metrics::Report> ControlPlane::report() {
-    metrics::Report report = co_await around_.cores.report();
-    report.gauge("cluster.nodes", "Nodes in the cluster", nodes_.size());
-    report.gauge("cluster.nodes_up", "Nodes in use", 0);
-    for (const auto& node : nodes_) node->report(report);
+    metrics::Report report = co_await cores_.report();
+    membership_.report(report);
+    report.counter("cluster.notices_sent", "Purges and changes that other accelerators were told of", herald_.notices_sent());
+    report.counter("cluster.notices_received", "Those that this one was told of", notices_read_);
     co_return report;
 }
 
 io::Task<service::PurgeResult> ControlPlane::purge(std::shared_ptr<const proxy::Purge> purge) {
-    service::PurgeResult result;
-    result.removed = co_await around_.cores.begin_purge(purge);
-    PoolVector<io::Task<std::optional<std::uint64_t>>> tasks;
-    for (const auto& node : nodes_) tasks.push_back(node->purge(purge));
-    const auto counts = co_await io::gather(std::move(tasks));
-    for (std::size_t i = 0; i < counts.size(); ++i) {
-        result.removed += counts[i].value_or(0);
-        if (!counts[i]) result.pending_nodes.push_back(nodes_[i]->state().endpoint);
-    }
-    around_.cores.end_purge(purge);
+    const std::uint64_t from_memory = co_await cores_.begin_purge(purge);
+    service::PurgeResult result = co_await membership_.purge(purge);
+    result.removed += from_memory;
+    co_await herald_.proclaim(cluster::notice_kind(purge->kind()), purge->text());
+    cores_.end_purge(purge);
     co_return result;
+}
+
+io::Task<std::string> ControlPlane::drain(std::optional<io::Endpoint> node, bool draining) {
+    if (!node) co_return "name the node to drain";
+    co_return co_await membership_.drain(*node, draining);
+}
+
+bool ControlPlane::adopt(std::string_view key, const config::Settings& settings) {
+    const bool has_secret = !setup_->settings.cluster.secret_file.empty();
+    if (!has_secret || (key != "cluster.nodes" && key != "cluster.push_to")) return false;
+    membership_.follow(settings.cluster);
+    return true;
+}
+
+void ControlPlane::read(cluster::Notice notice, Ref<NoticeLine> line) {
+    readers_.spawn(act_on(std::move(notice), std::move(line)));
+}
+
+io::Task<> ControlPlane::act_on(cluster::Notice notice, Ref<NoticeLine> line) {
+    using Kind = cluster::Notice::Kind;
+    if (const auto kind = purge_kind(notice.kind)) {
+        co_await purge_once(notice, *kind);
+    } else if (notice.kind == Kind::replaced || notice.kind == Kind::invalidated) {
+        ++notices_read_;
+        const auto change = notice.kind == Kind::replaced ? proxy::Change::replaced : proxy::Change::invalidated;
+        co_await cores_.apply(change, notice.text);
+    }
+    line->write(cluster::acknowledgement_frame(notice.id));
+}
+
+// The nodes too: this accelerator may have pushed to them since, and may outlive the other while one is away.
+io::Task<> ControlPlane::purge_once(const cluster::Notice& notice, proxy::Purge::Kind kind) {
+    if (!purges_.emplace(notice.id, false).second) {
+        while (purges_.contains(notice.id) && !purges_.at(notice.id)) co_await purge_ended_.wait();
+        co_return;
+    }
+    ++notices_read_;
+    const std::shared_ptr<const proxy::Purge> purge = purge_or_everything(kind, notice.text);
+    co_await cores_.begin_purge(purge);
+    co_await membership_.purge(purge);
+    cores_.end_purge(purge);
+
+    purges_[notice.id] = true;
+    purge_ended_.notify();
+    purges_by_age_.push_back(notice.id);
+    for (; purges_by_age_.size() > remembered_purges; purges_by_age_.pop_front()) purges_.erase(purges_by_age_.front());
+}
+
+void ControlPlane::notices_were_lost() {
+    log::warning("emptying the RAM cache: other accelerators' purges and invalidations have been missed");
+    readers_.spawn(empty_ram());
+}
+
+io::Task<> ControlPlane::empty_ram() {
+    const auto everything = std::make_shared<const proxy::Purge>(proxy::Purge::Kind::prefix, "");
+    co_await cores_.begin_purge(everything);
+    cores_.end_purge(everything);
 }
 
 }  // namespace portico::control

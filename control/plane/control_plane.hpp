@@ -1,30 +1,49 @@
 // The accelerator's slow work, all on one thread: membership, hint updates, purges and reports.
 #pragma once
 
-#include <memory>
-#include <vector>
+#include <deque>
+#include <map>
 
-#include "node_monitor.hpp"
-#include "portico/service/admin_server.hpp"
+#include "herald.hpp"
+#include "membership.hpp"
 
 namespace portico::control {
 
-class ControlPlane final : public service::Administered, Pinned {
+class ControlPlane final : public service::Administered, NoticeReader, Pinned {
   public:
-    ControlPlane(std::shared_ptr<const proxy::Setup> setup, const NodeMonitor::Surroundings& surroundings);
+    // Throws Error.
+    ControlPlane(std::shared_ptr<const proxy::Setup> setup, const Surroundings& surroundings);
 
-    // Ends when every node is up, or has failed once.
-    io::Task<> wait_for_nodes();
-    NodeMonitor& node(hints::NodeIndex index) { return *nodes_[index]; }
+    Membership& membership() noexcept { return membership_; }
+    Herald& herald() noexcept { return herald_; }
 
     const proxy::Setup& setup() const override { return *setup_; }
     io::Task<metrics::Report> report() override;
     io::Task<service::PurgeResult> purge(std::shared_ptr<const proxy::Purge> purge) override;
+    std::vector<service::NodeListing> nodes() const override { return membership_.list(); }
+    io::Task<std::string> drain(std::optional<io::Endpoint> node, bool draining) override;
+    bool adopt(std::string_view key, const config::Settings& settings) override;
 
   private:
+    // A purge comes through every node, and must be carried out once.
+    static constexpr std::size_t remembered_purges = 4096;
+
+    void read(cluster::Notice notice, Ref<NoticeLine> line) override;
+    void notices_were_lost() override;
+    io::Task<> act_on(cluster::Notice notice, Ref<NoticeLine> line);
+    io::Task<> purge_once(const cluster::Notice& notice, proxy::Purge::Kind kind);
+    io::Task<> empty_ram();
+
     std::shared_ptr<const proxy::Setup> setup_;
-    NodeMonitor::Surroundings around_;
-    std::vector<std::unique_ptr<NodeMonitor>> nodes_;
+    Cores& cores_;
+    Membership membership_;
+    Herald herald_;
+    // Whether each is over.
+    std::map<cluster::NoticeId, bool> purges_;
+    std::deque<cluster::NoticeId> purges_by_age_;
+    io::Signal purge_ended_;
+    std::uint64_t notices_read_ = 0;
+    io::FiberGroup readers_;
 };
 
 }  // namespace portico::control

@@ -3,7 +3,8 @@
 #include <cstdint>
 #include <memory>
 
-#include "portico/cluster/node_state.hpp"
+#include "portico/cluster/roster.hpp"
+#include "portico/proxy/siblings.hpp"
 #include "portico/metrics/report.hpp"
 
 namespace portico::control {
@@ -12,7 +13,11 @@ namespace portico::control {
 // have the only route there.
 class Cores : public io::Dialer {
   public:
-    virtual void publish(const cluster::NodeState& node) = 0;
+    virtual void publish(const cluster::Roster& roster) = 0;
+    // Another accelerator's change. Ends when no core would serve what it outdates.
+    virtual io::Task<> apply(proxy::Change change, std::string key) = 0;
+    // Offers objects to the RAM caches.
+    virtual void warm(std::vector<std::string> keys) = 0;
     // All cores' together.
     virtual io::Task<metrics::Report> report() = 0;
     // As in proxy::Engine.

@@ -1,7 +1,6 @@
 #include "node_monitor.hpp"
 
 #include "portico/base/log.hpp"
-#include "portico/cluster/feed.hpp"
 #include "portico/http/receive.hpp"
 
 namespace portico::control {
@@ -11,22 +10,29 @@ constexpr Duration first_retry_delay = 100ms;
 constexpr Duration longest_retry_delay = 1s;
 // A purge reads the list of all that a node holds. The feed shows meanwhile whether the node is alive.
 constexpr Duration command_patience = 10min;
+// An accelerator that cannot reach a node must not keep the others from it for good.
+constexpr Duration patience_with_peers = 30s;
 
-bool succeeded(const std::optional<cluster::Response>& response) {
-    return response && response->head.status == 200;
+std::vector<std::string> lines_of(std::string_view text) {
+    std::vector<std::string> lines;
+    for (std::size_t end = text.find('\n'); end != std::string_view::npos; end = text.find('\n')) {
+        lines.emplace_back(text.substr(0, end));
+        text.remove_prefix(end + 1);
+    }
+    return lines;
 }
 
 }  // namespace
 
-NodeMonitor::NodeMonitor(const Surroundings& surroundings, hints::NodeIndex index,
-                         const io::Endpoint& endpoint)
-    : around_(surroundings), state_{index, endpoint}, starter_(surroundings.loop), fiber_(surroundings.loop) {
-    around_.cores.publish(state_);
+NodeMonitor::NodeMonitor(const Surroundings& surroundings, hints::NodeIndex index, const io::Endpoint& endpoint)
+    : around_(surroundings), state_{index, endpoint}, accountant_(surroundings.loop), fiber_(surroundings.loop) {
     fiber_.start(run());
 }
 
-io::Task<> NodeMonitor::wait_for_first_try() {
-    while (!tried_) co_await changed_.wait();
+void NodeMonitor::retire() {
+    fiber_.cancel();
+    close_session();
+    around_.hints.clear(state_.index);
 }
 
 io::Task<> NodeMonitor::run() {
@@ -39,123 +45,185 @@ io::Task<> NodeMonitor::run() {
 }
 
 io::Task<std::string> NodeMonitor::run_session() {
-    session_ = cluster::SessionNumber(static_cast<std::uint64_t>(session_) + 1);
+    session_ = around_.overseer.next_session();
     verdict_.clear();
     const cluster::Session session{around_.accelerator, session_};
-    const io::StreamPtr stream = around_.cores.dial(state_.endpoint);
-    const cluster::Login login = co_await cluster::log_in(*stream, around_.secret, session, around_.timeout);
-    std::string reason = login.refusal;
-    if (reason.empty()) {
-        const cluster::Lane::Route route{around_.cores, state_.endpoint, around_.secret, session};
-        commands_ = std::make_unique<cluster::Lane>(around_.loop, route, command_patience);
-        starter_.start(bring_up(login.capacity));
-        reason = co_await follow_feed(*stream);
-    }
-    stream->abort();
-    co_return reason;
+    feed_ = around_.cores.dial(state_.endpoint);
+    const cluster::Login login = co_await cluster::log_in(*feed_, around_.secret, session, around_.timeout);
+    if (!login.refusal.empty()) co_return login.refusal;
+    if (std::string refusal = around_.overseer.admit_store(*this, login.store.id); !refusal.empty()) co_return refusal;
+
+    state_.store = login.store.id;
+    state_.capacity = login.store.capacity;
+    line_ = make_ref<NoticeLine>(*feed_);
+    const cluster::Lane::Route route{around_.cores, state_.endpoint, around_.secret, session};
+    commands_ = std::make_unique<cluster::Lane>(around_.loop, route, command_patience);
+    accountant_.start(keep_accounts());
+    co_return co_await follow_feed();
 }
 
-io::Task<std::string> NodeMonitor::follow_feed(io::Stream& stream) {
-    // The last heartbeat may have come just before the node froze, and the news has yet to reach the cores.
-    const Duration patience = around_.timeout * 3 / 4;
+io::Chain NodeMonitor::feed_request(Duration patience) const {
     http::HeadWriter request = cluster::begin_request("GET", cluster::path::feed);
     request.field(cluster::field::period, static_cast<std::uint64_t>(patience / 6 / 1ms));
-    stream.write(request.finish());
+    request.field(cluster::field::board, bookmark_.board);
+    request.field(cluster::field::next_notice, bookmark_.next);
+    request.field(cluster::field::uptime, static_cast<std::uint64_t>((io::now() - around_.start) / 1ms));
+    return request.finish();
+}
+
+io::Task<std::string> NodeMonitor::follow_feed() {
+    // The last heartbeat may have come just before the node froze, and the news has yet to reach the cores.
+    const Duration patience = around_.timeout * 3 / 4;
+    feed_->write(feed_request(patience));
     http::Response response;
-    const http::ParseResult parsed = co_await http::receive_head(stream, response, io::now() + patience);
+    const http::ParseResult parsed = co_await http::receive_head(*feed_, response, io::now() + patience);
     if (!parsed.complete || response.status != 200) co_return "it sent no hints";
 
     while (verdict_.empty()) {
-        const std::optional<cluster::Frame> frame = co_await cluster::receive_frame(stream, patience);
-        if (!frame) co_return stream.finished_reading() ? "it closed the connection" : "it has fallen silent";
-        if (frame->type != cluster::FrameType::hints) continue;
-        ++hint_messages_;
-        hint_bytes_ += frame->payload.size();
-        const hints::Refusal refusal = around_.hints.apply(state_.index, frame->payload);
-        if (refusal != hints::Refusal::none) co_return std::string(describe(refusal));
+        const std::optional<cluster::Frame> frame = co_await cluster::receive_frame(*feed_, patience);
+        if (!verdict_.empty()) break;
+        if (!frame) co_return feed_->finished_reading() ? "it closed the connection" : "it has fallen silent";
+        if (std::string problem = take_frame(*frame); !problem.empty()) co_return problem;
         changed_.notify();
     }
     co_return verdict_;
 }
 
-io::Task<> NodeMonitor::bring_up(std::uint64_t capacity) {
-    while (!around_.hints.synchronised(state_.index)) co_await changed_.wait();
-    while (!owed_.empty()) {
-        settling_ = std::exchange(owed_, {});
-        const bool settled = co_await settle(settling_);
-        if (!settled) co_return end_session("it could not carry out the removals that it had missed");
-        settling_ = {};
+std::string NodeMonitor::take_frame(const cluster::Frame& frame) {
+    using Type = cluster::FrameType;
+    if (frame.type == Type::status) return take_status(frame.payload);
+    if (frame.type == Type::gap) around_.notices.notices_were_lost();
+    if (frame.type == Type::hot && state_.up()) around_.cores.warm(lines_of(frame.payload));
+    if (frame.type == Type::acknowledgement) {
+        if (const auto id = cluster::parse_acknowledgement(frame.payload)) line_->confirm(*id);
     }
-    state_.session = session_;
-    state_.capacity = capacity;
-    around_.cores.publish(state_);
-    log::info("node {} is up", state_.endpoint.to_string());
-    last_logged_.clear();
-    tried_ = true;
-    changed_.notify();
+    if (frame.type == Type::notice) {
+        std::optional<cluster::Notice> notice = cluster::parse_notice(frame.payload);
+        if (!notice) return "it passed on a malformed notice";
+        ++bookmark_.next;
+        around_.notices.read(std::move(*notice), line_);
+    }
+    if (frame.type != Type::hints) return {};
+    ++around_.counters.hint_messages;
+    around_.counters.hint_bytes += frame.payload.size();
+    const hints::Refusal refusal = around_.hints.apply(state_.index, frame.payload);
+    return refusal == hints::Refusal::none ? "" : std::string(describe(refusal));
 }
 
-io::Task<bool> NodeMonitor::settle(const OwedRemovals& debts) {
+std::string NodeMonitor::take_status(std::string_view payload) {
+    status_ = cluster::parse_status(payload);
+    if (!status_) return "its heartbeat is malformed";
+    bookmark_ = status_->bookmark;
+    // Rounded, since every change goes to every core.
+    state_.busy_percent = status_->busy_percent / 10 * 10U;
+    state_.draining = status_->draining;
+    state_.takes_clients = status_->takes_clients;
+    line_->write(cluster::arrears_frame(around_.overseer.arrears()));
+    around_.overseer.review();
+    return {};
+}
+
+io::Task<> NodeMonitor::keep_accounts() {
+    while (!status_ || !around_.hints.synchronised(state_.index)) co_await changed_.wait();
+    const Instant deadline = io::now() + patience_with_peers;
+    while (verdict_.empty()) {
+        if (around_.ledger.debts(state_.store) > 0) {
+            const bool settled = co_await settle();
+            if (!settled) co_return end_session("it could not carry out the removals that it had missed");
+            caught_up_ = true;
+            changed_.notify();
+            continue;
+        }
+        caught_up_ = true;
+        if (!state_.up() && (io::now() >= deadline || !around_.overseer.others_may_be_owed(state_.store))) {
+            if (io::now() >= deadline) log::warning("node {} has missed removals, and the accelerator that knows them has not reached it", state_.endpoint.to_string());
+            log::info("node {} is up", state_.endpoint.to_string());
+            state_.session = session_;
+            trouble_.clear();
+            tried_ = true;
+            around_.overseer.review();
+        }
+        if (!state_.up()) trouble_ = "it may have missed another accelerator's removals";
+        co_await changed_.wait(state_.up() ? never : io::now() + 10ms);
+    }
+}
+
+io::Task<bool> NodeMonitor::settle() {
+    const OwedRemovals debts = around_.ledger.begin_payment(state_.store);
     std::vector<io::Task<std::optional<cluster::Response>>> calls;
-    for (const std::string& key : debts.keys())
-        calls.push_back(commands_->call(cluster::remove_request(key)));
-    for (const auto& [kind, text] : debts.purges())
-        calls.push_back(commands_->call(cluster::purge_request({kind, text})));
+    for (const std::string& key : debts.keys()) calls.push_back(commands_->call(cluster::remove_request(key, cluster::Durability::soon)));
+    for (const auto& [kind, text] : debts.purges()) calls.push_back(commands_->call(cluster::purge_request({kind, text})));
     for (auto& call : calls) {
         const std::optional<cluster::Response> response = co_await call;
-        if (!succeeded(response)) co_return false;
+        if (!cluster::succeeded(response)) co_return false;
     }
     http::HeadWriter sync = cluster::begin_request("POST", cluster::path::sync);
     const std::optional<cluster::Response> response = co_await commands_->call(http::with_body(sync));
-    co_return succeeded(response);
+    if (cluster::succeeded(response)) around_.ledger.confirm_payment(state_.store);
+    co_return cluster::succeeded(response);
+}
+
+io::Task<> NodeMonitor::collect_debts() {
+    changed_.notify();
+    while (state_.up() && around_.ledger.debts(state_.store) > 0) co_await changed_.wait();
 }
 
 void NodeMonitor::end_session(std::string reason) {
     // The feed's fiber sees this at the next heartbeat; the cores must stop at once.
     verdict_ = std::move(reason);
     state_.session = cluster::SessionNumber::none;
-    around_.cores.publish(state_);
+    changed_.notify();
+    around_.overseer.review();
 }
 
-void NodeMonitor::go_down(const std::string& reason) {
-    starter_.cancel();
+void NodeMonitor::close_session() {
+    accountant_.cancel();
     commands_.reset();
-    owed_.add(std::exchange(settling_, {}));
-    if (state_.up()) end_session(reason);
-    around_.hints.clear(state_.index);
-    ++failures_;
-    if (std::exchange(last_logged_, reason) != reason)
-        log::warning("node {} is down: {}", state_.endpoint.to_string(), reason);
-    tried_ = true;
+    if (line_) line_->close();
+    line_ = nullptr;
+    if (feed_) feed_->abort();
+    feed_.reset();
+    status_.reset();
+    caught_up_ = false;
+    state_.session = cluster::SessionNumber::none;
     changed_.notify();
 }
 
-bool NodeMonitor::note_failure(cluster::SessionNumber session, const std::string& reason, std::string key) {
-    if (state_.up() && state_.session != session) return false;
-    if (state_.up()) end_session(reason);
-    if (!key.empty()) owed_.add_key(std::move(key));
-    return true;
+void NodeMonitor::go_down(const std::string& reason) {
+    close_session();
+    tried_ = true;
+    around_.overseer.review();
+    around_.hints.clear(state_.index);
+    ++around_.counters.failures;
+    if (std::exchange(trouble_, reason) != reason) log::warning("node {} is down: {}", state_.endpoint.to_string(), reason);
 }
 
-io::Task<std::optional<std::uint64_t>> NodeMonitor::purge(std::shared_ptr<const proxy::Purge> purge) {
-    while (state_.up()) {
-        const cluster::SessionNumber session = state_.session;
-        const std::optional<cluster::Response> response =
-            co_await commands_->call(cluster::purge_request(*purge));
-        if (succeeded(response)) co_return response->number(cluster::field::count).value_or(0);
-        note_failure(session, "it could not carry out a purge", {});
-    }
-    owed_.add_purge({purge->kind(), purge->text()});
+void NodeMonitor::note_failure(cluster::SessionNumber session, const std::string& reason) {
+    if (state_.up() && state_.session == session) end_session(reason);
+}
+
+io::Task<std::optional<cluster::Response>> NodeMonitor::command(io::Chain request, std::string_view failure) {
+    if (!state_.up()) co_return std::nullopt;
+    const cluster::SessionNumber session = state_.session;
+    std::optional<cluster::Response> response = co_await commands_->call(std::move(request));
+    if (cluster::succeeded(response)) co_return response;
+    note_failure(session, std::string(failure));
     co_return std::nullopt;
 }
 
-void NodeMonitor::report(metrics::Report& report) const {
-    report.gauge("cluster.nodes_up", "Nodes in use", state_.up() ? 1 : 0);
-    report.counter("cluster.node_failures", "Sessions with nodes that ended or could not begin", failures_);
-    report.gauge("cluster.owed_removals", "Removals and purges waiting for a node to return",
-                 owed_.size() + settling_.size());
-    report.counter("hints.received_messages", "Hint updates and pieces of copies applied", hint_messages_);
-    report.counter("hints.received_bytes", "Their size", hint_bytes_);
+io::Task<std::optional<std::uint64_t>> NodeMonitor::purge(std::shared_ptr<const proxy::Purge> purge) {
+    const auto response = co_await command(cluster::purge_request(*purge), "it could not carry out a purge");
+    if (!response) co_return std::nullopt;
+    co_return response->number(cluster::field::count).value_or(0);
+}
+
+io::Task<bool> NodeMonitor::set_draining(bool draining) {
+    http::HeadWriter head = cluster::begin_request(draining ? "POST" : "DELETE", cluster::path::drain);
+    const auto response = co_await command(http::with_body(head), "it could not be told to drain");
+    // The heartbeat that says so is sent at once.
+    const Instant deadline = io::now() + around_.timeout;
+    while (response && state_.up() && state_.draining != draining && io::now() < deadline) co_await changed_.wait(deadline);
+    co_return response.has_value();
 }
 
 }  // namespace portico::control

@@ -1,5 +1,5 @@
-// The control thread's hold on one node: it opens sessions, applies the node's hint updates, notices its
-// silence, and makes up for the removals that it missed before the cores may use it again.
+// The control thread's hold on one node: it opens sessions, follows the node's feed, notices its silence, and
+// makes up for the removals that it missed before the cores may use it again.
 #pragma once
 
 #include <memory>
@@ -7,64 +7,122 @@
 #include <string>
 
 #include "cores.hpp"
-#include "owed_removals.hpp"
+#include "ledger.hpp"
+#include "notice_line.hpp"
 #include "portico/cluster/lane.hpp"
 #include "portico/hints/table.hpp"
 
 namespace portico::control {
 
+class NodeMonitor;
+
+// The cluster, as one node's monitor sees it.
+class Overseer {
+  public:
+    virtual ~Overseer() = default;
+
+    virtual cluster::SessionNumber next_session() = 0;
+    // Gives the reason if the node may not have this store.
+    virtual std::string admit_store(const NodeMonitor& node, cluster::StoreId store) = 0;
+    // A monitor's state or status has changed.
+    virtual void review() = 0;
+    // The stores that have missed this accelerator's removals.
+    virtual std::vector<cluster::StoreId> arrears() const = 0;
+    // Whether the store has, or may turn out to have, missed another accelerator's.
+    virtual bool others_may_be_owed(cluster::StoreId store) const = 0;
+};
+
+// Takes what other accelerators have to say.
+class NoticeReader {
+  public:
+    virtual ~NoticeReader() = default;
+
+    // Acknowledges the notice on `line` once it has been acted on.
+    virtual void read(cluster::Notice notice, Ref<NoticeLine> line) = 0;
+    virtual void notices_were_lost() = 0;
+};
+
 class NodeMonitor : Pinned {
   public:
+    struct Counters {
+        std::uint64_t hint_messages = 0;
+        std::uint64_t hint_bytes = 0;
+        std::uint64_t failures = 0;
+    };
+
     // All of it outlives the monitor.
     struct Surroundings {
         io::Loop& loop;
         Cores& cores;
+        Overseer& overseer;
+        NoticeReader& notices;
+        Ledger& ledger;
         hints::Table& hints;
+        Counters& counters;
         std::string_view secret;
         cluster::AcceleratorId accelerator;
         Duration timeout;
+        // Of the program.
+        Instant start;
     };
 
     NodeMonitor(const Surroundings& surroundings, hints::NodeIndex index, const io::Endpoint& endpoint);
+    ~NodeMonitor() { close_session(); }
+    // For good. Tasks that are under way end soon after.
+    void retire();
 
     const cluster::NodeState& state() const noexcept { return state_; }
-    // Ends when the node is up, or has failed once.
-    io::Task<> wait_for_first_try();
+    // Of the latest heartbeat in this session.
+    const std::optional<cluster::Status>& status() const noexcept { return status_; }
+    // Null between sessions.
+    const Ref<NoticeLine>& line() const noexcept { return line_; }
+    // In this session, it has made up for what it missed before.
+    bool caught_up() const noexcept { return caught_up_; }
+    // It has been up, or has failed once.
+    bool tried() const noexcept { return tried_; }
+    // Why it is down.
+    const std::string& trouble() const noexcept { return trouble_; }
 
-    // A core lost a connection of the session, or found the node down, and so could not remove `key` (which
-    // may be empty). False if the node is up in a later session: the core then has to try again itself.
-    bool note_failure(cluster::SessionNumber session, const std::string& reason, std::string key);
-    // Gives the number of records removed; nothing if the purge has been put off until the node is back.
+    // A connection of this session has failed.
+    void note_failure(cluster::SessionNumber session, const std::string& reason);
+    // Ends when the node owes nothing, or is down.
+    io::Task<> collect_debts();
+    // Gives the number of records removed; nothing if the node is down.
     io::Task<std::optional<std::uint64_t>> purge(std::shared_ptr<const proxy::Purge> purge);
-
-    void report(metrics::Report& report) const;
+    io::Task<bool> set_draining(bool draining);
 
   private:
     io::Task<> run();
     // Each gives the reason why the session ended.
     io::Task<std::string> run_session();
-    io::Task<std::string> follow_feed(io::Stream& stream);
-    io::Task<> bring_up(std::uint64_t capacity);
-    io::Task<bool> settle(const OwedRemovals& debts);
+    io::Task<std::string> follow_feed();
+    io::Chain feed_request(Duration patience) const;
+    // Each gives the reason if the session cannot go on.
+    std::string take_frame(const cluster::Frame& frame);
+    std::string take_status(std::string_view payload);
+
+    io::Task<> keep_accounts();
+    io::Task<bool> settle();
+    io::Task<std::optional<cluster::Response>> command(io::Chain request, std::string_view failure);
     void end_session(std::string reason);
+    void close_session();
     void go_down(const std::string& reason);
 
     Surroundings around_;
     cluster::NodeState state_;
     cluster::SessionNumber session_ = cluster::SessionNumber::none;
+    io::StreamPtr feed_;
+    Ref<NoticeLine> line_;
     std::unique_ptr<cluster::Lane> commands_;
-    OwedRemovals owed_;
-    // Sent, and not yet confirmed.
-    OwedRemovals settling_;
+    std::optional<cluster::Status> status_;
+    cluster::Bookmark bookmark_;
     // Set to make the feed's fiber give the session up.
     std::string verdict_;
-    std::string last_logged_;
+    std::string trouble_ = "it has not answered yet";
+    bool caught_up_ = false;
     bool tried_ = false;
-    std::uint64_t hint_messages_ = 0;
-    std::uint64_t hint_bytes_ = 0;
-    std::uint64_t failures_ = 0;
     io::Signal changed_;
-    io::Fiber starter_;
+    io::Fiber accountant_;
     io::Fiber fiber_;
 };
 

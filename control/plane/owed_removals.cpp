@@ -1,11 +1,13 @@
 #include "owed_removals.hpp"
 
+#include <utility>
+
 #include "portico/proxy/key.hpp"
 
 namespace portico::control {
 namespace {
 
-constexpr std::string_view every_url = "http://";
+constexpr std::size_t entry_cost = 80;
 
 }  // namespace
 
@@ -14,11 +16,10 @@ bool OwedRemovals::covered_by_prefix(std::string_view prefix) const {
 }
 
 void OwedRemovals::add_key(std::string key) {
-    constexpr std::size_t entry_cost = 80;
-    if (covered_by_prefix(every_url) || covered_by_prefix(proxy::origin_of_key(key))) return;
+    if (covers_everything() || covered_by_prefix(proxy::origin_of_key(key))) return;
     const std::size_t cost = key.size() + entry_cost;
     if (keys_.insert(std::move(key)).second) key_bytes_ += cost;
-    if (key_bytes_ <= max_key_bytes) return;
+    if (key_bytes_ <= max_bytes) return;
 
     key_bytes_ = 0;
     for (const std::string& each : std::exchange(keys_, {})) {
@@ -27,14 +28,20 @@ void OwedRemovals::add_key(std::string key) {
 }
 
 void OwedRemovals::add_purge(PurgeSpec purge) {
-    if (covered_by_prefix(every_url)) return;
-    purges_.insert(std::move(purge));
-    if (purges_.size() > max_purges) purges_ = {{proxy::Purge::Kind::prefix, std::string(every_url)}};
+    if (covers_everything()) return;
+    const std::size_t cost = purge.second.size() + entry_cost;
+    if (purges_.insert(std::move(purge)).second) purge_bytes_ += cost;
+    if (purges_.size() > max_purges || purge_bytes_ > max_bytes || covers_everything()) add_everything();
 }
 
 void OwedRemovals::add(const OwedRemovals& other) {
     for (const PurgeSpec& purge : other.purges_) add_purge(purge);
     for (const std::string& key : other.keys_) add_key(key);
+}
+
+void OwedRemovals::add_everything() {
+    *this = {};
+    purges_.emplace(proxy::Purge::Kind::prefix, "");
 }
 
 }  // namespace portico::control

@@ -13,7 +13,7 @@ namespace portico::control {
 
 class OwedRemovals {
   public:
-    static constexpr std::size_t max_key_bytes = std::size_t{8} << 20;
+    static constexpr std::size_t max_bytes = std::size_t{8} << 20;
     static constexpr std::size_t max_purges = 1024;
 
     using PurgeSpec = std::pair<proxy::Purge::Kind, std::string>;
@@ -21,6 +21,10 @@ class OwedRemovals {
     void add_key(std::string key);
     void add_purge(PurgeSpec purge);
     void add(const OwedRemovals& other);
+    void add_everything();
+
+    bool covers_everything() const { return covered_by_prefix(""); }
+    std::size_t memory() const noexcept { return key_bytes_ + purge_bytes_; }
 
     bool empty() const noexcept { return keys_.empty() && purges_.empty(); }
     std::size_t size() const noexcept { return keys_.size() + purges_.size(); }
@@ -33,6 +37,7 @@ class OwedRemovals {
     std::set<std::string> keys_;
     std::size_t key_bytes_ = 0;
     std::set<PurgeSpec> purges_;
+    std::size_t purge_bytes_ = 0;
 };
 
 }  // namespace portico::control

@@ -15,6 +15,11 @@ io::Task<metrics::Report> report_of(Worker& worker) {
     co_return report;
 }
 
+io::Task<bool> apply_on(Worker& worker, proxy::Change change, std::string key) {
+    worker.apply(change, key);
+    co_return true;
+}
+
 io::Task<bool> wind_down_one(Worker& worker, Duration patience) {
     co_await worker.wind_down(patience);
     co_return true;
@@ -43,8 +48,19 @@ io::StreamPtr CoreTeam::dial(const io::Endpoint& remote) {
                          [&seat](io::StreamPtr stream) { seat.worker->connect_onward(std::move(stream)); });
 }
 
-void CoreTeam::publish(const cluster::NodeState& node) {
-    tell_all([node](Worker& worker) { worker.nodes().update(node); });
+void CoreTeam::publish(const cluster::Roster& roster) {
+    tell_all([roster](Worker& worker) { worker.update(roster); });
+}
+
+io::Task<> CoreTeam::apply(proxy::Change change, std::string key) {
+    auto asking = ask_all<bool>([change, key](Worker& worker) { return apply_on(worker, change, key); });
+    co_await asking;
+}
+
+void CoreTeam::warm(std::vector<std::string> keys) {
+    tell_all([shared = std::make_shared<const std::vector<std::string>>(std::move(keys))](Worker& worker) {
+        for (const std::string& key : *shared) worker.warm(key);
+    });
 }
 
 io::Task<metrics::Report> CoreTeam::report() {

@@ -11,7 +11,9 @@ class CoreTeam final : public control::Cores {
     explicit CoreTeam(Commons& commons) : commons_(commons) {}
 
     io::StreamPtr dial(const io::Endpoint& remote) override;
-    void publish(const cluster::NodeState& node) override;
+    void publish(const cluster::Roster& roster) override;
+    io::Task<> apply(proxy::Change change, std::string key) override;
+    void warm(std::vector<std::string> keys) override;
     io::Task<metrics::Report> report() override;
     io::Task<std::uint64_t> begin_purge(std::shared_ptr<const proxy::Purge> purge) override;
     void end_purge(std::shared_ptr<const proxy::Purge> purge) override;

@@ -1,4 +1,5 @@
 accelerator_dep = declare_dependency(
-  link_with: library('portico-accelerator', 'commons.cpp', 'core_team.cpp', 'node_tier.cpp', 'worker.cpp',
+  link_with: library('portico-accelerator',
+    'commons.cpp', 'core_team.cpp', 'node_pool.cpp', 'node_tier.cpp', 'overload.cpp', 'worker.cpp',
     dependencies: plane_dep),
   dependencies: plane_dep)

@@ -1,83 +1,36 @@
 #include "node_tier.hpp"
 
+#include <algorithm>
+
 #include "portico/io/gather.hpp"
 
 namespace portico::accelerator {
-namespace {
 
-// A node that is writing as fast as its disk allows keeps pushes waiting, and no client waits with them.
-constexpr unsigned push_patience_factor = 15;
+using cluster::succeeded;
 
-bool is_ok(const std::optional<cluster::Response>& response) {
-    return response && response->head.status == 200;
+void NodeTier::weigh_nodes() {
+    for (const cluster::NodeState& node : nodes_.roster().nodes) placer_.describe(node.index, node.capacity, node.busy_percent);
 }
 
-}  // namespace
-
-NodeTier::NodeTier(const Surroundings& surroundings, const config::Cluster& settings)
-    : around_(surroundings), settings_(settings), reports_(surroundings.loop) {}
-
-void NodeTier::update(const cluster::NodeState& state) {
-    Node& node = nodes_[state.index];
-    node = {state};
-    members_.insert(state.index);
-    up_.erase(state.index);
-    if (state.up()) {
-        up_.insert(state.index);
-        const cluster::Lane::Route route{
-            around_.dialer, state.endpoint, around_.secret, {around_.accelerator, state.session}};
-        const auto open = [&](Lanes& lanes, std::size_t count, Duration patience) {
-            while (lanes.size() < count)
-                lanes.push_back(std::make_unique<cluster::Lane>(around_.loop, route, patience));
-        };
-        open(node.lookups, settings_.lookup_connections, settings_.timeout);
-        open(node.pushes, settings_.push_connections, settings_.timeout * push_patience_factor);
-    }
-    capacity_ = 0;
-    for (const Node& each : nodes_) {
-        if (each.state.up())
-            capacity_ = capacity_ == 0 ? each.state.capacity : std::min(capacity_, each.state.capacity);
-    }
+bool NodeTier::wants_stored_again(proxy::Key key) const {
+    if (nodes_.accepting() == nodes_.up() || nodes_.accepting().empty()) return false;
+    return (hinted(key.hash) & nodes_.accepting()).empty();
 }
 
-// Slices keep to the upper half of the connections, so that small objects do not queue behind them.
-cluster::Lane& NodeTier::lookup_lane(hints::NodeIndex node, proxy::Key key) {
-    const Lanes& lanes = nodes_[node].lookups;
-    const std::size_t choice = key.hash.value % ((lanes.size() + 1) / 2);
-    return *lanes[proxy::is_slice_key(key.text) ? lanes.size() - 1 - choice : choice];
-}
-
-cluster::Lane& NodeTier::push_lane(hints::NodeIndex node, proxy::Key key) {
-    const Lanes& lanes = nodes_[node].pushes;
-    return *lanes[key.hash.value % lanes.size()];
-}
-
-io::Task<NodeTier::Outcome> NodeTier::call(hints::NodeIndex node, cluster::Lane& lane, io::Chain request) {
-    Outcome outcome{.session = nodes_[node].state.session};
-    outcome.response = co_await lane.call(std::move(request));
-    // While the session is the same, the lane is still there.
-    if (!outcome.response && nodes_[node].state.session == outcome.session) {
-        reports_.spawn(report_failure(node, outcome.session, lane.failure()));
-        update({node, nodes_[node].state.endpoint});
-    }
-    co_return outcome;
-}
-
-io::Task<> NodeTier::report_failure(hints::NodeIndex node, cluster::SessionNumber session,
-                                    std::string reason) {
-    co_await around_.registrar.note_failure(node, session, std::move(reason), {});
+bool NodeTier::lives_at(const io::Endpoint& endpoint) const {
+    const std::vector<cluster::NodeState>& members = nodes_.roster().nodes;
+    return std::any_of(members.begin(), members.end(), [&](const cluster::NodeState& node) { return node.endpoint == endpoint; });
 }
 
 io::Task<std::optional<proxy::Encoded>> NodeTier::load(proxy::Key key) {
-    for (hints::NodeSet candidates = hinted(key.hash); !candidates.empty(); candidates = candidates & up_) {
+    for (hints::NodeSet candidates = hinted(key.hash); !candidates.empty(); candidates = candidates & nodes_.up()) {
         const hints::NodeIndex node = candidates.first();
         candidates.erase(node);
-        cluster::Lane& lane = lookup_lane(node, key);
-        Outcome outcome{};
-        if (lane.outstanding() < max_outstanding_lookups)
-            outcome = co_await call(node, lane, cluster::load_request(key.text));
-        ++(!outcome.response ? failed_lookups_ : is_ok(outcome.response) ? true_hits_ : false_hits_);
-        if (is_ok(outcome.response)) co_return cluster::take_record(*outcome.response);
+        cluster::Lane& lane = nodes_.lookup_lane(node, key);
+        std::optional<cluster::Response> response;
+        if (lane.outstanding() < max_outstanding_lookups) response = co_await nodes_.call(node, lane, cluster::load_request(key.text));
+        ++(!response ? failed_lookups_ : succeeded(response) ? true_hits_ : false_hits_);
+        if (succeeded(response)) co_return cluster::take_record(*response);
     }
     co_return std::nullopt;
 }
@@ -86,64 +39,78 @@ hints::NodeIndex NodeTier::place(proxy::Key key) {
     const std::string_view url_text = proxy::url_of_key(key.text);
     const hints::KeyHash url = url_text.size() == key.text.size() ? key.hash : around_.hasher(url_text);
     Placement& recent = placements_[url.value % placements_.size()];
+    const hints::NodeSet accepting = nodes_.accepting();
 
     // A newer version replaces the older; variants and slices join their object.
-    hints::NodeSet choices = hinted(key.hash);
-    if (choices.empty() && recent.url == url && up_.contains(recent.node)) return recent.node;
-    if (choices.empty()) choices = hinted(url);
-    if (choices.empty()) {
-        const hints::NodeSet later = up_ & hints::NodeSet(~std::uint64_t{1} << last_placed_);
-        last_placed_ = (later.empty() ? up_ : later).first();
-        choices.insert(last_placed_);
-    }
-    recent = {url, choices.first()};
+    hints::NodeSet choices = hinted(key.hash) & accepting;
+    if (choices.empty() && recent.url == url && accepting.contains(recent.node)) return recent.node;
+    if (choices.empty()) choices = hinted(url) & accepting;
+    recent = {url, !choices.empty() ? choices.first() : placer_.choose(nodes_.preferred().empty() ? accepting : nodes_.preferred())};
     return recent.node;
 }
 
 io::Task<bool> NodeTier::store(proxy::Key key, proxy::Encoded record) {
-    if (up_.empty()) co_return false;
-    const hints::NodeIndex node = place(key);
-    hints::NodeSet outdated = hinted(key.hash);
-    around_.hints.set(node, key.hash);
-    const Outcome outcome =
-        co_await call(node, push_lane(node, key), cluster::store_request(key.text, std::move(record)));
-    if (outcome.response) outdated.erase(node);
-    // An update that was on its way may have erased the hint.
-    if (is_ok(outcome.response)) around_.hints.set(node, key.hash);
     // A slice never changes, so a second copy does no harm.
-    if (!outdated.empty() && !proxy::is_slice_key(key.text)) co_await remove_from(outdated, key);
-    co_return is_ok(outcome.response);
+    const bool may_differ = !proxy::is_slice_key(key.text);
+    hints::NodeSet outdated = may_differ ? hinted(key.hash) : hints::NodeSet();
+    std::optional<cluster::Response> response;
+    if (!nodes_.accepting().empty()) {
+        const hints::NodeIndex node = place(key);
+        const cluster::StoreId store = nodes_.state(node).store;
+        cluster::Lane& lane = nodes_.push_lane(node, key);
+        placer_.charge(node, record.meta.size() + record.body.size(), lane.outstanding());
+        around_.hints.set(node, key.hash);
+        response = co_await nodes_.call(node, lane, cluster::store_request(key.text, std::move(record)));
+        // An update that was on its way may have erased the hint.
+        if (succeeded(response)) around_.hints.set(node, key.hash);
+        if (!response && outdated.contains(node)) co_await owe_removal(store, key);
+        outdated.erase(node);
+    }
+    if (!outdated.empty()) co_await remove_from(outdated, key, proxy::Reach::where_hinted);
+    co_return succeeded(response);
 }
 
 io::Task<bool> NodeTier::refresh(proxy::Key key, io::Chain meta) {
-    const hints::NodeSet holders = hinted(key.hash);
+    const hints::NodeSet holders = hinted(key.hash) & nodes_.accepting();
     if (holders.empty()) co_return false;
     const hints::NodeIndex node = holders.first();
-    const Outcome outcome =
-        co_await call(node, push_lane(node, key), cluster::refresh_request(key.text, std::move(meta)));
-    co_return is_ok(outcome.response);
+    const auto response = co_await nodes_.call(node, nodes_.push_lane(node, key), cluster::refresh_request(key.text, std::move(meta)));
+    co_return succeeded(response);
 }
 
 io::Task<> NodeTier::remove(proxy::Key key, proxy::Reach reach) {
-    return remove_from(reach == proxy::Reach::everywhere ? members_ : hinted(key.hash), key);
+    return remove_from(reach == proxy::Reach::everywhere ? nodes_.up() : hinted(key.hash), key, reach);
 }
 
-io::Task<> NodeTier::remove_from(hints::NodeSet nodes, proxy::Key key) {
+io::Task<> NodeTier::remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Reach reach) {
+    const bool everywhere = reach == proxy::Reach::everywhere;
+    bool incomplete = everywhere && (nodes_.roster().has_absentees || nodes.size() < nodes_.roster().nodes.size());
+    PoolVector<cluster::StoreId> stores;
     PoolVector<io::Task<bool>> removals;
-    for (; !nodes.empty(); nodes.erase(nodes.first())) removals.push_back(remove_from(nodes.first(), key));
-    co_await io::gather(std::move(removals));
+    for (; !nodes.empty(); nodes.erase(nodes.first())) {
+        stores.push_back(nodes_.state(nodes.first()).store);
+        removals.push_back(remove_one(nodes.first(), stores.back(), key, reach));
+    }
+    const PoolVector<bool> removed = co_await io::gather(std::move(removals));
+    incomplete = incomplete || std::find(removed.begin(), removed.end(), false) != removed.end();
+    if (!incomplete) co_return;
+
+    cluster::MissedRemoval missed{.key = std::string(key.text), .all_but = everywhere};
+    for (std::size_t i = 0; i < stores.size(); ++i) {
+        if (removed[i] == everywhere) missed.stores.push_back(stores[i]);
+    }
+    co_await around_.registrar.make_up_for(std::move(missed));
 }
 
-io::Task<bool> NodeTier::remove_from(hints::NodeIndex node, proxy::Key key) {
-    for (;;) {
-        Outcome outcome{};
-        if (up_.contains(node))
-            outcome = co_await call(node, push_lane(node, key), cluster::remove_request(key.text));
-        if (is_ok(outcome.response)) co_return true;
-        const bool noted = co_await around_.registrar.note_failure(
-            node, outcome.session, "it did not carry out a removal", std::string(key.text));
-        if (noted) co_return false;
-    }
+io::Task<bool> NodeTier::remove_one(hints::NodeIndex node, cluster::StoreId store, proxy::Key key, proxy::Reach reach) {
+    if (!nodes_.up().contains(node) || nodes_.state(node).store != store) co_return false;
+    const auto durability = reach == proxy::Reach::everywhere ? cluster::Durability::before_answer : cluster::Durability::soon;
+    const auto response = co_await nodes_.call(node, nodes_.push_lane(node, key), cluster::remove_request(key.text, durability));
+    co_return succeeded(response);
+}
+
+io::Task<> NodeTier::owe_removal(cluster::StoreId store, proxy::Key key) {
+    return around_.registrar.make_up_for({std::string(key.text), {store}});
 }
 
 void NodeTier::report(metrics::Report& report) const {

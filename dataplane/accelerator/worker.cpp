@@ -7,24 +7,30 @@
 namespace portico::accelerator {
 namespace {
 
-io::Task<bool> tell_monitor(Commons& commons, hints::NodeIndex node, cluster::SessionNumber session,
-                            std::string reason, std::string key) {
-    co_return commons.control->node(node).note_failure(session, reason, std::move(key));
+io::Task<bool> charge_ledger(Commons& commons, cluster::MissedRemoval missed) {
+    co_await commons.control->membership().make_up_for(std::move(missed));
+    co_return true;
+}
+
+io::Task<bool> tell_peers(Commons& commons, proxy::Change change, std::string key) {
+    co_await commons.control->herald().proclaim(cluster::notice_kind(change), std::move(key));
+    co_return true;
 }
 
 }  // namespace
 
 Worker::Worker(Commons& commons, std::size_t core, const std::shared_ptr<const proxy::Setup>& setup,
-               io::Loop& loop, Network& network, dns::Resolver& resolver)
+               io::Driver& driver, Network& network, dns::Resolver& resolver)
     : commons_(commons),
       core_(core),
       station_(commons.cores[core].station),
       network_(network),
-      duty_(std::in_place, station_, loop),
-      nodes_({loop, network, *this, commons.hints, commons.hasher, commons.secret, commons.id},
-             setup->settings.cluster),
-      engine_(setup, {loop, network, resolver, nodes_, commons.hasher,
-                      commons.cores.size() > 1 ? this : nullptr, commons.cores.size()}) {
+      duty_(std::in_place, station_, driver.loop()),
+nodes_({driver.loop(), network, *this, commons.secret, commons.id}, setup->settings.cluster),
+tier_({nodes_, *this, commons.hints, commons.hasher}, setup->settings.cluster),
+relief_(driver, nodes_, setup->settings),
+engine_(setup, {.loop = driver.loop(), .dialer = network, .resolver = resolver, .tier = tier_, .hasher = commons.hasher,
+.siblings = this, .cores = commons.cores.size(), .relief = setup->settings.overload.enabled() ? &relief_ : nullptr}) {
     commons_.cores[core_].worker = this;
 }
 
@@ -35,6 +41,7 @@ Worker::~Worker() {
 }
 
 std::optional<std::size_t> Worker::claimant(hints::KeyHash url) const {
+    if (commons_.cores.size() == 1) return std::nullopt;
     const std::optional<std::size_t> core = commons_.claims.claimant(url);
     return core == core_ ? std::nullopt : core;
 }
@@ -52,14 +59,30 @@ io::Task<> Worker::announce(proxy::Change change, proxy::OwnedKey key) {
         station_.send(seat.station, [&seat, change, key] { seat.worker->engine().apply(change, key); });
     }
     co_await station_.wait_for_room();
+    if (!nodes_.roster().has_peers) co_return;
+    auto asking = station_.ask<bool>(commons_.control_station, [&commons = commons_, change, text = std::string(key.text)] { return tell_peers(commons, change, text); });
+    co_await asking;
 }
 
-io::Task<bool> Worker::note_failure(hints::NodeIndex node, cluster::SessionNumber session, std::string reason,
-                                    std::string key) {
-    return station_.ask<bool>(commons_.control_station, [&commons = commons_, node, session,
-                                                         reason = std::move(reason), key = std::move(key)] {
-        return tell_monitor(commons, node, session, reason, key);
+void Worker::note_failure(cluster::SessionNumber session, std::string reason) {
+    station_.send(commons_.control_station, [&commons = commons_, session, reason = std::move(reason)] {
+        commons.control->membership().note_failure(session, reason);
     });
+}
+
+io::Task<> Worker::make_up_for(cluster::MissedRemoval missed) {
+    auto asking = station_.ask<bool>(commons_.control_station, [&commons = commons_, missed] { return charge_ledger(commons, missed); });
+    co_await asking;
+}
+
+void Worker::update(const cluster::Roster& roster) {
+    nodes_.update(roster);
+    tier_.weigh_nodes();
+}
+
+void Worker::apply(proxy::Change change, std::string_view key) {
+    // One core sees to it that no node keeps what this accelerator has pushed meanwhile.
+    engine_.apply(change, {key, commons_.hasher(key)}, core_ == 0 ? proxy::Reach::everywhere : proxy::Reach::where_hinted);
 }
 
 void Worker::connect_onward(io::StreamPtr stream) {
@@ -81,7 +104,8 @@ io::Task<> Worker::wind_down(Duration patience) {
 void Worker::report(metrics::Report& report) const {
     network_.report(report);
     engine_.report(report);
-    nodes_.report(report);
+    tier_.report(report);
+    relief_.report(report);
 }
 
 }  // namespace portico::accelerator

@@ -3,6 +3,7 @@
 
 #include "commons.hpp"
 #include "node_tier.hpp"
+#include "overload.hpp"
 #include "portico/proxy/engine.hpp"
 
 namespace portico::accelerator {
@@ -16,13 +17,16 @@ class Network : public io::Dialer {
 
 class Worker final : proxy::Siblings, Registrar, Pinned {
   public:
-    // The core's station must be polled along with `loop`.
+    // The core's station must be polled by the driver.
     Worker(Commons& commons, std::size_t core, const std::shared_ptr<const proxy::Setup>& setup,
-           io::Loop& loop, Network& network, dns::Resolver& resolver);
+           io::Driver& driver, Network& network, dns::Resolver& resolver);
     ~Worker() override;
 
     proxy::Engine& engine() noexcept { return engine_; }
-    NodeTier& nodes() noexcept { return nodes_; }
+    void update(const cluster::Roster& roster);
+    // Another accelerator's change.
+    void apply(proxy::Change change, std::string_view key);
+    void warm(std::string_view key) { engine_.warm({key, commons_.hasher(key)}); }
     // Joins the control thread's stream to a new connection to its remote().
     void connect_onward(io::StreamPtr stream);
     io::Task<> wind_down(Duration patience);
@@ -35,8 +39,8 @@ class Worker final : proxy::Siblings, Registrar, Pinned {
     io::StreamPtr connect(std::size_t core, const io::Stream& client) override;
     io::Task<> announce(proxy::Change change, proxy::OwnedKey key) override;
 
-    io::Task<bool> note_failure(hints::NodeIndex node, cluster::SessionNumber session, std::string reason,
-                                std::string key) override;
+    void note_failure(cluster::SessionNumber session, std::string reason) override;
+    io::Task<> make_up_for(cluster::MissedRemoval missed) override;
 
     io::Task<> carry(io::StreamPtr stream);
 
@@ -45,7 +49,9 @@ class Worker final : proxy::Siblings, Registrar, Pinned {
     io::Station& station_;
     Network& network_;
     std::optional<io::Station::Duty> duty_;
-    NodeTier nodes_;
+    NodePool nodes_;
+    NodeTier tier_;
+    OverloadRelief relief_;
     proxy::Engine engine_;
 };
 

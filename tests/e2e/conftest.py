@@ -14,7 +14,9 @@ from lab.network import Namespace, isolate
 from lab.nginx import Nginx
 from lab.portico import Cluster
 from lab.process import LabError, Process
+from lab.site import Site
 from support.client import Client
+from support.library import Library
 from support.origin import ScriptedOrigin
 from support.proxies import KINDS, SharedProxies, lone_node
 
@@ -138,6 +140,17 @@ def start_node(cleanup, new_path, settings, write_config):
     def start(more=None, *, toml=None):
         return cleanup.enter_context(lone_node(new_path("node"), settings | (more or {}), write_config(toml)))
     return start
+
+
+@pytest.fixture
+def site(cleanup, new_path, settings):
+    """A switch, to which the test adds accelerators and nodes."""
+    return cleanup.enter_context(Site(new_path("site"), settings))
+
+
+@pytest.fixture
+def library(origin):
+    return Library(origin)
 
 
 @pytest.fixture(params=list(KINDS))

@@ -16,15 +16,22 @@ enum class AcceleratorId : std::uint64_t {};
 // Counts up from 1.
 enum class SessionNumber : std::uint64_t { none = 0 };
 
+// Stays with a store for its life, wherever its node goes.
+enum class StoreId : std::uint64_t { unknown = 0 };
+
 struct Session {
     AcceleratorId accelerator{};
     SessionNumber number{};
 };
 
+struct StoreFacts {
+    StoreId id = StoreId::unknown;
+    std::uint64_t capacity = 0;
+};
+
 struct Login {
     Session session;
-    // Of the node's store.
-    std::uint64_t capacity = 0;
+    StoreFacts store;
     // For the log; empty if the login succeeded.
     std::string refusal;
 };
@@ -32,7 +39,7 @@ struct Login {
 // The accelerator's side.
 io::Task<Login> log_in(io::Stream& stream, std::string_view secret, Session session, Duration patience);
 // The node's side.
-io::Task<Login> accept_login(io::Stream& stream, std::string_view secret, std::uint64_t capacity,
+io::Task<Login> accept_login(io::Stream& stream, std::string_view secret, StoreFacts store,
                              Duration patience);
 
 }  // namespace portico::cluster

@@ -1,4 +1,4 @@
-// What accelerators and nodes say to each other: pipelined HTTP/1.1. docs/cluster.md is the specification.
+// What accelerators and nodes say to each other: pipelined HTTP/1.1. docs/protocol.md is the specification.
 #pragma once
 
 #include <cstdint>
@@ -26,6 +26,8 @@ inline constexpr std::string_view meta = "/meta";
 inline constexpr std::string_view purge = "/purge";
 inline constexpr std::string_view sync = "/sync";
 inline constexpr std::string_view feed = "/feed";
+inline constexpr std::string_view drain = "/drain";
+inline constexpr std::string_view client = "/client";
 }  // namespace path
 
 namespace field {
@@ -40,6 +42,12 @@ inline constexpr std::string_view meta_length = "Portico-Meta-Length";
 inline constexpr std::string_view purge = "Portico-Purge";
 inline constexpr std::string_view count = "Portico-Count";
 inline constexpr std::string_view period = "Portico-Period";
+inline constexpr std::string_view store = "Portico-Store";
+inline constexpr std::string_view durable = "Portico-Durable";
+inline constexpr std::string_view board = "Portico-Board";
+inline constexpr std::string_view next_notice = "Portico-Next-Notice";
+inline constexpr std::string_view uptime = "Portico-Uptime";
+inline constexpr std::string_view client = "Portico-Client";
 }  // namespace field
 
 http::HeadWriter begin_request(std::string_view method, std::string_view path);
@@ -47,8 +55,14 @@ http::HeadWriter begin_request(std::string_view method, std::string_view path);
 io::Chain load_request(std::string_view key);
 io::Chain store_request(std::string_view key, proxy::Encoded record);
 io::Chain refresh_request(std::string_view key, io::Chain meta);
-io::Chain remove_request(std::string_view key);
+// A durable removal is answered only once a crash cannot undo it.
+enum class Durability : std::uint8_t { soon, before_answer };
+io::Chain remove_request(std::string_view key, Durability durability);
 io::Chain purge_request(const proxy::Purge& purge);
+
+inline bool succeeded(const std::optional<Response>& response) {
+    return response && response->head.status == 200;
+}
 
 // Completes a message that carries a record.
 io::Chain with_record(http::HeadWriter& head, proxy::Encoded record);

@@ -24,6 +24,12 @@ struct Entry {
 // Every key with its default; those of [[rule]] and [[port]] are "rule.name" and so on.
 std::vector<Entry> defaults();
 
+// Every key with its value. All of [[rule]] is one entry, "rule", and so is [[port]].
+std::vector<Entry> entries(const Settings& settings);
+
+// Throws Error, calling the file `what`, if it cannot be read or is larger than `limit`.
+std::string read_whole_file(const std::string& path, std::string_view what, std::size_t limit);
+
 // The contents of cluster.secret_file, without white space at either end: 16 to 4,096 bytes.
 std::string read_secret(const Settings& settings);
 

@@ -23,6 +23,10 @@ struct Server {
     // In lower case; an IPv6 address has no brackets.
     std::string host;
     std::uint16_t port = 80;
+    // "host:port"
+    std::string to_string() const;
+    static Server at(const io::Endpoint& endpoint) { return {endpoint.address.to_string(), endpoint.port}; }
+
     friend bool operator==(const Server&, const Server&) = default;
 };
 
@@ -101,12 +105,16 @@ struct Cache {
     bool builtin_rules = true;
 };
 
+enum class RamAdmission { all, hot };
+
 struct RamCache {
     // Divided among the cores. 0 turns it off.
     Bytes size = 256 * mib;
     Bytes max_object_size = 8 * mib;
     // An object is not admitted if it would evict more than this many others.
     std::uint32_t max_evictions = 10;
+    // "hot": only what the nodes find to be.
+    RamAdmission admit = RamAdmission::all;
 };
 
 enum class RuleAction { allow, deny, bypass };
@@ -142,9 +150,19 @@ struct Rule {
     std::optional<std::vector<std::string>> key_drop_query;
 };
 
+// Written "load" and "round-robin".
+enum class Placement { load, round_robin };
+
 struct Cluster {
-    // At most 64.
-    std::vector<io::Endpoint> nodes;
+    // Written "host:port". A name stands for all its addresses. At most 64 in all.
+    std::vector<Server> nodes;
+    // Those of `nodes` that get this accelerator's new objects. Empty: all.
+    std::vector<Server> push_to;
+    Placement placement = Placement::load;
+    // How often names are looked up again, if their TTL has run out.
+    Duration dns_period = 2s;
+    // Keeps the removals that absent nodes have missed. Empty: they are kept in memory only.
+    std::string state_file;
     // Holds the shared secret: at least 16 bytes.
     std::string secret_file;
     // Per core and node: 1 to 64 of each.
@@ -162,10 +180,22 @@ struct Hints {
     Duration update_period = 200ms;
 };
 
+// When the accelerator passes clients to the nodes. 0: never for this reason.
+struct Overload {
+    std::uint32_t busy_percent = 0;
+    // Per core.
+    std::uint32_t connections = 0;
+
+    bool enabled() const noexcept { return busy_percent != 0 || connections != 0; }
+};
+
 struct Node {
     // Where accelerators connect. Unset: the node is a caching proxy by itself, on proxy.listen.
     std::optional<io::Endpoint> listen;
     std::uint32_t max_connections = 16384;
+    // Each second, this many of the objects with at least `hot_hits` hits in it go to the accelerators' RAM.
+    std::uint32_t hot_objects = 64;
+    std::uint32_t hot_hits = 3;
 };
 
 struct Store {
@@ -244,6 +274,7 @@ struct Settings {
     std::vector<Rule> rules;
     Cluster cluster;
     Hints hints;
+    Overload overload;
     Node node;
     Store store;
     std::vector<Port> ports;

@@ -9,6 +9,7 @@
 #include "portico/io/stream.hpp"
 #include "portico/metrics/report.hpp"
 #include "portico/proxy/purge.hpp"
+#include "portico/proxy/relief.hpp"
 #include "portico/proxy/setup.hpp"
 #include "portico/proxy/siblings.hpp"
 #include "portico/proxy/tier.hpp"
@@ -22,10 +23,11 @@ struct Surroundings {
     dns::Resolver& resolver;
     Tier& tier;
     const hints::Hasher& hasher;
-    // Null on a single core.
+    // Null if the engine is the only one.
     Siblings* siblings = nullptr;
     // Among which the memory budgets are divided.
     std::size_t cores = 1;
+    Relief* relief = nullptr;
 };
 
 struct Context;
@@ -38,8 +40,13 @@ class Engine final : public io::Acceptor, Pinned {
     void accept(io::StreamPtr stream) override;
     // One request that a sibling hands over.
     void adopt(io::StreamPtr stream);
+    // The connection of an overloaded engine's client. It is closed after a few seconds, so that the client
+    // goes back.
+    void relieve(io::StreamPtr stream, const io::Endpoint& client);
     // A notice from a sibling.
-    void apply(Change change, Key key);
+    void apply(Change change, Key key, Reach reach = Reach::where_hinted);
+    // Loads an object from the tier into RAM, in the background, if it is not there and would be admitted.
+    void warm(Key key);
 
     // Removes what the purge covers from RAM and the push queue, and gives the number of records. From then
     // until end_purge() nothing that it covers is loaded or stored: purge the tier in between.

@@ -42,7 +42,7 @@ struct Record : Description, Counted<Record> {
 };
 using RecordRef = Ref<const Record>;
 
-// A record as it is sent and stored. docs/cluster.md has the format.
+// A record as it is sent and stored. docs/protocol.md has the format.
 struct Encoded {
     io::Chain meta;
     io::Chain body;

@@ -32,7 +32,7 @@ class Siblings {
 
     // A stream that the core's engine adopts as `client`'s. Null if there is no room for one.
     virtual io::StreamPtr connect(std::size_t core, const io::Stream& client) = 0;
-    // Ends when every other core has the notice in its mailbox.
+    // Ends when every other core has the notice in its mailbox, and other accelerators have acted on it.
     virtual io::Task<> announce(Change change, OwnedKey key) = 0;
 };
 

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "portico/io/address.hpp"
 #include "portico/io/task.hpp"
 #include "portico/proxy/record.hpp"
 
@@ -25,6 +26,10 @@ class Tier {
     virtual std::uint64_t capacity() const = 0;
 
     virtual bool may_hold(Key key) const = 0;
+    // For a record that was just loaded: the tier is about to lose it, and could keep it elsewhere.
+    virtual bool wants_stored_again(Key /*key*/) const { return false; }
+    // Clients may not ask for such a destination.
+    virtual bool lives_at(const io::Endpoint& /*endpoint*/) const { return false; }
     virtual io::Task<std::optional<Encoded>> load(Key key) = 0;
 
     // Whatever the result, the key's earlier record is not loaded again.

@@ -13,7 +13,8 @@ class Shutdown : Pinned {
     explicit Shutdown(io::Driver& driver);
 
     // After the first signal, returns when the task from `wind_down` has ended; after a second, at once.
-    void run(std::function<io::Task<>()> wind_down);
+    // SIGHUP calls `reload`.
+    void run(std::function<io::Task<>()> wind_down, std::function<void()> reload);
 
   private:
     void on_signal(int number);
@@ -22,6 +23,7 @@ class Shutdown : Pinned {
     io::Driver& driver_;
     io::Signals signals_;
     std::function<io::Task<>()> wind_down_;
+    std::function<void()> reload_;
     io::Fiber fiber_;
 };
 

@@ -75,6 +75,8 @@ class Store {
     // Makes durable every operation that has ended. False if the device failed.
     virtual io::Task<bool> sync() = 0;
 
+    // Tells this store from every other, for as long as it exists. Not 0.
+    virtual std::uint64_t identity() const = 0;
     // Bytes of keys, values and their framing that fit.
     virtual std::uint64_t capacity() const = 0;
     virtual void report(metrics::Report& report) const = 0;

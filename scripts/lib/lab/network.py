@@ -89,6 +89,16 @@ class Namespace:
             return ip(*arguments)
 
 
+def new_switch() -> Namespace:
+    """A namespace with a bridge called "bridge", which no firewall looks at."""
+    switch = Namespace()
+    switch.ip("link", "add", "name", "bridge", "up", "type", "bridge", "mcast_snooping", 0)
+    with switch.entered():
+        for setting in Path("/proc/sys/net/bridge").glob("bridge-nf-call-*"):
+            setting.write_text("0")
+    return switch
+
+
 def add_veth(name: str, address: str | None, other: Namespace, other_name: str,
              other_address: str | None) -> None:
     """Joins the current namespace to another. Addresses have a prefix length: "10.0.0.1/24"."""

@@ -21,9 +21,8 @@ TEST(Plan, GivesTheDocumentedAddresses) {
     const Plan plan = plan_for({});
     EXPECT_EQ(plan.host().to_string(), "198.18.0.1/24");
     EXPECT_EQ(plan.proxy().to_string(), "198.18.0.2:3128");
-    EXPECT_THAT(
-        plan.dataplane_settings("af_xdp", "p").cluster.nodes,
-        ElementsAre(io::Endpoint::parse("198.18.0.10:7400"), io::Endpoint::parse("198.18.0.11:7400")));
+    EXPECT_THAT(plan.dataplane_settings("af_xdp", "p").cluster.nodes,
+                ElementsAre(config::Server{"198.18.0.10", 7400}, config::Server{"198.18.0.11", 7400}));
     EXPECT_EQ(plan.node_settings(1).node.listen, io::Endpoint::parse("198.18.0.11:7400"));
     EXPECT_EQ(plan.node_settings(1).store.path, "/c/node-2.store");
 }

@@ -23,7 +23,8 @@ class LoginTest : public ::testing::Test, public io::Acceptor {
         accepted = std::move(stream);
         if (script.empty()) {
             fibers.spawn(testing::keep_result(
-                and_let_go(accept_login(*accepted, "the node's secret", 1234, 1s), *accepted), at_node));
+                and_let_go(accept_login(*accepted, "the node's secret", {StoreId(7), 1234}, 1s), *accepted),
+                at_node));
         } else {
             accepted->write(io::Chain(script));
         }
@@ -56,7 +57,8 @@ constexpr std::string_view hello_fields =
 TEST_F(LoginTest, TheSameSecretOpensASession) {
     const Login login = log_in_with("the node's secret");
     EXPECT_EQ(login.refusal, "");
-    EXPECT_EQ(login.capacity, 1234U);
+    EXPECT_EQ(login.store.capacity, 1234U);
+    EXPECT_EQ(login.store.id, StoreId(7));
     EXPECT_EQ(at_node.value().session.number, SessionNumber(2));
 }
 

@@ -23,7 +23,7 @@ TEST(OwedRemovals, TooManyKeysGiveWayToTheirOrigins) {
 TEST(OwedRemovals, TooManyPurgesGiveWayToEverything) {
     OwedRemovals owed;
     for (int i = 0; i < 2000; ++i) owed.add_purge({Kind::url, fmt::format("http://h/{}", i)});
-    EXPECT_THAT(owed.purges(), ElementsAre(Pair(Kind::prefix, "http://")));
+    EXPECT_THAT(owed.purges(), ElementsAre(Pair(Kind::prefix, "")));
 }
 
 }  // namespace

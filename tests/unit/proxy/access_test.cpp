@@ -28,7 +28,7 @@ TEST(Access, DenialsAndTheClustersOwnPortsWinOverExceptions) {
     config::Settings settings;
     settings.access.allow_destinations = {io::Network::parse("0.0.0.0/0").value()};
     settings.access.deny_destinations = {io::Network::parse("127.0.0.2").value()};
-    settings.cluster.nodes = {io::Endpoint::parse("198.18.0.10:7400").value()};
+    settings.cluster.nodes = {{"198.18.0.10", 7400}};
     settings.ports = {{.address = io::Network::parse("198.18.0.2/24").value()}};
     EXPECT_TRUE(allows(settings, "127.0.0.1:80"));
     EXPECT_TRUE(allows(settings, "198.18.0.1:3128"));

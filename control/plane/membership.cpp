@@ -1,0 +1,216 @@
+#include "membership.hpp"
+
+#include <algorithm>
+
+#include "portico/base/log.hpp"
+#include "portico/io/gather.hpp"
+
+namespace portico::control {
+namespace {
+
+// An accelerator that has lost its connections still has its RAM cache, and reads later what it has missed.
+constexpr Duration memory_of_peers = 10min;
+
+template <typename T>
+bool has_item(const std::vector<T>& items, const T& item) {
+    return std::find(items.begin(), items.end(), item) != items.end();
+}
+
+}  // namespace
+
+Membership::Membership(const Surroundings& surroundings, const config::Cluster& settings, NoticeReader& notices)
+    : state_(surroundings.loop, settings.state_file),
+      around_{surroundings.loop, surroundings.cores, *this, notices, state_.ledger(), surroundings.hints, counters_,
+              surroundings.secret, surroundings.accelerator, settings.timeout, surroundings.loop.now()},
+      discovery_(surroundings.loop, surroundings.resolver, settings.dns_period, [this] { match_discovery(); }) {
+    if (!settings.nodes.empty() && settings.state_file.empty())
+        log::warning("cluster.state_file is not set, so a restart forgets what absent nodes have yet to purge");
+    follow(settings);
+}
+
+Membership::~Membership() {
+    for (const Member& member : members_) member.monitor->retire();
+}
+
+void Membership::follow(const config::Cluster& settings) {
+    push_to_ = settings.push_to;
+    discovery_.follow(settings.nodes);
+    match_discovery();
+}
+
+void Membership::match_discovery() {
+    const Discovery::Addresses wanted = discovery_.addresses();
+    hints::NodeSet free(~std::uint64_t{0});
+    std::vector<Member> former = std::exchange(members_, {});
+    Discovery::Addresses newcomers;
+    for (const auto& [endpoint, entry] : wanted) {
+        const auto known = std::find_if(former.begin(), former.end(), [&, &address = endpoint](const Member& member) {
+            return member.monitor->state().endpoint == address;
+        });
+        if (known == former.end()) {
+            newcomers.emplace_back(endpoint, entry);
+            continue;
+        }
+        free.erase(known->monitor->state().index);
+        members_.push_back({std::move(known->monitor), entry});
+        former.erase(known);
+    }
+    for (const Member& member : former) {
+        log::info("node {} has left", member.monitor->state().endpoint.to_string());
+        member.monitor->retire();
+    }
+    for (const auto& [endpoint, entry] : newcomers) {
+        if (free.empty()) break;
+        members_.push_back({std::make_shared<NodeMonitor>(around_, free.first(), endpoint), entry});
+        free.erase(free.first());
+    }
+    const std::size_t left_out = wanted.size() - members_.size();
+    if (std::exchange(left_out_, left_out) < left_out)
+        log::warning("cluster.nodes gives {} addresses; only {} are used", wanted.size(), hints::max_nodes);
+    review();
+}
+
+bool Membership::tried() const {
+    return discovery_.tried() && std::all_of(members_.begin(), members_.end(), [](const Member& member) { return member.monitor->tried(); });
+}
+
+std::shared_ptr<NodeMonitor> Membership::holder_of(cluster::StoreId store) const {
+    for (const Member& member : members_) {
+        if (member.monitor->line() && member.monitor->state().store == store) return member.monitor;
+    }
+    return nullptr;
+}
+
+std::string Membership::admit_store(const NodeMonitor& node, cluster::StoreId store) {
+    if (const auto other = holder_of(store); other && other.get() != &node) {
+        return fmt::format("it has the same store as {}: the node is listed twice, or its store is a copy", other->state().endpoint.to_string());
+    }
+    state_.ledger().open(store);
+    return {};
+}
+
+cluster::Roster Membership::draw_up_roster() {
+    cluster::Roster roster;
+    std::vector<cluster::StoreId> present;
+    bool has_strangers = !discovery_.complete();
+    for (const auto& [monitor, entry] : members_) {
+        roster.nodes.push_back(monitor->state());
+        roster.nodes.back().preferred = has_item(push_to_, entry);
+        if (monitor->state().up()) present.push_back(monitor->state().store);
+        has_strangers = has_strangers || monitor->state().store == cluster::StoreId::unknown;
+        if (monitor->status() && monitor->status()->other_accelerators > 0) peers_expected_until_ = around_.loop.now() + memory_of_peers;
+    }
+    Ledger& ledger = state_.ledger();
+    if (has_strangers) ledger.open(cluster::StoreId::unknown);
+    if (!has_strangers) ledger.close(cluster::StoreId::unknown);
+
+    const std::vector<cluster::StoreId> stores = ledger.stores();
+    roster.has_absentees = present.size() < members_.size() ||
+        std::any_of(stores.begin(), stores.end(), [&](cluster::StoreId store) { return !has_item(present, store); });
+    roster.has_peers = around_.loop.now() < peers_expected_until_;
+    return roster;
+}
+
+void Membership::review() {
+    cluster::Roster roster = draw_up_roster();
+    if (roster != roster_) around_.cores.publish(roster);
+    roster_ = std::move(roster);
+    reviewed_.notify();
+}
+
+std::vector<cluster::StoreId> Membership::arrears() const {
+    std::vector<cluster::StoreId> stores = state_.ledger().debtors();
+    // New debts keep coming while a node is not in use, and two accelerators would wait for each other's.
+    std::erase_if(stores, [&](cluster::StoreId store) {
+        const auto holder = holder_of(store);
+        return holder && holder->caught_up();
+    });
+    return stores;
+}
+
+bool Membership::others_may_be_owed(cluster::StoreId store) const {
+    return std::any_of(members_.begin(), members_.end(), [&](const Member& member) {
+        const std::optional<cluster::Status>& status = member.monitor->status();
+        return status ? has_item(status->in_arrears, store) : !member.monitor->tried();
+    });
+}
+
+void Membership::note_failure(cluster::SessionNumber session, const std::string& reason) {
+    for (const Member& member : members_) member.monitor->note_failure(session, reason);
+}
+
+io::Task<> Membership::collect_from(std::vector<cluster::StoreId> stores) {
+    for (const cluster::StoreId store : stores) {
+        if (const auto holder = holder_of(store)) co_await holder->collect_debts();
+    }
+}
+
+io::Task<> Membership::make_up_for(cluster::MissedRemoval missed) {
+    std::vector<cluster::StoreId> stores = state_.ledger().stores();
+    std::erase_if(stores, [&](cluster::StoreId store) { return has_item(missed.stores, store) == missed.all_but; });
+    for (const cluster::StoreId store : stores) state_.ledger().charge(store, missed.key);
+    return collect_from(std::move(stores));
+}
+
+io::Task<service::PurgeResult> Membership::purge(std::shared_ptr<const proxy::Purge> purge) {
+    const std::vector<Member> members = members_;
+    std::vector<cluster::StoreId> asked;
+    PoolVector<io::Task<std::optional<std::uint64_t>>> tasks;
+    for (const Member& member : members) {
+        asked.push_back(member.monitor->state().store);
+        tasks.push_back(member.monitor->purge(purge));
+    }
+    const auto counts = co_await io::gather(std::move(tasks));
+
+    service::PurgeResult result;
+    std::vector<cluster::StoreId> missed = state_.ledger().stores();
+    for (std::size_t i = 0; i < members.size(); ++i) {
+        result.removed += counts[i].value_or(0);
+        if (counts[i]) std::erase(missed, asked[i]);
+        if (!counts[i]) result.pending_nodes.push_back(members[i].monitor->state().endpoint);
+    }
+    for (const cluster::StoreId store : missed) state_.ledger().charge(store, OwedRemovals::PurgeSpec(purge->kind(), purge->text()));
+    for (const Member& member : members_) {
+        if (member.monitor->status()) member.monitor->line()->write(cluster::arrears_frame(arrears()));
+    }
+    co_await collect_from(missed);
+    if (!missed.empty()) result.error = co_await state_.flush();
+    co_return result;
+}
+
+io::Task<std::string> Membership::drain(io::Endpoint node, bool draining) {
+    const auto found = std::find_if(members_.begin(), members_.end(), [&](const Member& member) { return member.monitor->state().endpoint == node; });
+    if (found == members_.end()) co_return fmt::format("{} is not a node of this accelerator", node.to_string());
+    const std::shared_ptr<NodeMonitor> monitor = found->monitor;
+    const bool told = co_await monitor->set_draining(draining);
+    co_return told ? std::string() : fmt::format("node {} is down", node.to_string());
+}
+
+std::vector<service::NodeListing> Membership::list() const {
+    std::vector<service::NodeListing> listings;
+    for (const auto& [monitor, entry] : members_) {
+        const cluster::NodeState& state = monitor->state();
+        const char* const condition = !state.up() ? "down" : (state.draining ? "draining" : "up");
+        listings.push_back({state.endpoint, entry.to_string(), condition, monitor->trouble(), state.capacity,
+                            monitor->status() ? monitor->status()->busy_percent : 0U, state_.ledger().debts(state.store)});
+    }
+    return listings;
+}
+
+void Membership::report(metrics::Report& report) const {
+    std::uint64_t up = 0;
+    std::uint64_t draining = 0;
+    for (const cluster::NodeState& node : roster_.nodes) {
+        up += node.up() ? 1 : 0;
+        draining += node.up() && node.draining ? 1 : 0;
+    }
+    report.gauge("cluster.nodes", "Nodes in the cluster", members_.size());
+    report.gauge("cluster.nodes_up", "Nodes in use", up);
+    report.gauge("cluster.nodes_draining", "Those of them that take no new objects", draining);
+    report.counter("cluster.node_failures", "Sessions with nodes that ended or could not begin", counters_.failures);
+    report.gauge("cluster.owed_removals", "Removals and purges waiting for a node to return", state_.ledger().debts());
+    report.counter("hints.received_messages", "Hint updates and pieces of copies applied", counters_.hint_messages);
+    report.counter("hints.received_bytes", "Their size", counters_.hint_bytes);
+}
+
+}  // namespace portico::control

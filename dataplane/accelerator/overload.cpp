@@ -1,0 +1,40 @@
+#include "overload.hpp"
+
+#include "portico/io/tunnel.hpp"
+
+namespace portico::accelerator {
+
+bool OverloadRelief::is_needed(std::size_t connections) {
+    const bool crowded = limits_.connections != 0 && connections > limits_.connections;
+    const bool busy = limits_.busy_percent != 0 && busy_.percent() >= limits_.busy_percent;
+    return (crowded || busy) && !nodes_.taking_clients().empty();
+}
+
+io::Task<io::StreamPtr> OverloadRelief::introduce(io::Endpoint client, cluster::Lane::Route route) {
+    io::StreamPtr node = route.dialer.dial(route.node);
+    const cluster::Login login = co_await cluster::log_in(*node, route.secret, route.session, nodes_.timeout());
+    if (!login.refusal.empty()) co_return nullptr;
+
+    http::HeadWriter head = cluster::begin_request("POST", cluster::path::client);
+    head.field(cluster::field::client, client.to_string());
+    node->write(http::with_body(head));
+    cluster::Response response;
+    const http::ReceiveLimits limits{nodes_.timeout(), 0};
+    const unsigned trouble = co_await http::receive_whole(*node, response, limits);
+    if (trouble != 0 || response.head.status != 200) co_return nullptr;
+    co_return node;
+}
+
+io::Task<bool> OverloadRelief::take(io::Stream& client) {
+    const io::StreamPtr node = co_await introduce(client.remote(), nodes_.route(turns_.choose(nodes_.taking_clients())));
+    if (!node) co_return false;
+    ++passed_;
+    co_await io::join(client, *node, idle_timeout_);
+    co_return true;
+}
+
+void OverloadRelief::report(metrics::Report& report) const {
+    report.counter("overload.passed_clients", "Client connections passed to nodes", passed_);
+}
+
+}  // namespace portico::accelerator

@@ -1,0 +1,53 @@
+// A program, as the admin API sees it.
+#pragma once
+
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "portico/io/task.hpp"
+#include "portico/metrics/report.hpp"
+#include "portico/proxy/purge.hpp"
+#include "portico/proxy/setup.hpp"
+
+namespace portico::service {
+
+struct PurgeResult {
+    // Records in RAM and in stores: an object may be several, and in several places.
+    std::uint64_t removed = 0;
+    // Nodes that are down. They are purged before they are used again.
+    std::vector<io::Endpoint> pending_nodes;
+    // Set if the purge may not survive a crash.
+    std::string error;
+};
+
+struct NodeListing {
+    io::Endpoint address;
+    // The entry of cluster.nodes that it comes from.
+    std::string name;
+    // "up", "draining" or "down".
+    std::string state;
+    // Why it is down.
+    std::string reason;
+    std::uint64_t capacity = 0;
+    unsigned busy_percent = 0;
+    std::uint64_t owed_removals = 0;
+};
+
+class Administered {
+  public:
+    virtual ~Administered() = default;
+
+    virtual const proxy::Setup& setup() const = 0;
+    virtual io::Task<metrics::Report> report() = 0;
+    virtual io::Task<PurgeResult> purge(std::shared_ptr<const proxy::Purge> purge) = 0;
+
+    virtual std::vector<NodeListing> nodes() const = 0;
+    // Gives what went wrong, if anything. A node needs no `node`.
+    virtual io::Task<std::string> drain(std::optional<io::Endpoint> node, bool draining) = 0;
+    // Takes on the new value of one setting. False if that needs a restart.
+    virtual bool adopt(std::string_view /*key*/, const config::Settings& /*settings*/) { return false; }
+};
+
+}  // namespace portico::service

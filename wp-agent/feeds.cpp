@@ -1,0 +1,188 @@
+#include "feeds.hpp"
+
+#include <algorithm>
+#include <map>
+
+#include "portico/base/log.hpp"
+#include "portico/hints/feed.hpp"
+
+namespace portico::wp {
+namespace {
+
+// An accelerator that has not answered so many heartbeats is not waited for.
+constexpr int missed_heartbeats = 5;
+
+Duration milliseconds_in(const cluster::Request& request, std::string_view field, Duration least, Duration most) {
+    const auto count = std::min(request.number(field).value_or(500), static_cast<std::uint64_t>(most / 1ms));
+    return std::max<Duration>(std::chrono::milliseconds(count), least);
+}
+
+}  // namespace
+
+// One accelerator's feed.
+class Feeds::Outlet : Pinned {
+  public:
+    Outlet(Feeds& feeds, io::Stream& stream, const cluster::Request& request, cluster::AcceleratorId reader)
+        : feeds_(feeds), board_(feeds.board_), stream_(stream), reader_(reader),
+          period_(milliseconds_in(request, cluster::field::period, 10ms, 1min)),
+          hints_(feeds.filter_), hot_edition_(feeds.hot_.edition()), last_heard_(io::now()), listener_(feeds.loop_) {
+        const cluster::Bookmark bookmark{request.number(cluster::field::board).value_or(0), request.number(cluster::field::next_notice).value_or(0)};
+        const Duration uptime = milliseconds_in(request, cluster::field::uptime, 0ms, std::chrono::years(100));
+        next_notice_ = board_.resume_point(bookmark, io::now() - uptime);
+        feeds_.outlets_.push_back(this);
+        feeds_.announce_news();
+        listener_.start(listen());
+    }
+
+    ~Outlet() {
+        stream_.set_waker(nullptr);
+        std::erase(feeds_.outlets_, this);
+        feeds_.announce_news();
+    }
+
+    bool open() const noexcept { return listener_.running(); }
+    void beat_now() noexcept { next_heartbeat_ = Instant::min(); }
+
+    // Gives the time at which there may be more.
+    Instant send_what_is_due() {
+        if (stream_.write_space() > 0) {
+            if (io::now() >= next_heartbeat_) send_heartbeat();
+            send_notices();
+            send_acknowledgements();
+            if (std::exchange(hot_edition_, feeds_.hot_.edition()) != feeds_.hot_.edition())
+                stream_.write(cluster::encode_frame(cluster::FrameType::hot, feeds_.hot_.keys()));
+            send_hints();
+        }
+        // The stream wakes the listener, so room in it has to be looked for.
+        return stream_.write_space() == 0 ? io::now() + 2ms : std::min(next_update_, next_heartbeat_);
+    }
+
+  private:
+    bool attentive() const { return io::now() - last_heard_ < period_ * missed_heartbeats; }
+    bool is_other(const Outlet& outlet) const { return outlet.reader_ != reader_; }
+
+    bool is_done_with(std::uint64_t number) const {
+        return !attentive() || (number < next_notice_ && !unacknowledged_.contains(number));
+    }
+
+    void send_heartbeat() {
+        cluster::Status status{.busy_percent = static_cast<std::uint8_t>(feeds_.busy_.percent()), .draining = feeds_.draining_,
+                               .takes_clients = feeds_.takes_clients_, .bookmark = {board_.id(), next_notice_}};
+        for (const Outlet* other : feeds_.outlets_) {
+            if (!is_other(*other)) continue;
+            ++status.other_accelerators;
+            if (other->attentive()) status.in_arrears.insert(status.in_arrears.end(), other->arrears_.begin(), other->arrears_.end());
+        }
+        stream_.write(cluster::status_frame(status));
+        next_heartbeat_ = io::now() + period_;
+    }
+
+    void send_hints() {
+        while (io::now() >= next_update_ && stream_.write_space() > 0) {
+            if (hints_.next(message_)) {
+                feeds_.hint_bytes_ += message_.size();
+                stream_.write(cluster::encode_frame(cluster::FrameType::hints, message_));
+            } else {
+                next_update_ = io::now() + feeds_.update_period_;
+            }
+        }
+    }
+
+    void send_notices() {
+        if (next_notice_ < board_.first()) {
+            stream_.write(cluster::encode_frame(cluster::FrameType::gap, {}));
+            next_notice_ = board_.first();
+        }
+        while (next_notice_ < board_.end() && unacknowledged_.size() < cluster::max_open_notices && stream_.write_space() > 0) {
+            const NoticeBoard::Posting& posting = board_.at(next_notice_++);
+            if (posting.author == reader_) continue;
+            unacknowledged_.emplace(next_notice_ - 1, posting.notice.id);
+            stream_.write(cluster::notice_frame(posting.notice));
+        }
+    }
+
+    void send_acknowledgements() {
+        std::erase_if(posted_, [this](const auto& entry) {
+            const auto awaits = [&](const Outlet* other) { return is_other(*other) && !other->is_done_with(entry.first); };
+            if (std::any_of(feeds_.outlets_.begin(), feeds_.outlets_.end(), awaits)) return false;
+            stream_.write(cluster::acknowledgement_frame(entry.second));
+            return true;
+        });
+    }
+
+    io::Task<> listen() {
+        for (bool sound = true; sound;) {
+            const std::optional<cluster::Frame> frame = co_await cluster::receive_frame(stream_, std::max<Duration>(1min, period_ * missed_heartbeats));
+            sound = frame && take(*frame);
+            last_heard_ = io::now();
+            if (!sound || frame->type != cluster::FrameType::arrears) board_.changed().notify();
+        }
+    }
+
+    // False if the frame breaks the protocol.
+    bool take(const cluster::Frame& frame) {
+        if (frame.type == cluster::FrameType::notice) {
+            std::optional<cluster::Notice> notice = cluster::parse_notice(frame.payload);
+            if (!notice || posted_.size() >= cluster::max_open_notices) return false;
+            const cluster::NoticeId id = notice->id;
+            posted_.emplace(board_.post(reader_, std::move(*notice)), id);
+        } else if (frame.type == cluster::FrameType::acknowledgement) {
+            const auto id = cluster::parse_acknowledgement(frame.payload);
+            const auto found = std::find_if(unacknowledged_.begin(), unacknowledged_.end(), [&](const auto& entry) { return entry.second == id; });
+            if (found != unacknowledged_.end()) unacknowledged_.erase(found);
+        } else if (frame.type == cluster::FrameType::arrears) {
+            auto arrears = cluster::parse_arrears(frame.payload);
+            if (!arrears) return false;
+            if (std::exchange(arrears_, *arrears) != *arrears) feeds_.announce_news();
+        }
+        return true;
+    }
+
+    Feeds& feeds_;
+    NoticeBoard& board_;
+    io::Stream& stream_;
+    cluster::AcceleratorId reader_;
+    Duration period_;
+    hints::Feed hints_;
+    std::string message_;
+    std::uint64_t hot_edition_;
+    std::uint64_t next_notice_ = 0;
+    // Both by their numbers on the board: the notices sent to this accelerator, and those from it.
+    std::map<std::uint64_t, cluster::NoticeId> unacknowledged_;
+    std::map<std::uint64_t, cluster::NoticeId> posted_;
+    std::vector<cluster::StoreId> arrears_;
+    Instant last_heard_;
+    Instant next_heartbeat_;
+    Instant next_update_;
+    io::Fiber listener_;
+};
+
+Feeds::Feeds(io::Driver& driver, const config::Settings& settings, const hints::CountingFilter& filter, NoticeBoard& board, const HotList& hot)
+    : loop_(driver.loop()), busy_(driver), filter_(filter), board_(board), hot_(hot),
+      update_period_(settings.hints.update_period), takes_clients_(settings.overload.enabled()) {}
+
+io::Task<> Feeds::serve(io::Stream& stream, const cluster::Request& request, cluster::AcceleratorId reader, const bool& dismissed) {
+    stream.write(http::begin_response(200).finish());
+    Outlet outlet(*this, stream, request, reader);
+    while (outlet.open() && !dismissed) co_await board_.changed().wait(outlet.send_what_is_due());
+}
+
+void Feeds::announce_news() {
+    for (Outlet* outlet : outlets_) outlet->beat_now();
+    board_.changed().notify();
+}
+
+void Feeds::set_draining(bool draining) {
+    if (std::exchange(draining_, draining) != draining) log::info("{}", draining ? "draining" : "no longer draining");
+    announce_news();
+}
+
+void Feeds::report(metrics::Report& report) const {
+    report.gauge("node.accelerators", "Accelerators that are connected", outlets_.size());
+    report.gauge("node.draining", "1 if the node is draining", draining_ ? 1 : 0);
+    report.counter("node.hot_objects", "Objects offered to the accelerators' RAM caches", hot_.objects_listed());
+    report.counter("node.notices", "Purges and changes passed on between accelerators", board_.end() - 1);
+    report.counter("hints.sent_bytes", "Hint updates and copies sent to accelerators", hint_bytes_);
+}
+
+}  // namespace portico::wp

@@ -1,0 +1,41 @@
+// What a node tells each accelerator unasked: heartbeats, hints, hot objects, and the others' notices.
+#pragma once
+
+#include "hot_list.hpp"
+#include "notice_board.hpp"
+#include "portico/cluster/protocol.hpp"
+#include "portico/hints/counting_filter.hpp"
+#include "portico/io/busy_meter.hpp"
+#include "portico/metrics/report.hpp"
+
+namespace portico::wp {
+
+class Feeds : Pinned {
+  public:
+    Feeds(io::Driver& driver, const config::Settings& settings, const hints::CountingFilter& filter, NoticeBoard& board, const HotList& hot);
+
+    // Answers GET /feed, and ends with the stream or when the fiber is woken with `dismissed` set.
+    io::Task<> serve(io::Stream& stream, const cluster::Request& request, cluster::AcceleratorId reader, const bool& dismissed);
+
+    void set_draining(bool draining);
+    void report(metrics::Report& report) const;
+
+  private:
+    class Outlet;
+
+    // Has every feed send a heartbeat now.
+    void announce_news();
+
+    io::Loop& loop_;
+    io::BusyMeter busy_;
+    const hints::CountingFilter& filter_;
+    NoticeBoard& board_;
+    const HotList& hot_;
+    Duration update_period_;
+    bool takes_clients_;
+    bool draining_ = false;
+    std::vector<Outlet*> outlets_;
+    std::uint64_t hint_bytes_ = 0;
+};
+
+}  // namespace portico::wp
