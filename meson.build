@@ -12,6 +12,11 @@ add_project_arguments(
   cpp.get_supported_arguments('-Wno-subobject-linkage'),
   language: 'cpp')
 
+# GCC defines it by itself. The pools must step aside, or they hide every use after free.
+if cpp.get_id() == 'clang' and get_option('b_sanitize').contains('address')
+  add_project_arguments('-D__SANITIZE_ADDRESS__=1', language: 'cpp')
+endif
+
 public_headers = include_directories('include')
 # The programs' own headers are included by their path from the top of the tree.
 tree_headers = include_directories('.')

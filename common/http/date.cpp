@@ -1,6 +1,6 @@
 #include "portico/http/date.hpp"
 
-#include <fmt/core.h>
+#include <fmt/compile.h>
 
 #include "portico/base/text.hpp"
 
@@ -50,11 +50,12 @@ std::optional<Date> parse_date(std::string_view text) {
                            text.front() == ',' ? ", dd bbb yyyy hh:mm:ss GMT" : " bbb ed hh:mm:ss yyyy");
 }
 
+// Clang and GCC spell the symbol behind a plain format_to_n differently, so Clang cannot link one.
 DateText::DateText(Date date) {
     const auto days = std::chrono::floor<std::chrono::days>(date);
     const std::chrono::year_month_day civil(days);
     const auto seconds = (date - days).count();
-    fmt::format_to_n(text_.data(), text_.size(), "{}, {:02} {} {:04} {:02}:{:02}:{:02} GMT",
+    fmt::format_to_n(text_.data(), text_.size(), FMT_COMPILE("{}, {:02} {} {:04} {:02}:{:02}:{:02} GMT"),
                      weekday_names[std::chrono::weekday(days).c_encoding()],
                      static_cast<unsigned>(civil.day()),
                      month_names[static_cast<unsigned>(civil.month()) - 1], static_cast<int>(civil.year()),

@@ -12,6 +12,7 @@ build_packages=(
 
 # To run the tests and benchmarks.
 test_packages=(
+    clang libclang-rt-14-dev
     dnsmasq-base dpkg-dev haproxy iputils-ping nftables nginx-light python3-pytest wrk
 )
 

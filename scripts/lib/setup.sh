@@ -58,7 +58,7 @@ install_packages() {
 configure() {
     [[ -f $1/build.ninja ]] && return
     # A unity build parses the system's headers once for each library, and is several times faster.
-    meson setup -Dunity=on -Dunity_size=1000 "${@:2}" "$1" >/dev/null ||
+    meson setup -Dunity=on -Dunity_size=1000 -Dmerge_tests=true "${@:2}" "$1" >/dev/null ||
         die "cannot configure the build: see $1/meson-logs/meson-log.txt"
 }
 

@@ -19,6 +19,28 @@ step() {
     return "$status"
 }
 
+declare -A aside_pids aside_logs
+
+# begin_aside NAME COMMAND... Starts a step that uses only the CPU time that the others leave.
+begin_aside() {
+    aside_logs[$1]=$(mktemp)
+    (renice --priority 19 --pid "$BASHPID" >/dev/null && "${@:2}") >"${aside_logs[$1]}" 2>&1 &
+    aside_pids[$1]=$!
+}
+
+# finish_aside NAME. Waits for that step, and records it.
+finish_aside() {
+    local status=0
+    wait "${aside_pids[$1]}" || status=$?
+    step "$1" replay "${aside_logs[$1]}" "$status"
+}
+
+replay() {
+    cat "$1"
+    rm "$1"
+    return "$2"
+}
+
 finish_steps() {
     announce "Summary"
     /usr/bin/python3 scripts/lib/tally.py "$results"

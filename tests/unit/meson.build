@@ -1,4 +1,4 @@
-gtest = [dependency('gtest', main: true), dependency('gmock')]
+gtest = [dependency('gtest'), dependency('gmock')]
 
 # Each folder adds `name: {'sources': files(...), 'dependencies': [...]}`.
 suites = {}
@@ -8,11 +8,26 @@ foreach part : ['io', 'uring', 'config', 'hints', 'dns', 'http', 'rules', 'cachi
   subdir(part)
 endforeach
 
+# Most of a test's build is the headers that all of them share.
+programs = {}
 foreach name, suite : suites
-  test(name,
-    executable(name + '_test', suite['sources'],
-      dependencies: [gtest, support_dep, suite['dependencies']],
-      # Test bodies are large and gain nothing from the optimiser.
-      override_options: ['optimization=0']),
-    protocol: 'gtest', timeout: 300)
+  program = name
+  if get_option('merge_tests')
+    program = name in ['storage', 'tcp', 'net', 'port', 'io', 'uring', 'dns'] ? 'transport' : 'cache'
+  endif
+  programs += {program: programs.get(program, []) + [name]}
+endforeach
+
+foreach program, names : programs
+  sources = files('support/main.cpp')
+  uses = [gtest, support_dep]
+  foreach name : names
+    sources += suites[name]['sources']
+    uses += [suites[name]['dependencies']]
+  endforeach
+  # Test bodies are large and gain nothing from the optimiser.
+  built = executable(program + '_test', sources, dependencies: uses, override_options: ['optimization=0'])
+  foreach name : names
+    test(name, built, env: {'PORTICO_TEST_FOLDER': name}, protocol: 'gtest', timeout: 600)
+  endforeach
 endforeach

@@ -26,7 +26,7 @@ TEST(Ledger, DebtsStandUntilConfirmedAndLaterOnesBeyond) {
     ledger.open(StoreId(1));
     ledger.charge(StoreId(1), "http://h/a");
     ledger.begin_payment(StoreId(1));
-    EXPECT_THAT(ledger.begin_payment(StoreId(1)).keys(), testing::ElementsAre("http://h/a"));
+    EXPECT_THAT(ledger.begin_payment(StoreId(1)).keys(), ::testing::ElementsAre("http://h/a"));
     ledger.charge(StoreId(1), "http://h/a");
     ledger.confirm_payment(StoreId(1));
     EXPECT_EQ(ledger.debts(), 1U);
@@ -49,8 +49,9 @@ TEST(Ledger, TheFileIsAsDocumented) {
                              "\1\11\0\0\0http://p/"s + "\377\12\0\0\0http://h/a"s;
     Ledger ledger = Ledger::decode(file);
     EXPECT_EQ(ledger.encode(), file);
-    EXPECT_THAT(ledger.begin_payment(StoreId(7)).keys(), testing::ElementsAre("http://h/a"));
-    for (std::size_t size = 0; size < file.size(); ++size) EXPECT_THROW(Ledger::decode(file.substr(0, size)), Error);
+    EXPECT_THAT(ledger.begin_payment(StoreId(7)).keys(), ::testing::ElementsAre("http://h/a"));
+    for (std::size_t size = 0; size < file.size(); ++size)
+        EXPECT_THROW(Ledger::decode(file.substr(0, size)), Error);
 }
 
 }  // namespace

@@ -85,7 +85,7 @@ TEST_F(LoginTest, ANodeNamesAnotherVersion) {
 }
 
 TEST_F(LoginTest, NoRequestIsTakenBeforeTheLogin) {
-    EXPECT_EQ(refusal_of(remove_request("http://h/").to_string()), "it did not log in");
+    EXPECT_EQ(refusal_of(remove_request("http://h/", Durability::soon).to_string()), "it did not log in");
 }
 
 TEST_F(LoginTest, AFrozenNodeIsGivenUpOn) {
