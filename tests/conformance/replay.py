@@ -4,13 +4,12 @@ second pass takes from the origin anything that the rules let be cached."""
 
 import argparse
 import gzip
-import queue
 import re
 import sys
 import tempfile
 import threading
 import time
-from collections import Counter
+from collections import Counter, deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -130,14 +129,12 @@ def check(connection, entry, sizes):
 
 def replay(proxy, entries, sizes):
     """Returns the number of requests that were "right", "bypassed" and "wrong"."""
-    waiting = queue.SimpleQueue()
-    for entry in entries + [None] * CLIENTS:
-        waiting.put(entry)
+    waiting = deque(entries)
 
     def client(_):
         outcomes = Counter()
-        with closing(HTTPConnection(*proxy.address, timeout=120)) as connection:
-            while entry := waiting.get():
+        with closing(HTTPConnection(*proxy.address, timeout=120)) as connection, suppress(IndexError):
+            while entry := waiting.popleft():
                 try:
                     outcomes["bypassed" if check(connection, entry, sizes) else "right"] += 1
                 except (LabError, HTTPException, OSError) as error:
@@ -147,7 +144,11 @@ def replay(proxy, entries, sizes):
         return outcomes
 
     with ThreadPoolExecutor(CLIENTS) as clients:
-        return sum(clients.map(client, range(CLIENTS)), Counter())
+        try:
+            return sum(clients.map(client, range(CLIENTS)), Counter())
+        finally:
+            # After Ctrl-C, the clients must not go on.
+            waiting.clear()
 
 
 def run_passes(cluster, origin, entries, sizes):
@@ -164,7 +165,7 @@ def run_passes(cluster, origin, entries, sizes):
               f"{outcomes['wrong']} wrong, {outcomes['bypassed']} bypassed; "
               f"{len(origin.served)} origin requests for {sum(origin.served) / MIB:.0f} MiB", flush=True)
     if dropped := cluster.stats()["push"]["dropped"]:
-        print(f"{dropped} records were dropped because the disk did not keep up")
+        print(f"{dropped} records were dropped because the push queue was full")
     return not wrong and len(origin.served) == outcomes["bypassed"]
 
 
@@ -172,6 +173,7 @@ def main():
     parser = argparse.ArgumentParser(prog="scripts/replay", description=__doc__)
     parser.add_argument("log", type=Path, metavar="LOG", help="plain, or compressed and named *.gz")
     parser.add_argument("--dir", type=Path, default="/var/tmp", help="where the store is made (%(default)s)")
+    parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a further setting")
     options = parser.parse_args()
     entries, sizes, skipped = read_log(options.log)
     store_size = room_needed(entries, sizes) * 3 // 2 // MIB + 64
@@ -184,6 +186,7 @@ def main():
         run("mount", "--bind", hosts, "/etc/hosts")
         threading.Thread(target=origin.serve_forever, daemon=True).start()
         settings = {"store.size": f"{store_size}MiB", "cache.slice_size": SLICE}
+        settings |= {key: value for key, _, value in (each.partition("=") for each in options.set)}
         with Cluster(Path(name) / "cluster", settings, CONFIG, nodes=1) as cluster:
             return 0 if run_passes(cluster, origin, entries, sizes) else 1
 
