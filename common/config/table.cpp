@@ -24,11 +24,14 @@ void finish(Rule& rule, const Value& table) {
 
 void finish(Port& port, const Value& table) {
     require(table, "device");
-    require(table, "address");
+    if (port.address.empty()) table.reject("address is missing");
+    const io::Network link_local{io::IpAddress(io::IpAddress::Bytes{0xfe, 0x80}), 10};
     for (const Route& route : port.routes) {
-        if (port.address.contains(route.via)) continue;
+        const auto has_gateway = [&](const io::Network& network) { return network.contains(route.via); };
+        if (has_gateway(link_local) || std::any_of(port.address.begin(), port.address.end(), has_gateway))
+            continue;
         table.reject(fmt::format("the gateway {} is not in the port's network, {}", route.via.to_string(),
-                                 port.address.to_string()));
+                                 port.address.front().to_string()));
     }
 }
 
@@ -113,13 +116,13 @@ Fields fields_of(Settings& s) {
         {"ram_cache.size", s.ram_cache.size, Size{}},
         {"ram_cache.max_object_size", s.ram_cache.max_object_size, Size{}},
         {"ram_cache.max_evictions", s.ram_cache.max_evictions, Count{}},
-{"ram_cache.admit", s.ram_cache.admit, Choice<RamAdmission>{{"all", "hot"}}},
+        {"ram_cache.admit", s.ram_cache.admit, Choice<RamAdmission>{{"all", "hot"}}},
 
         {"cluster.nodes", s.cluster.nodes, NodeList{}},
-{"cluster.push_to", s.cluster.push_to, NodeList{}},
-{"cluster.placement", s.cluster.placement, Choice<Placement>{{"load", "round-robin"}}},
-{"cluster.dns_period", s.cluster.dns_period, Time{}},
-{"cluster.state_file", s.cluster.state_file, Path{}},
+        {"cluster.push_to", s.cluster.push_to, NodeList{}},
+        {"cluster.placement", s.cluster.placement, Choice<Placement>{{"load", "round-robin"}}},
+        {"cluster.dns_period", s.cluster.dns_period, Time{}},
+        {"cluster.state_file", s.cluster.state_file, Path{}},
         {"cluster.secret_file", s.cluster.secret_file, Path{}},
         {"cluster.push_connections", s.cluster.push_connections, Count{1, 64}},
         {"cluster.lookup_connections", s.cluster.lookup_connections, Count{1, 64}},
@@ -130,12 +133,12 @@ Fields fields_of(Settings& s) {
         {"hints.update_period", s.hints.update_period, Time{}},
 
         {"overload.busy_percent", s.overload.busy_percent, Count{0, 100}},
-{"overload.connections", s.overload.connections, Count{}},
+        {"overload.connections", s.overload.connections, Count{}},
 
-{"node.listen", s.node.listen, Listener{}},
+        {"node.listen", s.node.listen, Listener{}},
         {"node.max_connections", s.node.max_connections, Count{1}},
-{"node.hot_objects", s.node.hot_objects, Count{0, 1024}},
-{"node.hot_hits", s.node.hot_hits, Count{1, 255}},
+        {"node.hot_objects", s.node.hot_objects, Count{0, 1024}},
+        {"node.hot_hits", s.node.hot_hits, Count{1, 255}},
 
         {"store.path", s.store.path, Path{}},
         {"store.size", s.store.size, Size{16 * mib, 16384 * gib}},
@@ -158,6 +161,7 @@ Fields fields_of(Settings& s) {
 
         {"log.level", s.log.level, Choice<log::Level>{{"debug", "info", "warning", "error"}}},
 
+        {"embedded.ipv6", s.embedded.ipv6, Flag{}},
         {"embedded.subnet", s.embedded.subnet, Subnet{}},
         {"embedded.driver", s.embedded.driver, Choice<EmbeddedDriver>{{"auto", "af_xdp", "af_packet"}}},
 
@@ -189,9 +193,12 @@ Fields fields_of(Rule& rule) {
 Fields fields_of(Port& port) {
     using namespace codec;
     return {
-        {"port.device", port.device, Text{}},     {"port.address", port.address, InterfaceAddress{}},
-        {"port.mtu", port.mtu, Count{576, 9000}}, {"port.routes", port.routes, Record<Route>{}},
+        {"port.device", port.device, Text{}},
+        {"port.address", port.address, InterfaceAddress{}},
+        {"port.mtu", port.mtu, Count{576, 9000}},
+        {"port.routes", port.routes, Record<Route>{}},
         {"port.offloads", port.offloads, Flag{}},
+        {"port.service_addresses", port.service_addresses, Address{}},
     };
 }
 

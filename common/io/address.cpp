@@ -19,10 +19,6 @@ std::optional<IpAddress> IpAddress::parse(std::string_view text) {
     return std::nullopt;
 }
 
-bool IpAddress::is_v4() const noexcept {
-    return std::memcmp(bytes_.data(), IpAddress().bytes_.data(), 12) == 0;
-}
-
 bool IpAddress::is_unspecified() const noexcept {
     return *this == IpAddress() || bytes_ == Bytes{};
 }

@@ -25,6 +25,12 @@ bool is_local_or_special(const io::IpAddress& address) {
     return any_contains(networks, address);
 }
 
+bool has_address(const config::Port& port, const io::IpAddress& address) {
+    return std::ranges::count(port.address, address, &io::Network::address) +
+               std::ranges::count(port.service_addresses, address) >
+           0;
+}
+
 bool is_part_of_cluster(const config::Settings& settings, const io::Endpoint& destination) {
     const auto& nodes = settings.cluster.nodes;
     const auto is_destination = [&](const config::Server& node) {
@@ -34,7 +40,7 @@ bool is_part_of_cluster(const config::Settings& settings, const io::Endpoint& de
         return true;
     const bool has_port_address =
         std::any_of(settings.ports.begin(), settings.ports.end(),
-                    [&](const auto& port) { return port.address.address == destination.address; });
+                    [&](const config::Port& port) { return has_address(port, destination.address); });
     return std::any_of(
         settings.proxy.listen.begin(), settings.proxy.listen.end(), [&](const io::Endpoint& own) {
             return own == destination ||

@@ -34,6 +34,27 @@ void try_sysctl(const std::string& key, int value) {
     std::ofstream("/proc/sys/net/" + key) << value;
 }
 
+void add_ipv6(const std::string& name, const std::optional<io::Network>& address) {
+    if (!address) return;
+    try_sysctl(fmt::format("ipv6/conf/{}/accept_dad", name), 0);
+    try_sysctl(fmt::format("ipv6/conf/{}/accept_ra", name), 0);
+    try_sysctl(fmt::format("ipv6/conf/{}/disable_ipv6", name), 0);
+    run_tool({"ip", "address", "add", address->to_string(), "dev", name, "nodad"});
+}
+
+// As docs/handoff.md has it. A kernel without policy routing leaves the node to say that it cannot take
+// handoffs.
+void accept_handoffs_for(const io::IpAddress& proxy) {
+    const std::string family = proxy.is_v4() ? "-4" : "-6";
+    try {
+        run_tool({"ip", family, "route", "add", "local", proxy.to_string(), "dev", "lo", "table", "3128"});
+        run_tool({"ip", family, "rule", "add", "iif", "eth0", "to", proxy.to_string(), "ipproto", "tcp",
+                  "table", "3128"});
+    } catch (const Error&) {
+        return;
+    }
+}
+
 NetNamespace quiet_namespace() {
     NetNamespace made = NetNamespace::create();
     made.run([] {
@@ -73,10 +94,16 @@ Network::Network(const Plan& plan, std::uint32_t mark) : mark_(mark), bridge_(qu
     const std::string host = unused_interface_name();
     port_ = host + "-port";
     add_kernel_link(host, "host", plan.host());
+    add_ipv6(host, plan.twin_of(plan.host()));
     add_port(plan.dataplane());
     for (std::size_t index = 0; index < plan.nodes().size(); ++index) {
         nodes_.push_back(quiet_namespace());
-        nodes_.back().run([&] { add_kernel_link("eth0", node_name(index), plan.node(index)); });
+        nodes_.back().run([&] {
+            add_kernel_link("eth0", node_name(index), plan.node(index));
+            add_ipv6("eth0", plan.twin_of(plan.node(index)));
+            accept_handoffs_for(plan.dataplane().address);
+            if (const auto twin = plan.twin_of(plan.dataplane())) accept_handoffs_for(twin->address);
+        });
     }
 }
 

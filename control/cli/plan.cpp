@@ -41,6 +41,13 @@ io::Network Plan::node(std::size_t index) const {
     return address(first_node_offset + index);
 }
 
+std::optional<io::Network> Plan::twin_of(const io::Network& address) const {
+    if (!user_.embedded.ipv6) return std::nullopt;
+    const std::uint32_t first = subnet().address.to_v4();
+    return io::Network::parse(
+        fmt::format("fd70:0:{:x}:{:x}::{}/64", first >> 16, first & 0xffff, address.address.to_v4() - first));
+}
+
 io::Endpoint Plan::proxy() const {
     return {dataplane().address, user_.proxy.listen.front().port};
 }
@@ -66,6 +73,7 @@ std::vector<std::string> Plan::replaced_keys() const {
 config::Settings Plan::settings_for(std::string_view program) const {
     config::Settings settings = user_;
     settings.access.clients.push_back({host().address, 32});
+    if (const auto twin = twin_of(host())) settings.access.clients.push_back({twin->address, 128});
     settings.admin.socket = folder_.socket_from_within(program);
     settings.cluster.nodes.clear();
     for (const io::Endpoint& node : nodes_) settings.cluster.nodes.push_back(config::Server::at(node));
@@ -79,7 +87,9 @@ config::Settings Plan::settings_for(std::string_view program) const {
 
 config::Settings Plan::dataplane_settings(std::string_view driver, std::string_view interface) const {
     config::Settings settings = settings_for(dataplane_name);
-    settings.ports = {{.device = fmt::format("net_{}0,iface={}", driver, interface), .address = dataplane()}};
+    settings.ports = {
+        {.device = fmt::format("net_{}0,iface={}", driver, interface), .address = {dataplane()}}};
+    if (const auto twin = twin_of(dataplane())) settings.ports.front().address.push_back(*twin);
     return settings;
 }
 

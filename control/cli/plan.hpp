@@ -27,6 +27,8 @@ class Plan {
     io::Network host() const { return address(1); }
     io::Network dataplane() const { return address(2); }
     io::Network node(std::size_t index) const;
+    // The same host's IPv6 address, if the cluster has them.
+    std::optional<io::Network> twin_of(const io::Network& address) const;
     const std::vector<io::Endpoint>& nodes() const noexcept { return nodes_; }
     // Where clients connect.
     io::Endpoint proxy() const;

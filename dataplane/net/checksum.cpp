@@ -51,10 +51,14 @@ Checksum& Checksum::add(std::string_view bytes) noexcept {
     return *this;
 }
 
-Checksum& Checksum::add_pseudo_header(std::uint32_t source, std::uint32_t destination, std::uint8_t protocol,
-                                      std::size_t length) noexcept {
-    sum_ += std::uint64_t{htobe32(source)} + htobe32(destination) + htobe16(protocol) +
-            htobe16(static_cast<std::uint16_t>(length));
+Checksum& Checksum::add_pseudo_header(const io::IpAddress& source, const io::IpAddress& destination,
+                                      std::uint8_t protocol, std::size_t length) noexcept {
+    // The rest of a mapped IPv4 address is 0xffff, which adds nothing in one's complement.
+    for (const io::IpAddress* address : {&source, &destination}) {
+        for (const std::uint32_t word : std::bit_cast<std::array<std::uint32_t, 4>>(address->bytes()))
+            sum_ += word;
+    }
+    sum_ += std::uint64_t{htobe16(protocol)} + htobe16(static_cast<std::uint16_t>(length));
     return *this;
 }
 

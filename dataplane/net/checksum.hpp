@@ -3,6 +3,8 @@
 #include <cstdint>
 #include <string_view>
 
+#include "portico/io/address.hpp"
+
 namespace portico::net {
 
 // The Internet checksum (RFC 1071). Results are in the packet's byte order: store them as they are.
@@ -10,9 +12,8 @@ class Checksum {
   public:
     // Only the last part may be of odd length.
     Checksum& add(std::string_view bytes) noexcept;
-    // Numbers are in host order.
-    Checksum& add_pseudo_header(std::uint32_t source, std::uint32_t destination, std::uint8_t protocol,
-                                std::size_t length) noexcept;
+    Checksum& add_pseudo_header(const io::IpAddress& source, const io::IpAddress& destination,
+                                std::uint8_t protocol, std::size_t length) noexcept;
 
     // Not yet complemented, as devices want it for a start.
     std::uint16_t partial() const noexcept;

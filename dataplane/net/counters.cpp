@@ -3,9 +3,10 @@
 namespace portico::net {
 
 void Counters::report(metrics::Report& report) const {
-    report.counter("net.arp_requests", "ARP requests sent, with announcements", arp_requests);
-    report.counter("net.arp_replies", "ARP replies sent", arp_replies);
-    report.counter("net.address_conflicts", "ARP packets in which another host claims our address",
+    report.counter("net.arp_requests", "ARP requests and neighbour solicitations sent, with announcements",
+                   arp_requests);
+    report.counter("net.arp_replies", "Answers to those of others", arp_replies);
+    report.counter("net.address_conflicts", "Packets in which another host claims our address",
                    address_conflicts);
     report.counter("net.echo_replies", "Pings answered", echo_replies);
     report.counter("net.icmp_errors_in", "ICMP errors received about TCP segments", icmp_errors_in);

@@ -20,7 +20,7 @@ constexpr bool is_group(const Mac& mac) {
 // In host order.
 using Ipv4Address = std::uint32_t;
 
-enum class EtherType : std::uint16_t { ipv4 = 0x0800, arp = 0x0806 };
+enum class EtherType : std::uint16_t { ipv4 = 0x0800, arp = 0x0806, ipv6 = 0x86dd };
 
 struct EthernetHeader {
     static constexpr std::size_t size = 14;

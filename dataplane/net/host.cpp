@@ -10,7 +10,8 @@ std::vector<Interface> make_interfaces(const Host::Setup& setup) {
     std::vector<Interface> interfaces;
     for (const config::Port& port : setup.ports) {
         Link* link = setup.links[interfaces.size()];
-        interfaces.push_back({Subnet(port.address), static_cast<std::uint16_t>(port.mtu), link->mac(), link});
+        interfaces.push_back({std::vector<Subnet>(port.address.begin(), port.address.end()),
+                              static_cast<std::uint16_t>(port.mtu), link->mac(), link});
     }
     return interfaces;
 }
@@ -26,18 +27,19 @@ Host::Host(io::Loop& loop, const Setup& setup)
       neighbors_(loop, interfaces_, counters_, [this](std::string_view frame) { on_unresolved(frame); }),
       tcp_(loop, *this, setup.tcp, setup.key) {}
 
-bool Host::is_local(const io::IpAddress& address) const noexcept {
-    return address.is_v4() && routes_.is_local(address.to_v4());
-}
-
 std::optional<tcp::Path> Host::path_to(const io::IpAddress& remote) const {
-    const std::optional<NextHop> hop = remote.is_v4() ? routes_.find(remote.to_v4()) : std::nullopt;
+    const std::optional<NextHop> hop = routes_.find(remote);
     if (!hop) return std::nullopt;
     const Interface& interface = interfaces_[hop->interface];
     return tcp::Path{
-        io::IpAddress::v4(interface.subnet.address),
-        static_cast<std::uint16_t>(interface.mtu - Ipv4Packet::header_size - tcp::min_header_size),
-        interface.link->offload_size()};
+        *interface.address_towards(hop->address),
+        static_cast<std::uint16_t>(interface.mtu - ip_header_size(remote) - tcp::min_header_size),
+        interface.link->offload_size(remote)};
+}
+
+bool Host::is_neighbor(const io::IpAddress& address) const {
+    const std::optional<NextHop> hop = routes_.find(address);
+    return hop && hop->address == address;
 }
 
 void Host::receive(std::size_t interface, const IncomingFrame& frame) {
@@ -47,32 +49,35 @@ void Host::receive(std::size_t interface, const IncomingFrame& frame) {
         return;
     }
     const EthernetHeader ethernet = EthernetHeader::read(frame.data.bytes.data());
-    const std::string_view body = frame.data.bytes.substr(EthernetHeader::size);
     const bool is_arp = ethernet.type == EtherType::arp;
-    if (ethernet.destination != interfaces_[interface].mac &&
-        !(is_arp && ethernet.destination == broadcast_mac)) {
+    const bool is_for_a_group = is_arp ? ethernet.destination == broadcast_mac
+                                       : ethernet.type == EtherType::ipv6 && is_group(ethernet.destination);
+    if (ethernet.destination != interfaces_[interface].mac && !is_for_a_group) {
         ++drops.not_for_us;
-    } else if (ethernet.type == EtherType::ipv4) {
-        receive_ipv4(body, frame);
+    } else if (ethernet.type == EtherType::ipv4 || ethernet.type == EtherType::ipv6) {
+        receive_ip(interface, ethernet, frame);
     } else if (!is_arp) {
         ++drops.unknown_protocol;
-    } else if (const std::optional<ArpPacket> arp = ArpPacket::parse(body)) {
-        neighbors_.receive(interface, *arp, core_ == 0);
+    } else if (const auto arp = ArpPacket::parse(frame.data.bytes.substr(EthernetHeader::size))) {
+        neighbors_.receive(interface, NeighborMessage::from_arp(*arp), core_ == 0);
     } else {
         ++drops.malformed;
     }
 }
 
-void Host::receive_ipv4(std::string_view bytes, const IncomingFrame& frame) {
+void Host::receive_ip(std::size_t interface, const EthernetHeader& ethernet, const IncomingFrame& frame) {
     Counters::Drops& drops = counters_.drops;
-    const std::optional<Ipv4Packet> packet = Ipv4Packet::parse(bytes);
-    if (!packet) {
+    const std::optional<IpPacket> packet = IpPacket::parse(frame.data.bytes.substr(EthernetHeader::size));
+    if (!packet || ether_type_for(packet->source) != ethernet.type) {
         ++drops.malformed;
     } else if (packet->is_truncated) {
         ++drops.truncated;
-    } else if (!Checksum().add(packet->header).is_valid()) {
+    } else if (packet->source.is_v4() && !Checksum().add(packet->header).is_valid()) {
         ++drops.bad_checksum;
-    } else if (!routes_.is_local(packet->destination)) {
+    } else if (packet->protocol == protocol::icmp6 &&
+               (is_neighbor_discovery(*packet) || is_listener_query(*packet))) {
+        receive_link_message(interface, ethernet.source, *packet);
+    } else if (is_group(ethernet.destination) || !routes_.is_local(packet->destination)) {
         ++drops.not_for_us;
     } else if (!routes_.is_peer(packet->source)) {
         ++drops.bad_source;
@@ -80,7 +85,7 @@ void Host::receive_ipv4(std::string_view bytes, const IncomingFrame& frame) {
         ++drops.fragment;
     } else if (packet->protocol == protocol::tcp) {
         receive_tcp(*packet, frame);
-    } else if (packet->protocol == protocol::icmp) {
+    } else if (packet->protocol == icmp_protocol_for(packet->source)) {
         receive_icmp(*packet);
     } else {
         ++drops.unknown_protocol;
@@ -88,7 +93,7 @@ void Host::receive_ipv4(std::string_view bytes, const IncomingFrame& frame) {
     }
 }
 
-void Host::receive_tcp(const Ipv4Packet& packet, const IncomingFrame& frame) {
+void Host::receive_tcp(const IpPacket& packet, const IncomingFrame& frame) {
     if (!frame.checksum_verified &&
         !Checksum()
              .add_pseudo_header(packet.source, packet.destination, protocol::tcp, packet.payload.size())
@@ -97,7 +102,7 @@ void Host::receive_tcp(const Ipv4Packet& packet, const IncomingFrame& frame) {
         ++counters_.drops.bad_checksum;
         return;
     }
-    tcp::Segment segment{{io::IpAddress::v4(packet.destination), io::IpAddress::v4(packet.source)}};
+    tcp::Segment segment{{packet.destination, packet.source}};
     if (!tcp::parse_segment(packet.payload, segment)) {
         ++counters_.drops.malformed;
         return;
@@ -108,22 +113,30 @@ void Host::receive_tcp(const Ipv4Packet& packet, const IncomingFrame& frame) {
 
 bool Host::send(const tcp::FlowKey& flow, const tcp::Header& header, const tcp::Payload& payload,
                 std::uint16_t segment_size) {
-    const Ipv4Address source = flow.local.to_v4();
-    const Ipv4Address destination = flow.remote.to_v4();
-    const std::optional<NextHop> hop = routes_.find(destination);
-    if (!hop) {
-        ++counters_.drops.no_route;
-        return true;
-    }
-    std::array<char, OutgoingFrame::tcp_offset + tcp::max_header_size> head;
-    char* segment = head.data() + OutgoingFrame::tcp_offset;
+    if (const std::optional<NextHop> hop = routes_.find(flow.remote))
+        return send_segment(*hop, flow, header, payload, segment_size);
+    ++counters_.drops.no_route;
+    return true;
+}
+
+bool Host::relay(const tcp::FlowKey& flow, const tcp::Header& header, const io::IpAddress& neighbor) {
+    const std::optional<NextHop> hop = routes_.find(neighbor);
+    return !hop || send_segment(*hop, flow.reversed(), header, {}, 0);
+}
+
+bool Host::send_segment(const NextHop& hop, const tcp::FlowKey& flow, const tcp::Header& header,
+                        const tcp::Payload& payload, std::uint16_t segment_size) {
+    std::array<char, EthernetHeader::size + ipv6_header_size + tcp::max_header_size> head;
+    const std::size_t tcp_offset = EthernetHeader::size + ip_header_size(flow.local);
+    char* segment = head.data() + tcp_offset;
     const std::size_t header_size = tcp::write_header(flow, header, segment);
     const std::size_t length = header_size + payload.size();
-    write_ipv4_header(head.data() + EthernetHeader::size, source, destination, protocol::tcp, length);
-    bytes::store_native(segment + tcp::checksum_offset,
-                        Checksum().add_pseudo_header(source, destination, protocol::tcp, length).partial());
-    return send_frame(*hop, head.data(),
-                      {.head = {head.data(), OutgoingFrame::tcp_offset + header_size},
+    IpHeader{flow.local, flow.remote, protocol::tcp, length}.write(head.data() + EthernetHeader::size);
+    bytes::store_native(
+        segment + tcp::checksum_offset,
+        Checksum().add_pseudo_header(flow.local, flow.remote, protocol::tcp, length).partial());
+    return send_frame(hop, head.data(),
+                      {.head = {head.data(), tcp_offset + header_size},
                        .payload = payload,
                        .needs_tcp_checksum = true,
                        .segment_size = payload.size() > segment_size ? segment_size : std::uint16_t{0}});
@@ -132,7 +145,9 @@ bool Host::send(const tcp::FlowKey& flow, const tcp::Header& header, const tcp::
 bool Host::send_frame(const NextHop& hop, char* head, const OutgoingFrame& frame) {
     const Interface& interface = interfaces_[hop.interface];
     const Mac* mac = neighbors_.find(hop);
-    EthernetHeader{mac != nullptr ? *mac : Mac{}, interface.mac, EtherType::ipv4}.write(head);
+    EthernetHeader{mac != nullptr ? *mac : Mac{}, interface.mac,
+                   frame.is_ipv4() ? EtherType::ipv4 : EtherType::ipv6}
+        .write(head);
     if (mac != nullptr) return interface.link->transmit(frame);
     neighbors_.hold(hop, frame);
     return true;
@@ -144,7 +159,7 @@ void Host::on_unresolved(std::string_view frame) {
 
 void Host::report(metrics::Report& report) const {
     tcp_.report(report);
-    report.gauge("net.neighbors", "Entries in the cores' ARP caches", neighbors_.size());
+    report.gauge("net.neighbors", "Entries in the cores' neighbour caches", neighbors_.size());
     counters_.report(report);
 }
 

@@ -1,4 +1,4 @@
-// One core's IPv4 host: frames from links go in, and TCP streams come out. It does no I/O of its own.
+// One core's IP host: frames from links go in, and TCP streams come out. It does no I/O of its own.
 #pragma once
 
 #include <cstddef>
@@ -29,7 +29,7 @@ class Host final : tcp::Network, Pinned {
     ~Host() override = default;
 
     tcp::Stack& tcp() noexcept { return tcp_; }
-    bool is_local(const io::IpAddress& address) const noexcept;
+    bool is_local(const io::IpAddress& address) const noexcept { return routes_.is_local(address); }
     std::optional<tcp::Path> path_to(const io::IpAddress& remote) const override;
 
     void announce() { neighbors_.announce(); }
@@ -43,18 +43,23 @@ class Host final : tcp::Network, Pinned {
     bool returns_here(const tcp::FlowKey& flow) const override { return steering_.core_of(flow) == core_; }
     bool send(const tcp::FlowKey& flow, const tcp::Header& header, const tcp::Payload& payload,
               std::uint16_t segment_size) override;
+    bool is_neighbor(const io::IpAddress& address) const override;
+    bool relay(const tcp::FlowKey& flow, const tcp::Header& header, const io::IpAddress& neighbor) override;
+    bool send_segment(const NextHop& hop, const tcp::FlowKey& flow, const tcp::Header& header,
+                      const tcp::Payload& payload, std::uint16_t segment_size);
     // `head` is where the frame's head is, with room left for the Ethernet header.
     bool send_frame(const NextHop& hop, char* head, const OutgoingFrame& frame);
     void on_unresolved(std::string_view frame);
 
-    void receive_ipv4(std::string_view bytes, const IncomingFrame& frame);
-    void receive_tcp(const Ipv4Packet& packet, const IncomingFrame& frame);
+    void receive_ip(std::size_t interface, const EthernetHeader& ethernet, const IncomingFrame& frame);
+    void receive_tcp(const IpPacket& packet, const IncomingFrame& frame);
 
     // In host_icmp.cpp.
-    void receive_icmp(const Ipv4Packet& packet);
-    void refuse(const Ipv4Packet& packet);
-    bool reply_with_icmp(const Ipv4Packet& cause, std::uint8_t type, std::uint8_t code, std::uint32_t rest,
-                         std::string_view body);
+    bool check_icmp(const IpPacket& packet);
+    void receive_link_message(std::size_t interface, const Mac& sender, const IpPacket& packet);
+    void receive_icmp(const IpPacket& packet);
+    void refuse(const IpPacket& packet);
+    bool reply_with_icmp(const IpPacket& cause, icmp::Kind kind, std::uint32_t rest, std::string_view body);
 
     io::Loop& loop_;
     const Steering& steering_;

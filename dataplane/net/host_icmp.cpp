@@ -1,22 +1,41 @@
-#include "dataplane/net/checksum.hpp"
-#include "dataplane/net/host.hpp"
-#include "dataplane/net/icmp.hpp"
+// The host's ICMP: echo, errors about our segments, errors of our own, and IPv6's messages on the link.
+#include "checksum.hpp"
+#include "host.hpp"
 
 namespace portico::net {
 
-void Host::receive_icmp(const Ipv4Packet& packet) {
-    const std::string_view message = packet.payload;
-    if (message.size() < icmp::header_size) {
+bool Host::check_icmp(const IpPacket& packet) {
+    if (packet.payload.size() < icmp::header_size) {
         ++counters_.drops.malformed;
-    } else if (!Checksum().add(message).is_valid()) {
+    } else if (icmp::checksum(packet.source, packet.destination, packet.payload) != 0) {
         ++counters_.drops.bad_checksum;
-    } else if (message[0] == icmp::echo_request) {
+    } else {
+        return true;
+    }
+    return false;
+}
+
+void Host::receive_link_message(std::size_t interface, const Mac& sender, const IpPacket& packet) {
+    if (!check_icmp(packet)) return;
+    if (is_listener_query(packet)) {
+        neighbors_.answer_listener_query(interface);
+    } else if (const auto message = NeighborMessage::from_icmp(packet, sender)) {
+        neighbors_.receive(interface, *message, core_ == 0);
+    } else {
+        ++counters_.drops.malformed;
+    }
+}
+
+void Host::receive_icmp(const IpPacket& packet) {
+    if (!check_icmp(packet)) return;
+    const std::string_view message = packet.payload;
+    const icmp::Vocabulary& words = icmp::vocabulary_for(packet.source);
+    if (bytes::load8(message.data()) == words.echo_request.type) {
         const std::uint32_t identifier_and_number = bytes::load32(message.data() + 4);
-        if (reply_with_icmp(packet, icmp::echo_reply, 0, identifier_and_number,
-                            message.substr(icmp::header_size))) {
+        if (reply_with_icmp(packet, words.echo_reply, identifier_and_number,
+                            message.substr(icmp::header_size)))
             ++counters_.echo_replies;
-        }
-    } else if (const std::optional<tcp::PathError> error = icmp::parse_error(message)) {
+    } else if (const std::optional<tcp::PathError> error = icmp::parse_error(packet)) {
         ++counters_.icmp_errors_in;
         tcp_.on_path_error(*error);
     } else {
@@ -24,32 +43,36 @@ void Host::receive_icmp(const Ipv4Packet& packet) {
     }
 }
 
-void Host::refuse(const Ipv4Packet& packet) {
+void Host::refuse(const IpPacket& packet) {
     if (loop_.now() < next_icmp_error_at_) return;
     next_icmp_error_at_ = loop_.now() + icmp_error_interval;
     const std::string_view quoted(packet.header.data(),
                                   packet.header.size() + packet.payload.substr(0, 8).size());
-    const std::uint8_t code = packet.protocol == protocol::udp ? icmp::no_port : icmp::no_protocol;
-    if (reply_with_icmp(packet, icmp::unreachable, code, 0, quoted)) ++counters_.icmp_errors_out;
+    const icmp::Vocabulary& words = icmp::vocabulary_for(packet.source);
+    const bool is_udp = packet.protocol == protocol::udp;
+    // IPv6 points at the field that it does not understand.
+    const std::uint32_t pointer = is_udp || packet.source.is_v4() ? 0 : 6;
+    if (reply_with_icmp(packet, is_udp ? words.no_port : words.no_protocol, pointer, quoted))
+        ++counters_.icmp_errors_out;
 }
 
-bool Host::reply_with_icmp(const Ipv4Packet& cause, std::uint8_t type, std::uint8_t code, std::uint32_t rest,
+bool Host::reply_with_icmp(const IpPacket& cause, icmp::Kind kind, std::uint32_t rest,
                            std::string_view body) {
     const std::optional<NextHop> hop = routes_.find(cause.source);
     const std::size_t length = icmp::header_size + body.size();
-    if (!hop || Ipv4Packet::header_size + length > interfaces_[hop->interface].mtu) {
+    if (!hop || ip_header_size(cause.source) + length > interfaces_[hop->interface].mtu) {
         ++(hop ? counters_.drops.too_big : counters_.drops.no_route);
         return false;
     }
-    PoolString frame(EthernetHeader::size + Ipv4Packet::header_size + length, '\0');
+    PoolString frame(EthernetHeader::size + ip_header_size(cause.source) + length, '\0');
     char* message = frame.data() + frame.size() - length;
-    write_ipv4_header(frame.data() + EthernetHeader::size, cause.destination, cause.source, protocol::icmp,
-                      length);
-    bytes::store8(message, type);
-    bytes::store8(message + 1, code);
+    IpHeader{cause.destination, cause.source, icmp_protocol_for(cause.source), length}.write(
+        &frame[EthernetHeader::size]);
+    bytes::store8(message, kind.type);
+    bytes::store8(message + 1, kind.code);
     bytes::store32(message + 4, rest);
     body.copy(message + icmp::header_size, body.size());
-    bytes::store_native(message + 2, Checksum().add({message, length}).finished());
+    bytes::store_native(message + 2, icmp::checksum(cause.destination, cause.source, {message, length}));
     return send_frame(*hop, frame.data(), {frame});
 }
 

@@ -5,7 +5,7 @@
 #include <string_view>
 
 #include "dataplane/net/ethernet.hpp"
-#include "dataplane/net/ipv4.hpp"
+#include "dataplane/net/ip.hpp"
 #include "dataplane/tcp/payload.hpp"
 
 namespace portico::net {
@@ -17,9 +17,6 @@ struct IncomingFrame {
 };
 
 struct OutgoingFrame {
-    // Where TCP's header is, in the frames that we make.
-    static constexpr std::size_t tcp_offset = EthernetHeader::size + Ipv4Packet::header_size;
-
     // The whole frame, unless there is a payload.
     std::string_view head;
     tcp::Payload payload;
@@ -29,6 +26,11 @@ struct OutgoingFrame {
     std::uint16_t segment_size = 0;
 
     std::size_t size() const noexcept { return head.size() + payload.size(); }
+    // These two are for the IP frames that we make.
+    bool is_ipv4() const noexcept { return bytes::load8(&head[EthernetHeader::size]) >> 4 == 4; }
+    std::size_t tcp_offset() const noexcept {
+        return EthernetHeader::size + (is_ipv4() ? ipv4_header_size : ipv6_header_size);
+    }
     // Writes size() bytes, and completes the checksum.
     void flatten(char* out) const noexcept;
 };
@@ -39,7 +41,7 @@ class Link {
 
     virtual Mac mac() const = 0;
     // The largest payload that the device cuts into segments; 0 if it does not.
-    virtual std::uint16_t offload_size() const { return 0; }
+    virtual std::uint16_t offload_size(const io::IpAddress& /*destination*/) const { return 0; }
     // Queues the frame, or returns false if there is no room now.
     virtual bool transmit(const OutgoingFrame& frame) = 0;
 };

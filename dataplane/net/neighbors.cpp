@@ -10,7 +10,7 @@ Neighbors::Neighbors(io::Loop& loop, std::span<const Interface> interfaces, Coun
 
 // Neighbours share a prefix, so their low bits spread them evenly.
 std::span<Neighbors::Entry, Neighbors::ways> Neighbors::set_of(const NextHop& hop) noexcept {
-    return std::span(entries_).subspan(hop.address % (capacity / ways) * ways).first<ways>();
+    return std::span(entries_).subspan(hop.address.to_v4() % (capacity / ways) * ways).first<ways>();
 }
 
 Neighbors::Entry* Neighbors::entry_of(const NextHop& hop) noexcept {
@@ -57,8 +57,9 @@ void Neighbors::request(Inquiry& inquiry) {
     const Interface& own = interfaces_[inquiry.hop.interface];
     ++inquiry.requests;
     inquiry.retry_at = loop().now() + retry_interval;
-    send(inquiry.hop.interface, broadcast_mac,
-         {ArpPacket::Operation::request, own.mac, own.subnet.address, {}, inquiry.hop.address});
+    const io::IpAddress& wanted = inquiry.hop.address;
+    if (send(inquiry.hop.interface, question_frame(own.mac, *own.address_towards(wanted), wanted)))
+        ++counters_.arp_requests;
 }
 
 void Neighbors::run() {
@@ -90,24 +91,20 @@ void Neighbors::give_up(const Inquiry& inquiry) {
     for (const PoolString& frame : inquiry.frames) on_failure_(frame);
 }
 
-void Neighbors::receive(std::size_t interface, const ArpPacket& packet, bool may_answer) {
+void Neighbors::receive(std::size_t interface, const NeighborMessage& message, bool may_answer) {
     const Interface& own = interfaces_[interface];
-    if (is_group(packet.sender_mac) || packet.sender_mac == Mac{}) {
+    if (is_group(message.sender_mac) || message.sender_mac == Mac{}) {
         ++counters_.drops.bad_source;
         return;
     }
-    if (packet.sender == own.subnet.address) {
-        if (may_answer && packet.sender_mac != own.mac) ++counters_.address_conflicts;
+    if (own.has(message.sender)) {
+        if (may_answer && message.sender_mac != own.mac) ++counters_.address_conflicts;
         return;
     }
-    const bool asks_us =
-        packet.operation == ArpPacket::Operation::request && packet.target == own.subnet.address;
-    if (asks_us && may_answer) {
-        send(interface, packet.sender_mac,
-             {ArpPacket::Operation::reply, own.mac, own.subnet.address, packet.sender_mac, packet.sender});
-    }
-    if (is_unicast(packet.sender) && own.subnet.contains(packet.sender)) {
-        learn({interface, packet.sender}, packet.sender_mac, asks_us);
+    const bool asks_us = message.wanted && own.has(*message.wanted);
+    if (asks_us && may_answer && send(interface, answer_frame(own.mac, message))) ++counters_.arp_replies;
+    if (is_unicast(message.sender) && own.address_towards(message.sender) != nullptr) {
+        learn({interface, message.sender}, message.sender_mac, asks_us);
     }
 }
 
@@ -118,7 +115,7 @@ void Neighbors::learn(const NextHop& hop, const Mac& mac, bool wanted) {
     if (entry == nullptr) {
         if (!wanted && inquiry == inquiries_.end()) return;
         entry = &*std::ranges::min_element(set_of(hop), {}, &Entry::used_at);
-        if (entry->hop.address == 0) ++size_;
+        if (entry->hop.address.is_unspecified()) ++size_;
     }
     *entry = {hop, mac, loop().now() + fresh_for, loop().now()};
     if (inquiry == inquiries_.end()) return;
@@ -134,18 +131,24 @@ void Neighbors::announce() {
     announce_at_ = ++announcements_ < max_announcements ? loop().now() + announcement_interval : never;
     wake();
     for (std::size_t i = 0; i < interfaces_.size(); ++i) {
-        const Interface& own = interfaces_[i];
-        send(i, broadcast_mac,
-             {ArpPacket::Operation::request, own.mac, own.subnet.address, {}, own.subnet.address});
+        report_listeners(i);
+        for (const Subnet& subnet : interfaces_[i].subnets) {
+            if (send(i, announcement_frame(interfaces_[i].mac, subnet.address()))) ++counters_.arp_requests;
+        }
     }
 }
 
-void Neighbors::send(std::size_t interface, const Mac& to, const ArpPacket& packet) {
-    std::array<char, EthernetHeader::size + ArpPacket::size> frame;
-    EthernetHeader{to, packet.sender_mac, EtherType::arp}.write(frame.data());
-    packet.write(frame.data() + EthernetHeader::size);
-    if (!interfaces_[interface].link->transmit({{frame.data(), frame.size()}})) return;
-    ++(packet.operation == ArpPacket::Operation::request ? counters_.arp_requests : counters_.arp_replies);
+void Neighbors::answer_listener_query(std::size_t interface) {
+    if (reported_at_[interface] + retry_interval > loop().now()) return;
+    reported_at_[interface] = loop().now();
+    report_listeners(interface);
+}
+
+void Neighbors::report_listeners(std::size_t interface) {
+    for (const Subnet& subnet : interfaces_[interface].subnets) {
+        if (!subnet.address().is_v4())
+            send(interface, listener_report_frame(interfaces_[interface].mac, subnet.address()));
+    }
 }
 
 }  // namespace portico::net

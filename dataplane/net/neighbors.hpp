@@ -1,4 +1,4 @@
-// ARP: the link addresses of next hops, and the frames that wait for one.
+// The link addresses of next hops, and the frames that wait for one.
 #pragma once
 
 #include <cstddef>
@@ -40,7 +40,8 @@ class Neighbors final : io::Waker {
     void hold(const NextHop& hop, const OutgoingFrame& frame);
 
     // Every core learns from a packet, and one may answer.
-    void receive(std::size_t interface, const ArpPacket& packet, bool may_answer);
+    void receive(std::size_t interface, const NeighborMessage& message, bool may_answer);
+    void answer_listener_query(std::size_t interface);
     // Makes neighbours forget a former owner of our addresses (RFC 5227, 2.3).
     void announce();
 
@@ -50,7 +51,7 @@ class Neighbors final : io::Waker {
     // The cache is set-associative: a newcomer replaces the least recently used of its set.
     static constexpr std::size_t ways = 4;
     struct Entry {
-        // An address of 0 marks a free entry.
+        // An unspecified address marks a free entry.
         NextHop hop{};
         Mac mac{};
         Instant check_at{};
@@ -71,7 +72,10 @@ class Neighbors final : io::Waker {
     void request(Inquiry& inquiry);
     void learn(const NextHop& hop, const Mac& mac, bool wanted);
     void give_up(const Inquiry& inquiry);
-    void send(std::size_t interface, const Mac& to, const ArpPacket& packet);
+    bool send(std::size_t interface, const PoolString& frame) {
+        return interfaces_[interface].link->transmit({frame});
+    }
+    void report_listeners(std::size_t interface);
 
     std::span<const Interface> interfaces_;
     Counters& counters_;
@@ -82,6 +86,7 @@ class Neighbors final : io::Waker {
     std::size_t waiting_bytes_ = 0;
     int announcements_ = 0;
     Instant announce_at_ = never;
+    std::vector<Instant> reported_at_ = std::vector<Instant>(interfaces_.size(), Instant::min());
 };
 
 }  // namespace portico::net

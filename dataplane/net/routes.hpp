@@ -1,38 +1,55 @@
+// Our addresses, and the next hop towards others.
 #pragma once
 
-#include <cstddef>
+#include <bit>
 #include <optional>
 #include <span>
 #include <vector>
 
-#include "dataplane/net/link.hpp"
+#include "link.hpp"
 #include "portico/config/settings.hpp"
 
 namespace portico::net {
 
-struct Subnet {
-    Ipv4Address address = 0;
-    std::uint32_t mask = 0;
+class Subnet {
+  public:
+    explicit Subnet(const io::Network& network) noexcept;
 
-    explicit Subnet(const io::Network& network) noexcept
-        : address(network.address.to_v4()),
-          mask(static_cast<std::uint32_t>(~std::uint64_t{0} << (32 - network.prefix_length))) {}
-    bool contains(Ipv4Address other) const noexcept { return ((address ^ other) & mask) == 0; }
-    // A /31 has none (RFC 3021).
-    bool is_broadcast(Ipv4Address other) const noexcept { return ~mask > 1 && other == (address | ~mask); }
+    const io::IpAddress& address() const noexcept { return network_.address; }
+    unsigned prefix_length() const noexcept { return network_.prefix_length; }
+    bool contains(const io::IpAddress& other) const noexcept {
+        const auto own = std::bit_cast<Halves>(address().bytes());
+        const auto theirs = std::bit_cast<Halves>(other.bytes());
+        return (((own[0] ^ theirs[0]) & mask_[0]) | ((own[1] ^ theirs[1]) & mask_[1])) == 0 &&
+               other.is_v4() == address().is_v4();
+    }
+    bool is_broadcast(const io::IpAddress& other) const noexcept { return broadcast_ == other; }
+
+  private:
+    using Halves = std::array<std::uint64_t, 2>;
+
+    io::Network network_;
+    Halves mask_{};
+    // IPv6 has none, nor has a /31 (RFC 3021).
+    std::optional<io::IpAddress> broadcast_;
 };
 
 struct Interface {
-    // Our address, and the network on the link.
-    Subnet subnet;
+    // Our addresses, with their networks on the link.
+    std::vector<Subnet> subnets;
     std::uint16_t mtu;
     Mac mac;
     Link* link;
+
+    bool has(const io::IpAddress& address) const noexcept;
+    // The address from which we speak to a host on the link; null if it is not one.
+    const io::IpAddress* address_towards(const io::IpAddress& neighbor) const noexcept;
 };
 
 struct NextHop {
     std::size_t interface;
-    Ipv4Address address;
+    io::IpAddress address;
+
     friend bool operator==(const NextHop&, const NextHop&) = default;
 };
 
@@ -43,17 +60,20 @@ class RouteTable {
     explicit RouteTable(std::span<const config::Port> ports);
 
     // None for our own addresses, and for those that name no single host.
-    std::optional<NextHop> find(Ipv4Address destination) const noexcept;
-    bool is_local(Ipv4Address address) const noexcept;
+    std::optional<NextHop> find(const io::IpAddress& destination) const noexcept;
+    // A port's own, or a service address.
+    bool is_local(const io::IpAddress& address) const noexcept;
     // Whether it could be the address of one other host.
-    bool is_peer(Ipv4Address address) const noexcept;
+    bool is_peer(const io::IpAddress& address) const noexcept;
 
   private:
     struct Route {
         Subnet to;
         std::size_t interface;
-        std::optional<Ipv4Address> gateway;
+        std::optional<io::IpAddress> gateway;
     };
+
+    void add_own(const io::Network& network, std::string_view setting);
 
     std::vector<Subnet> own_;
     std::vector<Route> routes_;

@@ -1,7 +1,7 @@
 #include "dataplane/net/steering.hpp"
 
 #include "dataplane/net/icmp.hpp"
-#include "dataplane/net/ipv4.hpp"
+#include "dataplane/net/ip.hpp"
 
 namespace portico::net {
 
@@ -19,26 +19,30 @@ Steering::Steering(std::size_t cores) : cores_(cores) {
 }
 
 std::uint32_t Steering::hash(const tcp::FlowKey& flow) const noexcept {
-    std::array<char, tuple_size> tuple;
-    bytes::store32(tuple.data(), flow.remote.to_v4());
-    bytes::store32(&tuple[4], flow.local.to_v4());
-    bytes::store16(&tuple[8], flow.remote_port);
-    bytes::store16(&tuple[10], flow.local_port);
     std::uint32_t sum = 0;
-    for (std::size_t i = 0; i < tuple_size; ++i) sum ^= terms_[i][bytes::load8(&tuple[i])];
+    auto term = terms_.begin();
+    for (const io::IpAddress* address : {&flow.remote, &flow.local}) {
+        for (const std::uint8_t byte : std::span(address->bytes()).last(address->is_v4() ? 4 : 16))
+            sum ^= (*term++)[byte];
+    }
+    for (const std::uint16_t port : {flow.remote_port, flow.local_port}) {
+        sum ^= (*term++)[port >> 8];
+        sum ^= (*term++)[port & 0xff];
+    }
     return sum;
 }
 
 std::size_t Steering::core_of(std::string_view frame) const noexcept {
     if (frame.size() < EthernetHeader::size) return any_core;
     const EtherType type = EthernetHeader::read(frame.data()).type;
-    if (type != EtherType::ipv4) return type == EtherType::arp ? every_core : any_core;
-    const std::optional<Ipv4Packet> packet = Ipv4Packet::parse(frame.substr(EthernetHeader::size));
+    if (type != EtherType::ipv4 && type != EtherType::ipv6)
+        return type == EtherType::arp ? every_core : any_core;
+    const std::optional<IpPacket> packet = IpPacket::parse(frame.substr(EthernetHeader::size));
     if (!packet || packet->is_fragment) return any_core;
     if (packet->protocol == protocol::tcp && packet->payload.size() >= 4)
         return core_of(packet->incoming_flow());
-    if (packet->protocol != protocol::icmp) return any_core;
-    const std::optional<tcp::PathError> error = icmp::parse_error(packet->payload);
+    if (is_neighbor_discovery(*packet)) return every_core;
+    const std::optional<tcp::PathError> error = icmp::parse_error(*packet);
     return error ? core_of(error->flow) : any_core;
 }
 

@@ -35,11 +35,11 @@ class Steering {
 
     static constexpr std::size_t any_core = SIZE_MAX;
     static constexpr std::size_t every_core = SIZE_MAX - 1;
-    // An ICMP error follows the flow that it quotes, and ARP goes to every core.
+    // An ICMP error follows the flow that it quotes, and ARP and neighbour discovery go to every core.
     std::size_t core_of(std::string_view frame) const noexcept;
 
   private:
-    static constexpr std::size_t tuple_size = 12;
+    static constexpr std::size_t tuple_size = 36;
 
     std::size_t cores_;
     // What each value of each byte of the tuple adds to the hash.

@@ -27,6 +27,8 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
     DeviceArguments arguments(port.device);
     arguments.add_defaults(port.mtu);
     name_ = arguments.name();
+    // Virtual devices cut segments with DPDK's GSO library, which knows only IPv4.
+    cuts_ipv6_ = arguments.is_pci();
     Eal::forget_errors();
     const std::vector<int> earlier_sockets = packet_sockets();
     probe(arguments);
@@ -71,9 +73,9 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
         conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
         rss_key_.assign(net::Steering::key.begin(), net::Steering::key.end());
         rss_key_.resize(info.hash_key_size);
-        conf.rx_adv_conf.rss_conf = {rss_key_.empty() ? nullptr : rss_key_.data(),
-                                     static_cast<std::uint8_t>(rss_key_.size()),
-                                     info.flow_type_rss_offloads & RTE_ETH_RSS_NONFRAG_IPV4_TCP};
+        conf.rx_adv_conf.rss_conf = {
+            rss_key_.empty() ? nullptr : rss_key_.data(), static_cast<std::uint8_t>(rss_key_.size()),
+            info.flow_type_rss_offloads & (RTE_ETH_RSS_NONFRAG_IPV4_TCP | RTE_ETH_RSS_NONFRAG_IPV6_TCP)};
     }
     // No capability tells of interrupts: a driver without them fails to start.
     conf.intr_conf.rxq = !dataplane.always_poll && (arguments.is_pci() || arguments.is_tap());
@@ -84,13 +86,19 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
     }
     if (conf.rxmode.mq_mode == RTE_ETH_MQ_RX_RSS) spread_flows(info, steering);
 
+    // Neighbour discovery comes by multicast. A virtual device gets it anyway, and would change its
+    // interface.
+    const bool has_ipv6 =
+        std::ranges::any_of(port.address, [](const io::Network& own) { return !own.address.is_v4(); });
+    if (has_ipv6 && arguments.is_pci()) check(::rte_eth_allmulticast_enable(id()), "receive multicast on");
+
     rte_ether_addr address{};
     check(::rte_eth_macaddr_get(id(), &address), "read the address of");
     std::ranges::copy(address.addr_bytes, mac_.begin());
     find_descriptors(earlier_sockets);
     log::info("port {}: {}, {} of {} cores with a queue, checksum offload {}, TSO {}", name_,
-              port.address.to_string(), queues, steering.cores(), tx_offloads_.checksum ? "on" : "off",
-              tx_offloads_.offload_size != 0 ? "on" : "off");
+              port.address.front().to_string(), queues, steering.cores(),
+              tx_offloads_.checksum ? "on" : "off", tx_offloads_.offload_size != 0 ? "on" : "off");
 }
 
 Device::Handle::~Handle() {

@@ -34,6 +34,7 @@ class Device : Pinned {
     const std::string& name() const noexcept { return name_; }
     const net::Mac& mac() const noexcept { return mac_; }
     const TxOffloads& tx_offloads() const noexcept { return tx_offloads_; }
+    bool cuts_ipv6() const noexcept { return cuts_ipv6_; }
     bool verifies_checksums() const noexcept { return verifies_checksums_; }
 
     // Core n has queue n, if there is one, and otherwise uses core n % queues()'s.
@@ -69,6 +70,7 @@ class Device : Pinned {
     // Before the handle: the driver uses them until it is closed.
     std::vector<PoolPtr> pools_;
     std::vector<std::uint8_t> rss_key_;
+    bool cuts_ipv6_ = false;
     Handle handle_;
     net::Mac mac_{};
     TxOffloads tx_offloads_;

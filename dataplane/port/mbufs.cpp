@@ -93,18 +93,19 @@ bool gather(rte_mbuf* first, const net::OutgoingFrame& frame, const TxOffloads& 
 
 void request_offloads(rte_mbuf* mbuf, const net::OutgoingFrame& frame) {
     mbuf->l2_len = net::EthernetHeader::size;
-    mbuf->l3_len = net::Ipv4Packet::header_size;
-    mbuf->l4_len = frame.head.size() - net::OutgoingFrame::tcp_offset;
-    mbuf->ol_flags |= RTE_MBUF_F_TX_IPV4 | RTE_MBUF_F_TX_TCP_CKSUM;
+    mbuf->l3_len = frame.tcp_offset() - net::EthernetHeader::size;
+    mbuf->l4_len = frame.head.size() - frame.tcp_offset();
+    mbuf->ol_flags |= (frame.is_ipv4() ? RTE_MBUF_F_TX_IPV4 : RTE_MBUF_F_TX_IPV6) | RTE_MBUF_F_TX_TCP_CKSUM;
     if (frame.segment_size == 0) return;
-    mbuf->ol_flags |= RTE_MBUF_F_TX_TCP_SEG | RTE_MBUF_F_TX_IP_CKSUM;
+    mbuf->ol_flags |= RTE_MBUF_F_TX_TCP_SEG | (frame.is_ipv4() ? RTE_MBUF_F_TX_IP_CKSUM : 0);
     mbuf->tso_segsz = frame.segment_size;
     // Each segment gets its own lengths, so the device wants checksums that leave them out.
-    auto* ip = rte_pktmbuf_mtod_offset(mbuf, rte_ipv4_hdr*, net::EthernetHeader::size);
-    ip->hdr_checksum = 0;
-    bytes::store_native(
-        rte_pktmbuf_mtod_offset(mbuf, char*, net::OutgoingFrame::tcp_offset + tcp::checksum_offset),
-        rte_ipv4_phdr_cksum(ip, mbuf->ol_flags));
+    auto* ipv4 = rte_pktmbuf_mtod_offset(mbuf, rte_ipv4_hdr*, net::EthernetHeader::size);
+    const auto* ipv6 = rte_pktmbuf_mtod_offset(mbuf, rte_ipv6_hdr*, net::EthernetHeader::size);
+    if (frame.is_ipv4()) ipv4->hdr_checksum = 0;
+    bytes::store_native(rte_pktmbuf_mtod_offset(mbuf, char*, frame.tcp_offset() + tcp::checksum_offset),
+                        frame.is_ipv4() ? rte_ipv4_phdr_cksum(ipv4, mbuf->ol_flags)
+                                        : rte_ipv6_phdr_cksum(ipv6, mbuf->ol_flags));
 }
 
 }  // namespace

@@ -72,7 +72,9 @@ class Queue final : public net::Link, Pinned {
     ~Queue() override;
 
     net::Mac mac() const override { return device_.mac(); }
-    std::uint16_t offload_size() const override { return device_.tx_offloads().offload_size; }
+    std::uint16_t offload_size(const io::IpAddress& destination) const override {
+        return destination.is_v4() || device_.cuts_ipv6() ? device_.tx_offloads().offload_size : 0;
+    }
     bool transmit(const net::OutgoingFrame& frame) override;
     void flush(Instant now);
 

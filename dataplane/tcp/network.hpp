@@ -29,6 +29,13 @@ class Network {
     // now, and that the caller should try again; a segment that is lost counts as sent.
     virtual bool send(const FlowKey& flow, const Header& header, const Payload& payload,
                       std::uint16_t segment_size) = 0;
+
+    // Whether the host is on one of our links, with no router in between.
+    virtual bool is_neighbor(const io::IpAddress& /*address*/) const { return false; }
+    // Sends a neighbour a segment in the name of the flow's peer. False as for send().
+    virtual bool relay(const FlowKey& /*flow*/, const Header& /*header*/, const io::IpAddress& /*neighbor*/) {
+        return true;
+    }
 };
 
 // An ICMP error about a segment of ours.

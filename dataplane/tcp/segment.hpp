@@ -21,6 +21,8 @@ struct FlowKey {
     std::uint16_t local_port = 0;
     std::uint16_t remote_port = 0;
 
+    FlowKey reversed() const noexcept { return {remote, local, remote_port, local_port}; }
+
     friend bool operator==(const FlowKey& a, const FlowKey& b) noexcept {
         return std::memcmp(&a, &b, sizeof(FlowKey)) == 0;
     }

@@ -76,7 +76,10 @@ void Stack::flush() {
     List<Connection, PendingTag> starved;
     List<Connection, PendingTag> served;
     const std::uint64_t enough = counters_.segments_out + flush_budget;
-    while (!pending_.empty() && counters_.segments_out < enough) {
+    while (counters_.segments_out < enough) {
+        // A few connections must be able to send as much in a turn as the others bring in.
+        if (pending_.empty()) pending_.splice(pending_.end(), served);
+        if (pending_.empty()) break;
         Connection& connection = pending_.front();
         pending_.pop_front();
         const std::uint64_t before = counters_.segments_out;

@@ -212,7 +212,10 @@ struct Route {
 struct Port {
     // A PCI address, or a virtual device with its arguments: "net_af_xdp0,iface=eth1".
     std::string device;
-    io::Network address;
+    // Connections are made from the first that is in the next hop's network.
+    std::vector<io::Network> address;
+    // Answered from, and never announced: a router sends them to several accelerators.
+    std::vector<io::IpAddress> service_addresses;
     std::uint32_t mtu = 1500;
     // Written [{to = "0.0.0.0/0", via = "10.0.0.1"}].
     std::vector<Route> routes;
@@ -262,6 +265,7 @@ enum class EmbeddedDriver { automatic, af_xdp, af_packet };
 struct Embedded {
     io::Network subnet{io::IpAddress::v4(0xc6120000), 24};
     EmbeddedDriver driver = EmbeddedDriver::automatic;
+    bool ipv6 = false;
 };
 
 struct Settings {

@@ -3,6 +3,7 @@
 #include <array>
 #include <compare>
 #include <cstdint>
+#include <cstring>
 #include <optional>
 #include <string>
 #include <string_view>
@@ -27,7 +28,7 @@ class IpAddress {
     }
     static std::optional<IpAddress> parse(std::string_view text);
 
-    bool is_v4() const noexcept;
+    bool is_v4() const noexcept { return std::memcmp(bytes_.data(), IpAddress().bytes_.data(), 12) == 0; }
     bool is_unspecified() const noexcept;
     // In host order.
     constexpr std::uint32_t to_v4() const noexcept {
@@ -37,6 +38,10 @@ class IpAddress {
     const Bytes& bytes() const noexcept { return bytes_; }
     std::string to_string() const;
 
+    // Spelt out, so that it is two comparisons and no call.
+    friend bool operator==(const IpAddress& a, const IpAddress& b) noexcept {
+        return std::memcmp(a.bytes_.data(), b.bytes_.data(), sizeof(Bytes)) == 0;
+    }
     friend auto operator<=>(const IpAddress&, const IpAddress&) = default;
 
   private:

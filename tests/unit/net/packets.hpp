@@ -78,7 +78,7 @@ inline Ip tcp_packet(std::uint16_t from, std::uint16_t to, std::uint32_t seq, st
 
 inline config::Port port_at(const char* address,
                             std::vector<std::pair<const char*, const char*>> routes = {}) {
-    config::Port port{.address = *io::Network::parse(address)};
+    config::Port port{.address = {*io::Network::parse(address)}};
     for (const auto& [to, via] : routes)
         port.routes.push_back({*io::Network::parse(to), *io::IpAddress::parse(via)});
     return port;

@@ -29,7 +29,7 @@ TEST(Access, DenialsAndTheClustersOwnPortsWinOverExceptions) {
     settings.access.allow_destinations = {io::Network::parse("0.0.0.0/0").value()};
     settings.access.deny_destinations = {io::Network::parse("127.0.0.2").value()};
     settings.cluster.nodes = {{"198.18.0.10", 7400}};
-    settings.ports = {{.address = io::Network::parse("198.18.0.2/24").value()}};
+    settings.ports = {{.address = {io::Network::parse("198.18.0.2/24").value()}}};
     EXPECT_TRUE(allows(settings, "127.0.0.1:80"));
     EXPECT_TRUE(allows(settings, "198.18.0.1:3128"));
     for (const char* endpoint : {"127.0.0.2:80", "198.18.0.10:7400", "198.18.0.2:3128"})
