@@ -173,6 +173,8 @@ void LogStore::append(Fingerprint key, const Record& record) {
         } else {
             listener_.removed(record.key);
         }
+    } else if (record.kind == RecordKind::value) {
+        listener_.replaced(record.key);
     }
     if (log_.free_space() < low_watermark()) reclaimer_.wake();
 }

@@ -17,7 +17,8 @@ class Accelerators final : public proxy::Siblings {
     io::StreamPtr connect(std::size_t /*core*/, const io::Stream& /*client*/) override { return nullptr; }
 
     io::Task<> announce(proxy::Change change, proxy::OwnedKey key) override {
-        board_.post({}, {cluster::NoticeId(random_u64()), cluster::notice_kind(change), std::string(key.text)});
+        board_.post({},
+                    {cluster::NoticeId(random_u64()), cluster::notice_kind(change), std::string(key.text)});
         co_return;
     }
 
@@ -25,22 +26,28 @@ class Accelerators final : public proxy::Siblings {
     NoticeBoard& board_;
 };
 
-class ClusterNode final : public Role, storage::Listener {
+class ClusterNode final : public Role {
   public:
-    ClusterNode(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery, const std::string& secret)
+    ClusterNode(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery,
+                const std::string& secret)
         : setup_(std::move(setup)),
           hasher_(secret),
-          filter_(settings().hints.size),
-          store_(storage::open_store(settings().store, machinery.driver.loop(), machinery.ring, *this)),
+          hints_(settings().hints, hasher_),
+          store_(storage::open_store(settings().store, machinery.driver.loop(), machinery.ring, hints_)),
           tier_(*store_, hasher_),
           board_(machinery.driver.loop()),
           accelerators_(board_),
-          proxy_(settings().overload.enabled() ? std::make_unique<LocalProxy>(setup_, machinery, tier_, hasher_, &accelerators_) : nullptr),
+          proxy_(settings().overload.enabled()
+                     ? std::make_unique<LocalProxy>(setup_, machinery, tier_, hasher_, &accelerators_)
+                     : nullptr),
           hot_(machinery.driver.loop(), settings().node),
-          feeds_(machinery.driver, settings(), filter_, board_, hot_),
-          records_({tier_, hasher_, hot_, feeds_, proxy_.get()}),
-          server_({machinery.driver.loop(), records_, feeds_, proxy_.get()}, secret, {cluster::StoreId(store_->identity()), store_->capacity()}),
-          listener_(machinery.sockets, *settings().node.listen, server_, settings().node.max_connections) {
+          feeds_(machinery.driver, settings(), hints_, board_, hot_),
+          records_({tier_, hasher_, hints_, hot_, feeds_, proxy_.get()}),
+          server_({machinery.driver.loop(), records_, feeds_, proxy_.get()}, secret,
+                  {cluster::StoreId(store_->identity()), store_->capacity()}),
+          listener_(machinery.sockets, *settings().node.listen, server_, settings().node.max_connections),
+          rebuilder_(machinery.driver.loop()) {
+        rebuilder_.start(hints_.keep_rebuilding(*store_));
         log::info("serving accelerators on {}", listener_.local().to_string());
     }
 
@@ -51,6 +58,7 @@ class ClusterNode final : public Role, storage::Listener {
         store_->report(report);
         server_.report(report);
         feeds_.report(report);
+        hints_.report(report);
         records_.report(report);
         if (proxy_) proxy_->engine().report(report);
         co_return report;
@@ -73,12 +81,10 @@ class ClusterNode final : public Role, storage::Listener {
 
   private:
     const config::Settings& settings() const { return setup_->settings; }
-    void added(std::string_view key) override { filter_.add(hasher_(key)); }
-    void removed(std::string_view key) override { filter_.remove(hasher_(key)); }
 
     std::shared_ptr<const proxy::Setup> setup_;
     hints::Hasher hasher_;
-    hints::CountingFilter filter_;
+    HintKeeper hints_;
     std::unique_ptr<storage::Store> store_;
     StoreTier tier_;
     NoticeBoard board_;
@@ -90,11 +96,13 @@ class ClusterNode final : public Role, storage::Listener {
     RecordService records_;
     NodeServer server_;
     io::SocketListener listener_;
+    io::Fiber rebuilder_;
 };
 
 }  // namespace
 
-std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery) {
+std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::Setup> setup,
+                                        const Machinery& machinery) {
     const std::string secret = config::read_secret(setup->settings);
     return std::make_unique<ClusterNode>(std::move(setup), machinery, secret);
 }

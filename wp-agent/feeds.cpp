@@ -12,7 +12,8 @@ namespace {
 // An accelerator that has not answered so many heartbeats is not waited for.
 constexpr int missed_heartbeats = 5;
 
-Duration milliseconds_in(const cluster::Request& request, std::string_view field, Duration least, Duration most) {
+Duration milliseconds_in(const cluster::Request& request, std::string_view field, Duration least,
+                         Duration most) {
     const auto count = std::min(request.number(field).value_or(500), static_cast<std::uint64_t>(most / 1ms));
     return std::max<Duration>(std::chrono::milliseconds(count), least);
 }
@@ -22,12 +23,20 @@ Duration milliseconds_in(const cluster::Request& request, std::string_view field
 // One accelerator's feed.
 class Feeds::Outlet : Pinned {
   public:
-    Outlet(Feeds& feeds, io::Stream& stream, const cluster::Request& request, cluster::AcceleratorId reader)
-        : feeds_(feeds), board_(feeds.board_), stream_(stream), reader_(reader),
+    Outlet(Feeds& feeds, io::Stream& stream, const cluster::Request& request, cluster::Session session)
+        : feeds_(feeds),
+          board_(feeds.board_),
+          stream_(stream),
+          reader_(session.accelerator),
           period_(milliseconds_in(request, cluster::field::period, 10ms, 1min)),
-          hints_(feeds.filter_), hot_edition_(feeds.hot_.edition()), last_heard_(io::now()), listener_(feeds.loop_) {
-        const cluster::Bookmark bookmark{request.number(cluster::field::board).value_or(0), request.number(cluster::field::next_notice).value_or(0)};
-        const Duration uptime = milliseconds_in(request, cluster::field::uptime, 0ms, std::chrono::years(100));
+          hints_(feeds.hints_.publisher(), subscriber_of(session)),
+          hot_edition_(feeds.hot_.edition()),
+          last_heard_(io::now()),
+          listener_(feeds.loop_) {
+        const cluster::Bookmark bookmark{request.number(cluster::field::board).value_or(0),
+                                         request.number(cluster::field::next_notice).value_or(0)};
+        const Duration uptime =
+            milliseconds_in(request, cluster::field::uptime, 0ms, std::chrono::years(100));
         next_notice_ = board_.resume_point(bookmark, io::now() - uptime);
         feeds_.outlets_.push_back(this);
         feeds_.announce_news();
@@ -41,6 +50,7 @@ class Feeds::Outlet : Pinned {
     }
 
     bool open() const noexcept { return listener_.running(); }
+    void update_now() noexcept { next_update_ = Instant::min(); }
     void beat_now() noexcept { next_heartbeat_ = Instant::min(); }
 
     // Gives the time at which there may be more.
@@ -66,12 +76,16 @@ class Feeds::Outlet : Pinned {
     }
 
     void send_heartbeat() {
-        cluster::Status status{.busy_percent = static_cast<std::uint8_t>(feeds_.busy_.percent()), .draining = feeds_.draining_,
-                               .takes_clients = feeds_.takes_clients_, .bookmark = {board_.id(), next_notice_}};
+        cluster::Status status{.busy_percent = static_cast<std::uint8_t>(feeds_.busy_.percent()),
+                               .draining = feeds_.draining_,
+                               .takes_clients = feeds_.takes_clients_,
+                               .bookmark = {board_.id(), next_notice_}};
         for (const Outlet* other : feeds_.outlets_) {
             if (!is_other(*other)) continue;
             ++status.other_accelerators;
-            if (other->attentive()) status.in_arrears.insert(status.in_arrears.end(), other->arrears_.begin(), other->arrears_.end());
+            if (other->attentive())
+                status.in_arrears.insert(status.in_arrears.end(), other->arrears_.begin(),
+                                         other->arrears_.end());
         }
         stream_.write(cluster::status_frame(status));
         next_heartbeat_ = io::now() + period_;
@@ -79,7 +93,10 @@ class Feeds::Outlet : Pinned {
 
     void send_hints() {
         while (io::now() >= next_update_ && stream_.write_space() > 0) {
+            const hints::Feed before = hints_;
             if (hints_.next(message_)) {
+                feeds_.hint_updates_ += hints_.updates_sent() - before.updates_sent();
+                feeds_.hint_copies_ += hints_.copies() - before.copies();
                 feeds_.hint_bytes_ += message_.size();
                 stream_.write(cluster::encode_frame(cluster::FrameType::hints, message_));
             } else {
@@ -93,7 +110,8 @@ class Feeds::Outlet : Pinned {
             stream_.write(cluster::encode_frame(cluster::FrameType::gap, {}));
             next_notice_ = board_.first();
         }
-        while (next_notice_ < board_.end() && unacknowledged_.size() < cluster::max_open_notices && stream_.write_space() > 0) {
+        while (next_notice_ < board_.end() && unacknowledged_.size() < cluster::max_open_notices &&
+               stream_.write_space() > 0) {
             const NoticeBoard::Posting& posting = board_.at(next_notice_++);
             if (posting.author == reader_) continue;
             unacknowledged_.emplace(next_notice_ - 1, posting.notice.id);
@@ -103,7 +121,9 @@ class Feeds::Outlet : Pinned {
 
     void send_acknowledgements() {
         std::erase_if(posted_, [this](const auto& entry) {
-            const auto awaits = [&](const Outlet* other) { return is_other(*other) && !other->is_done_with(entry.first); };
+            const auto awaits = [&](const Outlet* other) {
+                return is_other(*other) && !other->is_done_with(entry.first);
+            };
             if (std::any_of(feeds_.outlets_.begin(), feeds_.outlets_.end(), awaits)) return false;
             stream_.write(cluster::acknowledgement_frame(entry.second));
             return true;
@@ -112,7 +132,8 @@ class Feeds::Outlet : Pinned {
 
     io::Task<> listen() {
         for (bool sound = true; sound;) {
-            const std::optional<cluster::Frame> frame = co_await cluster::receive_frame(stream_, std::max<Duration>(1min, period_ * missed_heartbeats));
+            const std::optional<cluster::Frame> frame = co_await cluster::receive_frame(
+                stream_, std::max<Duration>(1min, period_ * missed_heartbeats));
             sound = frame && take(*frame);
             last_heard_ = io::now();
             if (!sound || frame->type != cluster::FrameType::arrears) board_.changed().notify();
@@ -128,7 +149,8 @@ class Feeds::Outlet : Pinned {
             posted_.emplace(board_.post(reader_, std::move(*notice)), id);
         } else if (frame.type == cluster::FrameType::acknowledgement) {
             const auto id = cluster::parse_acknowledgement(frame.payload);
-            const auto found = std::find_if(unacknowledged_.begin(), unacknowledged_.end(), [&](const auto& entry) { return entry.second == id; });
+            const auto found = std::find_if(unacknowledged_.begin(), unacknowledged_.end(),
+                                            [&](const auto& entry) { return entry.second == id; });
             if (found != unacknowledged_.end()) unacknowledged_.erase(found);
         } else if (frame.type == cluster::FrameType::arrears) {
             auto arrears = cluster::parse_arrears(frame.payload);
@@ -157,13 +179,25 @@ class Feeds::Outlet : Pinned {
     io::Fiber listener_;
 };
 
-Feeds::Feeds(io::Driver& driver, const config::Settings& settings, const hints::CountingFilter& filter, NoticeBoard& board, const HotList& hot)
-    : loop_(driver.loop()), busy_(driver), filter_(filter), board_(board), hot_(hot),
-      update_period_(settings.hints.update_period), takes_clients_(settings.overload.enabled()) {}
+Feeds::Feeds(io::Driver& driver, const config::Settings& settings, HintKeeper& hints, NoticeBoard& board,
+             const HotList& hot)
+    : loop_(driver.loop()),
+      busy_(driver),
+      hints_(hints),
+      board_(board),
+      hot_(hot),
+      update_period_(settings.hints.update_period),
+      takes_clients_(settings.overload.enabled()) {
+    hints_.on_enough_changes([this] {
+        for (Outlet* outlet : outlets_) outlet->update_now();
+        board_.changed().notify();
+    });
+}
 
-io::Task<> Feeds::serve(io::Stream& stream, const cluster::Request& request, cluster::AcceleratorId reader, const bool& dismissed) {
+io::Task<> Feeds::serve(io::Stream& stream, const cluster::Request& request, cluster::Session session,
+                        const bool& dismissed) {
     stream.write(http::begin_response(200).finish());
-    Outlet outlet(*this, stream, request, reader);
+    Outlet outlet(*this, stream, request, session);
     while (outlet.open() && !dismissed) co_await board_.changed().wait(outlet.send_what_is_due());
 }
 
@@ -173,16 +207,21 @@ void Feeds::announce_news() {
 }
 
 void Feeds::set_draining(bool draining) {
-    if (std::exchange(draining_, draining) != draining) log::info("{}", draining ? "draining" : "no longer draining");
+    if (std::exchange(draining_, draining) != draining)
+        log::info("{}", draining ? "draining" : "no longer draining");
     announce_news();
 }
 
 void Feeds::report(metrics::Report& report) const {
     report.gauge("node.accelerators", "Accelerators that are connected", outlets_.size());
     report.gauge("node.draining", "1 if the node is draining", draining_ ? 1 : 0);
-    report.counter("node.hot_objects", "Objects offered to the accelerators' RAM caches", hot_.objects_listed());
+    report.counter("node.hot_objects", "Objects offered to the accelerators' RAM caches",
+                   hot_.objects_listed());
     report.counter("node.notices", "Purges and changes passed on between accelerators", board_.end() - 1);
-    report.counter("hints.sent_bytes", "Hint updates and copies sent to accelerators", hint_bytes_);
+    report.counter("hints.sent_updates", "Keys whose coming or going accelerators were told of",
+                   hint_updates_);
+    report.counter("hints.sent_copies", "Full copies sent to accelerators", hint_copies_);
+    report.counter("hints.sent_bytes", "The size of both", hint_bytes_);
 }
 
 }  // namespace portico::wp

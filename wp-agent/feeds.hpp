@@ -1,10 +1,10 @@
 // What a node tells each accelerator unasked: heartbeats, hints, hot objects, and the others' notices.
 #pragma once
 
+#include "hint_keeper.hpp"
 #include "hot_list.hpp"
 #include "notice_board.hpp"
 #include "portico/cluster/protocol.hpp"
-#include "portico/hints/counting_filter.hpp"
 #include "portico/io/busy_meter.hpp"
 #include "portico/metrics/report.hpp"
 
@@ -12,10 +12,13 @@ namespace portico::wp {
 
 class Feeds : Pinned {
   public:
-    Feeds(io::Driver& driver, const config::Settings& settings, const hints::CountingFilter& filter, NoticeBoard& board, const HotList& hot);
+    Feeds(io::Driver& driver, const config::Settings& settings, HintKeeper& hints, NoticeBoard& board,
+          const HotList& hot);
+    ~Feeds() { hints_.on_enough_changes(nullptr); }
 
     // Answers GET /feed, and ends with the stream or when the fiber is woken with `dismissed` set.
-    io::Task<> serve(io::Stream& stream, const cluster::Request& request, cluster::AcceleratorId reader, const bool& dismissed);
+    io::Task<> serve(io::Stream& stream, const cluster::Request& request, cluster::Session session,
+                     const bool& dismissed);
 
     void set_draining(bool draining);
     void report(metrics::Report& report) const;
@@ -28,7 +31,7 @@ class Feeds : Pinned {
 
     io::Loop& loop_;
     io::BusyMeter busy_;
-    const hints::CountingFilter& filter_;
+    HintKeeper& hints_;
     NoticeBoard& board_;
     const HotList& hot_;
     Duration update_period_;
@@ -36,6 +39,8 @@ class Feeds : Pinned {
     bool draining_ = false;
     std::vector<Outlet*> outlets_;
     std::uint64_t hint_bytes_ = 0;
+    std::uint64_t hint_updates_ = 0;
+    std::uint64_t hint_copies_ = 0;
 };
 
 }  // namespace portico::wp

@@ -18,12 +18,13 @@ void NodeServer::accept(io::StreamPtr stream) {
 }
 
 io::Task<> NodeServer::serve(io::StreamPtr stream) {
-    const cluster::Login login =
-        co_await cluster::accept_login(*stream, secret_, store_, login_patience);
+    const cluster::Login login = co_await cluster::accept_login(*stream, secret_, store_, login_patience);
     if (!login.refusal.empty()) co_return log_refusal(stream->remote(), login.refusal);
-    // An accelerator that finds it has this node under another address too leaves again, and its session there stands.
+    // An accelerator that finds it has this node under another address too leaves again, and its session
+    // there stands.
     const Instant deadline = io::now() + request_patience;
-    while (stream->input().empty() && !stream->finished_reading() && io::now() < deadline) co_await io::wait(deadline);
+    while (stream->input().empty() && !stream->finished_reading() && io::now() < deadline)
+        co_await io::wait(deadline);
     Member member{{}, login.session, io::Fiber::current()};
     if (stream->input().empty() || !enrol(member)) co_return stream->abort();
 
@@ -31,7 +32,7 @@ io::Task<> NodeServer::serve(io::StreamPtr stream) {
     if (last && last->head.target == cluster::path::client) co_return take_client(std::move(stream), *last);
     if (last) {
         member.is_feed = true;
-        co_await around_.feeds.serve(*stream, *last, member.session.accelerator, member.dismissed);
+        co_await around_.feeds.serve(*stream, *last, member.session, member.dismissed);
         dismiss_up_to(member.session);
     }
     stream->abort();
@@ -73,11 +74,12 @@ bool NodeServer::has_feed(cluster::Session session) const {
 }
 
 io::Task<std::optional<cluster::Request>> NodeServer::serve_requests(io::Stream& stream, Member& member) {
-    Pipeline pipeline(around_.loop, stream, around_.records);
+    Pipeline pipeline(around_.loop, stream, around_.records, member.session);
     const http::ReceiveLimits limits{request_patience, cluster::max_message_body};
     while (!member.dismissed && !stream.failed()) {
         if (stream.input().empty() || !pipeline.has_room() || stream.write_space() == 0) {
-            if (stream.input().empty() && stream.input_ended() && pipeline.empty() && stream.backlog() == 0) break;
+            if (stream.input().empty() && stream.input_ended() && pipeline.empty() && stream.backlog() == 0)
+                break;
             // An accelerator that dies sends no reset; its feed's heartbeats find that out.
             const bool woken = co_await pipeline.wait(io::now() + request_patience);
             if (!woken && !has_feed(member.session)) break;
@@ -87,7 +89,8 @@ io::Task<std::optional<cluster::Request>> NodeServer::serve_requests(io::Stream&
         const unsigned trouble = co_await http::receive_whole(stream, request, limits);
         if (trouble != 0 || member.dismissed) break;
         const std::string_view target = request.head.target;
-        if ((target == cluster::path::feed || target == cluster::path::client) && pipeline.empty()) co_return std::move(request);
+        if ((target == cluster::path::feed || target == cluster::path::client) && pipeline.empty())
+            co_return std::move(request);
         pipeline.submit(std::move(request));
     }
     co_return std::nullopt;

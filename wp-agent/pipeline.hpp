@@ -9,8 +9,8 @@ namespace portico::wp {
 
 class Pipeline : Pinned {
   public:
-    Pipeline(io::Loop& loop, io::Stream& stream, RecordService& records)
-        : stream_(stream), records_(records), workers_(loop) {}
+    Pipeline(io::Loop& loop, io::Stream& stream, RecordService& records, cluster::Session session)
+        : stream_(stream), records_(records), session_(session), workers_(loop) {}
 
     // Requests begin in the order given.
     void submit(cluster::Request request);
@@ -31,6 +31,7 @@ class Pipeline : Pinned {
 
     io::Stream& stream_;
     RecordService& records_;
+    cluster::Session session_;
     PoolDeque<Ref<Answer>> answers_;
     // Of the requests' bodies.
     std::size_t bytes_ = 0;

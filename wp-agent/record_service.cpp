@@ -21,7 +21,7 @@ std::shared_ptr<const proxy::Purge> purge_of(const cluster::Request& request) {
 
 }  // namespace
 
-io::Task<io::Chain> RecordService::answer(cluster::Request& request) {
+io::Task<io::Chain> RecordService::answer(cluster::Request& request, cluster::Session session) {
     namespace path = cluster::path;
     const auto is = [&](http::Method method, std::string_view target) {
         return request.head.method == method && request.head.target == target;
@@ -40,7 +40,9 @@ io::Task<io::Chain> RecordService::answer(cluster::Request& request) {
     if (text.empty() || text.size() > storage::max_key_size) co_return bare_response(400);
     const proxy::Key key{text, around_.hasher(text)};
     if (is(http::Method::get, path::record)) co_return co_await load(key);
-    if (is(http::Method::post, path::record)) co_return co_await store(key, request);
+    if (is(http::Method::post, path::record)) co_return co_await store(key, request, session);
+    if (is(http::Method::get, path::presence))
+        co_return bare_response(around_.tier.may_hold(key) ? 200 : 404);
     if (is(http::Method::post, path::meta)) {
         const bool refreshed = co_await around_.tier.refresh(key, std::move(request.body));
         co_return bare_response(refreshed ? 200 : 404);
@@ -68,11 +70,16 @@ io::Task<io::Chain> RecordService::load(proxy::Key key) {
     co_return cluster::with_record(head, std::move(*record));
 }
 
-io::Task<io::Chain> RecordService::store(proxy::Key key, cluster::Request& request) {
+io::Task<io::Chain> RecordService::store(proxy::Key key, cluster::Request& request,
+                                         cluster::Session session) {
     std::optional<proxy::Encoded> record = cluster::take_record(request);
     if (!record) co_return bare_response(400);
     ++pushes_;
+    std::optional<HintKeeper::Push> push;
+    if (const auto label = request.number(cluster::field::label))
+        push.emplace(around_.hints, key.hash, hints::Origin{subscriber_of(session), *label});
     const bool stored = co_await around_.tier.store(key, std::move(*record));
+    if (push && !stored) around_.hints.retract(key.hash);
     co_return bare_response(stored ? 200 : 507);
 }
 

@@ -13,6 +13,7 @@ class RecordService : Pinned {
     struct Surroundings {
         StoreTier& tier;
         const hints::Hasher& hasher;
+        HintKeeper& hints;
         HotList& hot;
         Feeds& feeds;
         // Null if the node takes no clients.
@@ -22,14 +23,14 @@ class RecordService : Pinned {
     explicit RecordService(const Surroundings& surroundings) : around_(surroundings) {}
 
     // Gives the whole response.
-    io::Task<io::Chain> answer(cluster::Request& request);
+    io::Task<io::Chain> answer(cluster::Request& request, cluster::Session session);
     // As StoreTier::purge().
     io::Task<std::optional<std::uint64_t>> purge(std::shared_ptr<const proxy::Purge> purge);
     void report(metrics::Report& report) const;
 
   private:
     io::Task<io::Chain> load(proxy::Key key);
-    io::Task<io::Chain> store(proxy::Key key, cluster::Request& request);
+    io::Task<io::Chain> store(proxy::Key key, cluster::Request& request, cluster::Session session);
     io::Task<io::Chain> remove(proxy::Key key, const cluster::Request& request);
     io::Task<io::Chain> answer_purge(const cluster::Request& request);
 

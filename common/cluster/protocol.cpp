@@ -21,8 +21,13 @@ io::Chain load_request(std::string_view key) {
     return request_about(key, "GET", path::record).finish();
 }
 
-io::Chain store_request(std::string_view key, proxy::Encoded record) {
+io::Chain presence_request(std::string_view key) {
+    return request_about(key, "GET", path::presence).finish();
+}
+
+io::Chain store_request(std::string_view key, proxy::Encoded record, std::optional<std::uint64_t> label) {
     http::HeadWriter head = request_about(key, "POST", path::record);
+    if (label) head.field(field::label, *label);
     return with_record(head, std::move(record));
 }
 

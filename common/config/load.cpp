@@ -48,6 +48,7 @@ Settings load(const std::optional<std::string>& file, const std::vector<std::str
     if (file) assign(fields, parse_file(*file), for_suggestions);
     for (const std::string& assignment : overrides)
         assign(fields, parse_override(assignment), for_suggestions);
+    settings.hints.shape();
     const std::vector<Server>& nodes = settings.cluster.nodes;
     for (const Server& node : settings.cluster.push_to) {
         if (!nodes.empty() && std::find(nodes.begin(), nodes.end(), node) == nodes.end())

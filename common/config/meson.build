@@ -1,5 +1,5 @@
 config_dep = declare_dependency(
   link_with: library('portico-config',
     'codecs.cpp', 'document.cpp', 'field.cpp', 'file.cpp', 'load.cpp', 'settings.cpp', 'table.cpp', 'units.cpp',
-    dependencies: [io_dep, toml]),
-  dependencies: io_dep)
+    dependencies: [hints_dep, io_dep, toml]),
+  dependencies: [hints_dep, io_dep])

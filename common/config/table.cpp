@@ -130,7 +130,17 @@ Fields fields_of(Settings& s) {
         {"cluster.timeout", s.cluster.timeout, Time{}},
 
         {"hints.size", s.hints.size, Size{.min = 8, .max = 1 * gib, .multiple_of = 8}},
+        {"hints.scheme", s.hints.scheme, Choice<hints::Scheme>{{"bloom", "directory"}}},
+        {"hints.bits_per_key", s.hints.bits_per_key, Count{1, 8}},
+        {"hints.registration", s.hints.registration, Choice<Registration>{{"eager", "node"}}},
         {"hints.update_period", s.hints.update_period, Time{}},
+        {"hints.update_count", s.hints.update_count, Count{0, 65536}},
+        {"hints.rebuild_threshold", s.hints.rebuild_threshold, Count{1}},
+        {"hints.audit_every", s.hints.audit_every, Count{}},
+
+        {"handoff.enabled", s.handoff.enabled, Flag{}},
+        {"handoff.threshold", s.handoff.threshold, Size{.min = 4 * kib}},
+        {"handoff.max_connections", s.handoff.max_connections, Count{1}},
 
         {"overload.busy_percent", s.overload.busy_percent, Count{0, 100}},
         {"overload.connections", s.overload.connections, Count{}},

@@ -7,45 +7,47 @@
 namespace portico::hints {
 
 bool Feed::next(std::string& message) {
-    const std::size_t word_count = filter_->words_.size();
-    // A copy under way is finished first, or a busy filter's last words might never be sent.
-    const bool log_overrun = copied_ == word_count && filter_->sequence_ - reported_ > filter_->log_.size();
-    if (copies_ == 0 || log_overrun) {
+    const std::uint32_t words = publisher_->holdings_.shape().words();
+    // A copy under way is finished first, or a busy node's last words might never be sent.
+    const bool has_gap =
+        publisher_->sequence_ - read_ > publisher_->log_.size() || rebuilds_seen_ != publisher_->rebuilds_;
+    if (copies_ == 0 || (has_gap && copied_ == words)) {
         ++copies_;
         copied_ = 0;
-        reported_ = filter_->sequence_;
+        read_ = told_ = publisher_->sequence_;
+        rebuilds_seen_ = publisher_->rebuilds_;
     }
-    if (copied_ < word_count) {
-        write_copy_piece(message);
-    } else if (reported_ < filter_->sequence_) {
-        write_batch(message);
-    } else {
-        return false;
-    }
+    if (copied_ == words) return write_batch(message);
+    write_copy_piece(message);
     return true;
 }
 
 void Feed::write_copy_piece(std::string& message) {
-    const auto word_count = static_cast<std::uint32_t>(filter_->words_.size());
-    const std::uint32_t end = std::min(word_count, copied_ + Message::max_words);
-    Message piece{{MessageKind::copy_piece, word_count, copied_, end, reported_, reported_}};
+    const Holdings& holdings = publisher_->holdings_;
+    const std::uint32_t end = std::min(holdings.shape().words(), copied_ + Message::max_entries);
+    Message piece{MessageKind::copy_piece, ShapeCode::of(holdings.shape()), copied_, end, told_, told_};
     for (; copied_ < end; ++copied_) {
-        if (filter_->words_[copied_] != 0) piece.words.push_back({copied_, filter_->words_[copied_]});
+        if (holdings.words()[copied_] != 0) piece.words.push_back({copied_, holdings.words()[copied_]});
     }
     encode(piece, message);
+    if (copied_ < holdings.shape().words()) return;
+    publisher_->log({});
+    after_copy_ = publisher_->sequence_;
 }
 
-void Feed::write_batch(std::string& message) {
-    const auto word_count = static_cast<std::uint32_t>(filter_->words_.size());
-    const Sequence to = std::min(filter_->sequence_, reported_ + Message::max_words);
-    Message batch{{MessageKind::batch, word_count, 0, word_count, reported_, to}};
-    for (; reported_ < to; ++reported_) {
-        const std::uint32_t index = filter_->log_[reported_ % filter_->log_.size()];
-        batch.words.push_back({index, filter_->words_[index]});
+bool Feed::write_batch(std::string& message) {
+    Message batch{MessageKind::batch, ShapeCode::of(publisher_->holdings_.shape()), 0, 0, told_};
+    while (read_ < publisher_->sequence_ && batch.updates.size() < Message::max_entries) {
+        const auto& [update, origin] = publisher_->log_[read_++ % publisher_->log_.size()];
+        const bool knows = subscriber_ != Subscriber::none && origin.subscriber == subscriber_ &&
+                           origin.label >= after_copy_;
+        if (update && !knows) batch.updates.push_back(*update);
     }
-    std::ranges::sort(batch.words, {}, &Word::index);
-    batch.words.erase(std::unique(batch.words.begin(), batch.words.end()), batch.words.end());
+    if (batch.updates.empty() && told_ >= after_copy_) return false;
+    batch.to = told_ = read_;
+    updates_sent_ += batch.updates.size();
     encode(batch, message);
+    return true;
 }
 
 }  // namespace portico::hints

@@ -18,7 +18,7 @@ Commons::Commons(const config::Settings& settings, std::size_t core_count)
     : secret(secret_for(settings)),
       hasher(secret),
       id(cluster::AcceleratorId(random_u64())),
-      hints(settings.hints.size, hints::max_nodes),
+      hints(settings.hints.shape()),
       cores(core_count) {}
 
 }  // namespace portico::accelerator

@@ -9,7 +9,8 @@ namespace portico::accelerator {
 using cluster::succeeded;
 
 void NodeTier::weigh_nodes() {
-    for (const cluster::NodeState& node : nodes_.roster().nodes) placer_.describe(node.index, node.capacity, node.busy_percent);
+    for (const cluster::NodeState& node : nodes_.roster().nodes)
+        placer_.describe(node.index, node.capacity, node.busy_percent);
 }
 
 bool NodeTier::wants_stored_again(proxy::Key key) const {
@@ -19,16 +20,19 @@ bool NodeTier::wants_stored_again(proxy::Key key) const {
 
 bool NodeTier::lives_at(const io::Endpoint& endpoint) const {
     const std::vector<cluster::NodeState>& members = nodes_.roster().nodes;
-    return std::any_of(members.begin(), members.end(), [&](const cluster::NodeState& node) { return node.endpoint == endpoint; });
+    return std::any_of(members.begin(), members.end(),
+                       [&](const cluster::NodeState& node) { return node.endpoint == endpoint; });
 }
 
 io::Task<std::optional<proxy::Encoded>> NodeTier::load(proxy::Key key) {
-    for (hints::NodeSet candidates = hinted(key.hash); !candidates.empty(); candidates = candidates & nodes_.up()) {
+    for (hints::NodeSet candidates = hinted(key.hash); !candidates.empty();
+         candidates = candidates & nodes_.up()) {
         const hints::NodeIndex node = candidates.first();
         candidates.erase(node);
         cluster::Lane& lane = nodes_.lookup_lane(node, key);
         std::optional<cluster::Response> response;
-        if (lane.outstanding() < max_outstanding_lookups) response = co_await nodes_.call(node, lane, cluster::load_request(key.text));
+        if (lane.outstanding() < max_outstanding_lookups)
+            response = co_await nodes_.call(node, lane, cluster::load_request(key.text));
         ++(!response ? failed_lookups_ : succeeded(response) ? true_hits_ : false_hits_);
         if (succeeded(response)) co_return cluster::take_record(*response);
     }
@@ -45,24 +49,52 @@ hints::NodeIndex NodeTier::place(proxy::Key key) {
     hints::NodeSet choices = hinted(key.hash) & accepting;
     if (choices.empty() && recent.url == url && accepting.contains(recent.node)) return recent.node;
     if (choices.empty()) choices = hinted(url) & accepting;
-    recent = {url, !choices.empty() ? choices.first() : placer_.choose(nodes_.preferred().empty() ? accepting : nodes_.preferred())};
+    recent = {url, !choices.empty()
+                       ? choices.first()
+                       : placer_.choose(nodes_.preferred().empty() ? accepting : nodes_.preferred())};
     return recent.node;
+}
+
+io::Task<bool> NodeTier::is_present(hints::NodeIndex node, proxy::Key key) {
+    if (!nodes_.up().contains(node)) co_return false;
+    const auto response =
+        co_await nodes_.call(node, nodes_.push_lane(node, key), cluster::presence_request(key.text));
+    co_return succeeded(response);
+}
+
+io::Task<hints::NodeSet> NodeTier::audit(proxy::Key key) {
+    hints::NodeSet asked = nodes_.up();
+    PoolVector<io::Task<bool>> questions;
+    for (hints::NodeSet left = asked; !left.empty(); left.erase(left.first()))
+        questions.push_back(is_present(left.first(), key));
+    const PoolVector<bool> answers = co_await io::gather(std::move(questions));
+    hints::NodeSet holders;
+    for (const bool present : answers) {
+        if (present) holders.insert(asked.first());
+        asked.erase(asked.first());
+    }
+    ++audited_misses_;
+    false_misses_ += holders.empty() ? 0 : 1;
+    co_return holders;
 }
 
 io::Task<bool> NodeTier::store(proxy::Key key, proxy::Encoded record) {
     // A slice never changes, so a second copy does no harm.
     const bool may_differ = !proxy::is_slice_key(key.text);
     hints::NodeSet outdated = may_differ ? hinted(key.hash) : hints::NodeSet();
+    if (may_differ && outdated.empty() && settings_.audit_every != 0 &&
+        ++unhinted_pushes_ % settings_.audit_every == 0)
+        outdated = co_await audit(key);
     std::optional<cluster::Response> response;
     if (!nodes_.accepting().empty()) {
         const hints::NodeIndex node = place(key);
         const cluster::StoreId store = nodes_.state(node).store;
         cluster::Lane& lane = nodes_.push_lane(node, key);
         placer_.charge(node, record.meta.size() + record.body.size(), lane.outstanding());
-        around_.hints.set(node, key.hash);
-        response = co_await nodes_.call(node, lane, cluster::store_request(key.text, std::move(record)));
-        // An update that was on its way may have erased the hint.
-        if (succeeded(response)) around_.hints.set(node, key.hash);
+        std::optional<hints::Label> label;
+        if (settings_.registration == config::Registration::eager) label = around_.hints.set(node, key.hash);
+        response =
+            co_await nodes_.call(node, lane, cluster::store_request(key.text, std::move(record), label));
         if (!response && outdated.contains(node)) co_await owe_removal(store, key);
         outdated.erase(node);
     }
@@ -74,7 +106,8 @@ io::Task<bool> NodeTier::refresh(proxy::Key key, io::Chain meta) {
     const hints::NodeSet holders = hinted(key.hash) & nodes_.accepting();
     if (holders.empty()) co_return false;
     const hints::NodeIndex node = holders.first();
-    const auto response = co_await nodes_.call(node, nodes_.push_lane(node, key), cluster::refresh_request(key.text, std::move(meta)));
+    const auto response = co_await nodes_.call(node, nodes_.push_lane(node, key),
+                                               cluster::refresh_request(key.text, std::move(meta)));
     co_return succeeded(response);
 }
 
@@ -84,7 +117,8 @@ io::Task<> NodeTier::remove(proxy::Key key, proxy::Reach reach) {
 
 io::Task<> NodeTier::remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Reach reach) {
     const bool everywhere = reach == proxy::Reach::everywhere;
-    bool incomplete = everywhere && (nodes_.roster().has_absentees || nodes.size() < nodes_.roster().nodes.size());
+    bool incomplete =
+        everywhere && (nodes_.roster().has_absentees || nodes.size() < nodes_.roster().nodes.size());
     PoolVector<cluster::StoreId> stores;
     PoolVector<io::Task<bool>> removals;
     for (; !nodes.empty(); nodes.erase(nodes.first())) {
@@ -102,10 +136,13 @@ io::Task<> NodeTier::remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Re
     co_await around_.registrar.make_up_for(std::move(missed));
 }
 
-io::Task<bool> NodeTier::remove_one(hints::NodeIndex node, cluster::StoreId store, proxy::Key key, proxy::Reach reach) {
+io::Task<bool> NodeTier::remove_one(hints::NodeIndex node, cluster::StoreId store, proxy::Key key,
+                                    proxy::Reach reach) {
     if (!nodes_.up().contains(node) || nodes_.state(node).store != store) co_return false;
-    const auto durability = reach == proxy::Reach::everywhere ? cluster::Durability::before_answer : cluster::Durability::soon;
-    const auto response = co_await nodes_.call(node, nodes_.push_lane(node, key), cluster::remove_request(key.text, durability));
+    const auto durability =
+        reach == proxy::Reach::everywhere ? cluster::Durability::before_answer : cluster::Durability::soon;
+    const auto response = co_await nodes_.call(node, nodes_.push_lane(node, key),
+                                               cluster::remove_request(key.text, durability));
     co_return succeeded(response);
 }
 
@@ -116,6 +153,9 @@ io::Task<> NodeTier::owe_removal(cluster::StoreId store, proxy::Key key) {
 void NodeTier::report(metrics::Report& report) const {
     report.counter("hints.true_hits", "Look-ups that the hinted node answered", true_hits_);
     report.counter("hints.false_hits", "Look-ups of records that the hinted node did not have", false_hits_);
+    report.counter("hints.audited_misses", "Stored misses that were checked against every node",
+                   audited_misses_);
+    report.counter("hints.false_misses", "Those of them that a node had", false_misses_);
     report.counter("cluster.failed_lookups", "Look-ups that a node did not answer", failed_lookups_);
 }
 

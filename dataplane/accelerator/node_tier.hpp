@@ -24,15 +24,16 @@ class NodeTier final : public proxy::Tier, Pinned {
     // Beyond this many on one connection, a look-up counts as a miss.
     static constexpr std::size_t max_outstanding_lookups = 4096;
 
-    NodeTier(const Surroundings& surroundings, const config::Cluster& settings)
-        : around_(surroundings), nodes_(surroundings.nodes), placer_(settings.placement) {}
+    NodeTier(const Surroundings& surroundings, const config::Settings& settings)
+        : around_(surroundings),
+          nodes_(surroundings.nodes),
+          settings_(settings.hints),
+          placer_(settings.cluster.placement) {}
 
     // After the pool's update().
     void weigh_nodes();
     // The nodes that are up, and may have the record.
-    hints::NodeSet hinted(hints::KeyHash key) const {
-        return nodes_.up().empty() ? nodes_.up() : around_.hints.lookup(key) & nodes_.up();
-    }
+    hints::NodeSet hinted(hints::KeyHash key) const { return around_.hints.lookup(key, nodes_.up()); }
 
     proxy::Source source() const override { return proxy::Source::splice; }
     std::uint64_t capacity() const override { return nodes_.capacity(); }
@@ -54,18 +55,26 @@ class NodeTier final : public proxy::Tier, Pinned {
     };
 
     hints::NodeIndex place(proxy::Key key);
+    // Asks every node about a key that has no hint, and gives those that have it.
+    io::Task<hints::NodeSet> audit(proxy::Key key);
+    io::Task<bool> is_present(hints::NodeIndex node, proxy::Key key);
     io::Task<> remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Reach reach);
-    io::Task<bool> remove_one(hints::NodeIndex node, cluster::StoreId store, proxy::Key key, proxy::Reach reach);
+    io::Task<bool> remove_one(hints::NodeIndex node, cluster::StoreId store, proxy::Key key,
+                              proxy::Reach reach);
     // The store may have a record under the key that must not be served.
     io::Task<> owe_removal(cluster::StoreId store, proxy::Key key);
 
     Surroundings around_;
     NodePool& nodes_;
+    config::Hints settings_;
     cluster::Placer placer_;
     std::array<Placement, 1024> placements_{};
     std::uint64_t true_hits_ = 0;
     std::uint64_t false_hits_ = 0;
     std::uint64_t failed_lookups_ = 0;
+    std::uint64_t unhinted_pushes_ = 0;
+    std::uint64_t audited_misses_ = 0;
+    std::uint64_t false_misses_ = 0;
 };
 
 }  // namespace portico::accelerator

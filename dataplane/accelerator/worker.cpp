@@ -26,11 +26,17 @@ Worker::Worker(Commons& commons, std::size_t core, const std::shared_ptr<const p
       station_(commons.cores[core].station),
       network_(network),
       duty_(std::in_place, station_, driver.loop()),
-nodes_({driver.loop(), network, *this, commons.secret, commons.id}, setup->settings.cluster),
-tier_({nodes_, *this, commons.hints, commons.hasher}, setup->settings.cluster),
-relief_(driver, nodes_, setup->settings),
-engine_(setup, {.loop = driver.loop(), .dialer = network, .resolver = resolver, .tier = tier_, .hasher = commons.hasher,
-.siblings = this, .cores = commons.cores.size(), .relief = setup->settings.overload.enabled() ? &relief_ : nullptr}) {
+      nodes_({driver.loop(), network, *this, commons.secret, commons.id}, setup->settings.cluster),
+      tier_({nodes_, *this, commons.hints, commons.hasher}, setup->settings),
+      relief_(driver, nodes_, setup->settings),
+      engine_(setup, {.loop = driver.loop(),
+                      .dialer = network,
+                      .resolver = resolver,
+                      .tier = tier_,
+                      .hasher = commons.hasher,
+                      .siblings = this,
+                      .cores = commons.cores.size(),
+                      .relief = setup->settings.overload.enabled() ? &relief_ : nullptr}) {
     commons_.cores[core_].worker = this;
 }
 
@@ -60,7 +66,10 @@ io::Task<> Worker::announce(proxy::Change change, proxy::OwnedKey key) {
     }
     co_await station_.wait_for_room();
     if (!nodes_.roster().has_peers) co_return;
-    auto asking = station_.ask<bool>(commons_.control_station, [&commons = commons_, change, text = std::string(key.text)] { return tell_peers(commons, change, text); });
+    auto asking = station_.ask<bool>(commons_.control_station,
+                                     [&commons = commons_, change, text = std::string(key.text)] {
+                                         return tell_peers(commons, change, text);
+                                     });
     co_await asking;
 }
 
@@ -71,7 +80,8 @@ void Worker::note_failure(cluster::SessionNumber session, std::string reason) {
 }
 
 io::Task<> Worker::make_up_for(cluster::MissedRemoval missed) {
-    auto asking = station_.ask<bool>(commons_.control_station, [&commons = commons_, missed] { return charge_ledger(commons, missed); });
+    auto asking = station_.ask<bool>(
+        commons_.control_station, [&commons = commons_, missed] { return charge_ledger(commons, missed); });
     co_await asking;
 }
 
@@ -82,7 +92,8 @@ void Worker::update(const cluster::Roster& roster) {
 
 void Worker::apply(proxy::Change change, std::string_view key) {
     // One core sees to it that no node keeps what this accelerator has pushed meanwhile.
-    engine_.apply(change, {key, commons_.hasher(key)}, core_ == 0 ? proxy::Reach::everywhere : proxy::Reach::where_hinted);
+    engine_.apply(change, {key, commons_.hasher(key)},
+                  core_ == 0 ? proxy::Reach::everywhere : proxy::Reach::where_hinted);
 }
 
 void Worker::connect_onward(io::StreamPtr stream) {

@@ -23,6 +23,8 @@ inline constexpr std::string_view hello = "/hello";
 inline constexpr std::string_view login = "/login";
 inline constexpr std::string_view record = "/record";
 inline constexpr std::string_view meta = "/meta";
+inline constexpr std::string_view presence = "/presence";
+inline constexpr std::string_view handoff = "/handoff";
 inline constexpr std::string_view purge = "/purge";
 inline constexpr std::string_view sync = "/sync";
 inline constexpr std::string_view feed = "/feed";
@@ -43,6 +45,7 @@ inline constexpr std::string_view purge = "Portico-Purge";
 inline constexpr std::string_view count = "Portico-Count";
 inline constexpr std::string_view period = "Portico-Period";
 inline constexpr std::string_view store = "Portico-Store";
+inline constexpr std::string_view label = "Portico-Label";
 inline constexpr std::string_view durable = "Portico-Durable";
 inline constexpr std::string_view board = "Portico-Board";
 inline constexpr std::string_view next_notice = "Portico-Next-Notice";
@@ -53,7 +56,10 @@ inline constexpr std::string_view client = "Portico-Client";
 http::HeadWriter begin_request(std::string_view method, std::string_view path);
 
 io::Chain load_request(std::string_view key);
-io::Chain store_request(std::string_view key, proxy::Encoded record);
+io::Chain presence_request(std::string_view key);
+// With a label if the sender has set the hint.
+io::Chain store_request(std::string_view key, proxy::Encoded record,
+                        std::optional<std::uint64_t> label = std::nullopt);
 io::Chain refresh_request(std::string_view key, io::Chain meta);
 // A durable removal is answered only once a crash cannot undo it.
 enum class Durability : std::uint8_t { soon, before_answer };

@@ -9,6 +9,7 @@
 
 #include "portico/base/log.hpp"
 #include "portico/base/time.hpp"
+#include "portico/hints/shape.hpp"
 #include "portico/io/address.hpp"
 
 namespace portico::config {
@@ -174,10 +175,35 @@ struct Cluster {
     Duration timeout = 2s;
 };
 
+enum class Registration { eager, node };
+
 struct Hints {
-    // Of each node's filter, the same in the whole cluster; a multiple of 8. Allow 4 bytes per object.
+    // These three are the same in the whole cluster.
+    hints::Scheme scheme = hints::Scheme::bloom;
+    // For each node. Allow 4 bytes per record, or 16 in a directory.
     Bytes size = 4 * mib;
+    std::uint32_t bits_per_key = 8;
+
+    // "eager": an accelerator sets the hints of its own pushes.
+    Registration registration = Registration::eager;
     Duration update_period = 200ms;
+    // Updates are also sent as soon as there are this many. 0: never for that reason.
+    std::uint32_t update_count = 0;
+    // Of saturated counters, or buckets that have overflowed.
+    std::uint32_t rebuild_threshold = 256;
+    // One in this many misses is checked against the nodes. 0: none.
+    std::uint32_t audit_every = 100;
+
+    // Throws Error.
+    hints::Shape shape() const { return hints::Shape(size, scheme, bits_per_key); }
+};
+
+struct Handoff {
+    bool enabled = true;
+    // Responses of this size or more are handed off.
+    Bytes threshold = 256 * kib;
+    // At once, for each core and for each node. Further responses are spliced.
+    std::uint32_t max_connections = 1024;
 };
 
 // When the accelerator passes clients to the nodes. 0: never for this reason.
@@ -278,6 +304,7 @@ struct Settings {
     std::vector<Rule> rules;
     Cluster cluster;
     Hints hints;
+    Handoff handoff;
     Overload overload;
     Node node;
     Store store;

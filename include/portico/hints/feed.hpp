@@ -1,5 +1,5 @@
-// The messages that keep one accelerator's Table in step with one node's filter: first a full copy, in
-// pieces, then batches of changed words, and a new copy if the filter's log has moved on too far.
+// The messages that keep one accelerator's Table in step with one node's hints: first a full copy, in pieces,
+// then batches of updates, and a new copy after a rebuild or if the log has moved on too far.
 //
 //     node, every period:   while (has_room() && feed.next(message)) send(message);
 //     accelerator:          if (table.apply(node, message) != Refusal::none) reconnect();
@@ -7,11 +7,9 @@
 // The transport frames the messages and keeps their order. Each connection gets a new Feed.
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
 #include <string>
 
-#include "portico/hints/counting_filter.hpp"
+#include "portico/hints/publisher.hpp"
 
 namespace portico::hints {
 
@@ -19,23 +17,32 @@ inline constexpr std::size_t max_message_size = std::size_t{64} << 10;
 
 class Feed {
   public:
-    // The filter outlives the feed, and may change between calls.
-    explicit Feed(const CountingFilter& filter) noexcept : filter_(&filter) {}
+    // The publisher outlives the feed, and may change between calls.
+    explicit Feed(Publisher& publisher, Subscriber subscriber = Subscriber::none) noexcept
+        : publisher_(&publisher), subscriber_(subscriber) {}
 
     // Replaces `message` with the next one. False if the subscriber has been told everything.
     bool next(std::string& message);
     // Full copies begun.
     std::uint64_t copies() const noexcept { return copies_; }
+    std::uint64_t updates_sent() const noexcept { return updates_sent_; }
 
   private:
     void write_copy_piece(std::string& message);
-    void write_batch(std::string& message);
+    bool write_batch(std::string& message);
 
-    const CountingFilter* filter_;
+    Publisher* publisher_;
+    Subscriber subscriber_;
+    std::uint64_t rebuilds_seen_ = 0;
     // Words of the current copy that have been sent.
     std::uint32_t copied_ = 0;
-    Sequence reported_ = 0;
+    // Of the log: how far it has been read, and where the last message ended.
+    Label read_ = 0;
+    Label told_ = 0;
+    // A copy erases hints too. This is the least label that shows it to have been applied whole.
+    Label after_copy_ = 0;
     std::uint64_t copies_ = 0;
+    std::uint64_t updates_sent_ = 0;
 };
 
 }  // namespace portico::hints

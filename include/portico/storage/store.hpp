@@ -47,6 +47,7 @@ class Listener {
     virtual ~Listener() = default;
     // Present when the store opens, or new.
     virtual void added(std::string_view key) = 0;
+    virtual void replaced(std::string_view /*key*/) {}
     // Evicted, removed or found corrupt.
     virtual void removed(std::string_view key) = 0;
 };

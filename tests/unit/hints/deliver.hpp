@@ -7,14 +7,21 @@
 
 namespace portico::hints {
 
-// Brings the table up to date. Returns the bytes sent.
-inline std::size_t deliver(Feed& feed, Table& table, NodeIndex node = 0) {
-    std::size_t bytes = 0;
-    for (std::string message; feed.next(message); bytes += message.size()) {
+inline constexpr NodeSet all_nodes{~std::uint64_t{0}};
+
+inline KeyHash numbered_key(std::uint64_t number) {
+    static const Hasher hash("a secret of some length");
+    return hash({reinterpret_cast<const char*>(&number), sizeof number});
+}
+
+// Gives the number of messages.
+inline int deliver(Feed& feed, Table& table, NodeIndex node = 0) {
+    int count = 0;
+    for (std::string message; feed.next(message); ++count) {
         EXPECT_LE(message.size(), max_message_size);
         EXPECT_EQ(table.apply(node, message), Refusal::none);
     }
-    return bytes;
+    return count;
 }
 
 }  // namespace portico::hints

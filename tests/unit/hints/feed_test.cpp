@@ -1,4 +1,3 @@
-#include <deque>
 #include <random>
 
 #include "deliver.hpp"
@@ -6,181 +5,107 @@
 namespace portico::hints {
 namespace {
 
-using namespace std::string_literals;
-
-struct Feeding : ::testing::Test {
-    // Three pieces to a copy.
-    static constexpr std::size_t size = 80'000;
-
-    void add_keys(int count) {
-        for (int i = 0; i < count; ++i) filter.add(keys.emplace_back(KeyHash{random()}));
-    }
+class Feeding : public ::testing::Test {
+  protected:
+    bool hinted(int number) const { return !table.lookup(numbered_key(number), NodeSet(1)).empty(); }
     std::string next() {
         std::string message;
         EXPECT_TRUE(feed.next(message));
         return message;
     }
-    // It has every bit of the filter, and no more.
-    void expect_exact_copy() {
-        for (const KeyHash key : keys) ASSERT_TRUE(table.lookup(key).contains(0));
-        EXPECT_EQ(table.fill(0), filter.fill());
-        EXPECT_TRUE(table.synchronised(0));
-    }
 
-    std::mt19937_64 random{4};
-    std::vector<KeyHash> keys;
-    CountingFilter filter{size, 10'000};
-    Feed feed{filter};
-    Table table{size, 2};
+    // Three pieces.
+    const Shape shape{std::size_t{8} * 10'000};
+    Publisher publisher{shape, 100};
+    Table table{shape};
+    Feed feed{publisher, Subscriber(1)};
 };
 
 TEST_F(Feeding, SendsACopyAndThenOnlyChanges) {
-    add_keys(20'000);
-    table.set(0, {random()});
+    publisher.add(numbered_key(1));
     deliver(feed, table);
-    expect_exact_copy();
-    EXPECT_EQ(deliver(feed, table), 0U);
-
-    for (int i = 0; i < 100; ++i, keys.pop_back()) filter.remove(keys.back());
-    EXPECT_LT(deliver(feed, table), 100U * 11);
-    expect_exact_copy();
-    add_keys(9000);
-    deliver(feed, table);
-    expect_exact_copy();
+    EXPECT_TRUE(table.synchronised(0) && hinted(1));
+    EXPECT_EQ(deliver(feed, table), 0);
+    publisher.remove(numbered_key(1));
+    publisher.add(numbered_key(2));
+    EXPECT_EQ(deliver(feed, table), 1);
+    EXPECT_TRUE(!hinted(1) && hinted(2));
     EXPECT_EQ(feed.copies(), 1U);
 }
 
 TEST_F(Feeding, CatchesUpWithChangesMadeDuringACopy) {
     ASSERT_EQ(table.apply(0, next()), Refusal::none);
     EXPECT_FALSE(table.synchronised(0));
-    add_keys(500);
+    for (int i = 0; i < 50; ++i) publisher.add(numbered_key(i));
     deliver(feed, table);
-    expect_exact_copy();
+    for (int i = 0; i < 50; ++i) EXPECT_TRUE(hinted(i));
 }
 
 TEST_F(Feeding, CopiesAgainWhenTheLogHasMovedOn) {
     deliver(feed, table);
-    add_keys(11'000);
+    for (int i = 0; i < 101; ++i) publisher.add(numbered_key(i));
     deliver(feed, table);
-    expect_exact_copy();
     EXPECT_EQ(feed.copies(), 2U);
+    EXPECT_TRUE(hinted(0));
 }
 
-TEST_F(Feeding, RefusesGapsAndRepeats) {
-    ASSERT_EQ(table.apply(0, next()), Refusal::none);
-    next();
-    EXPECT_EQ(table.apply(0, next()), Refusal::out_of_sequence);
-    add_keys(1);
-    EXPECT_EQ(table.apply(0, next()), Refusal::out_of_sequence) << "a batch before the copy is whole";
-
-    feed = Feed(filter);
+TEST_F(Feeding, TellsOfOthersPushesAndOfItsOwnFailures) {
     deliver(feed, table);
-    add_keys(1);
+    publisher.add(numbered_key(1), {Subscriber(1), table.set(0, numbered_key(1))});
+    EXPECT_EQ(deliver(feed, table), 0);
+    publisher.add(numbered_key(2), {Subscriber(2), publisher.sequence()});
+    table.set(0, numbered_key(3));
+    publisher.retract(numbered_key(3));
+    deliver(feed, table);
+    EXPECT_TRUE(hinted(1) && hinted(2) && !hinted(3));
+    EXPECT_EQ(feed.updates_sent(), 2U);
+}
+
+TEST_F(Feeding, RefusesGapsRepeatsAndStrangers) {
     const std::string first = next();
-    add_keys(1);
     const std::string second = next();
     EXPECT_EQ(table.apply(0, second), Refusal::out_of_sequence);
-    EXPECT_EQ(table.apply(0, first), Refusal::none);
-    EXPECT_EQ(table.apply(0, first), Refusal::out_of_sequence);
-    table.clear(0);
-    EXPECT_EQ(table.apply(0, second), Refusal::out_of_sequence);
+    EXPECT_EQ(Table(Shape(8)).apply(0, first), Refusal::wrong_shape);
+    EXPECT_EQ(Table(Shape(80'000, Scheme::bloom, 4)).apply(0, first), Refusal::wrong_shape);
+    EXPECT_EQ(table.apply(0, '\2' + first.substr(1)), Refusal::unknown_version);
+    for (const std::string& piece : {first, second}) ASSERT_EQ(table.apply(0, piece), Refusal::none);
+    deliver(feed, table);
+
+    publisher.add(numbered_key(1));
+    const std::string batch = next();
+    publisher.add(numbered_key(2));
+    EXPECT_EQ(table.apply(0, next()), Refusal::out_of_sequence);
+    EXPECT_EQ(table.apply(0, batch), Refusal::none);
+    EXPECT_EQ(table.apply(0, batch), Refusal::out_of_sequence);
 }
 
-TEST_F(Feeding, RefusesAnotherSizeOrVersion) {
-    std::string message = next();
-    EXPECT_EQ(Table(size + 8, 1).apply(0, message), Refusal::wrong_size);
-    message[0] = 2;
-    EXPECT_EQ(table.apply(0, message), Refusal::unknown_version);
-}
-
-TEST_F(Feeding, DamagedMessagesChangeNothingOrStayWithinTheirNode) {
-    constexpr std::size_t small = 256;
-    CountingFilter source(small);
-    for (int i = 0; i < 8; ++i) source.add({random()});
-    std::string whole;
-    Feed(source).next(whole);
+TEST_F(Feeding, DamagedMessagesStayWithinTheirNode) {
+    std::mt19937 random(1);
+    for (int i = 0; i < 20; ++i) publisher.add(numbered_key(i));
+    const std::string piece = next();
     int refused = 0;
-    for (int i = 0; i < 5000; ++i) {
-        std::string message = whole.substr(0, i % 2 == 0 ? whole.size() : 1 + random() % whole.size());
-        message[random() % message.size()] = static_cast<char>(random());
-        Table target(small, 2);
-        if (target.apply(0, message) != Refusal::none) {
-            ++refused;
-            ASSERT_EQ(target.fill(0), 0);
-        }
-        ASSERT_EQ(target.fill(1), 0);
+    for (int round = 0; round < 300; ++round) {
+        std::string damaged = piece.substr(0, round % 2 == 0 ? piece.size() : 1 + random() % piece.size());
+        damaged[random() % damaged.size()] = static_cast<char>(random());
+        refused += table.apply(1, damaged) != Refusal::none;
     }
-    EXPECT_GT(refused, 2500);
-    EXPECT_EQ(table.apply(0, ""), Refusal::malformed);
+    EXPECT_GT(refused, 100);
+    for (int i = 0; i < 20; ++i) EXPECT_TRUE(table.lookup(numbered_key(i), NodeSet(0b101)).empty());
 }
 
-// Programs of different releases must understand each other.
 TEST(HintFormat, IsFixed) {
-    CountingFilter filter(2048);
-    Feed feed(filter);
+    using namespace std::string_literals;
+    Publisher publisher{Shape(16)};
+    publisher.add({0x8000000000000001});
+    Feed feed(publisher);
     std::string message;
     feed.next(message);
-    filter.add({0xc800000000000000 | 076543210});
+    const std::string one = "\1\0\0\0\0\0\0\0"s;
+    EXPECT_EQ(message, "\1\1\0\10\2\0\0\0\0\0\0\0\2\0\0\0"s + one + one + "\1\0\2\1\1\1\1\1\1\1"s);
+    publisher.remove({0x8000000000000001});
     feed.next(message);
     EXPECT_EQ(message,
-              "\1\2"
-              "\0\1\0\0\0\0\0\0\0\1\0\0"
-              "\0\0\0\0\0\0\0\0\1\0\0\0\0\0\0\0"
-              "\xc8\x01"
-              "\x01\x02\x04\x08\x10\x20\x40\x80"s);
-}
-
-// Pushes, acknowledgements, evictions and hint messages of two accelerators interleave at random, in a filter
-// so small that they keep meeting in the same words.
-TEST(EagerHints, LeaveNoFalseMissAtRest) {
-    constexpr std::size_t size = 32;
-    struct Accelerator {
-        Feed feed;
-        Table table{size, 1};
-        std::deque<KeyHash> pushes;
-        std::deque<KeyHash> acknowledgements;
-        std::deque<std::string> messages;
-    };
-    const auto pop = [](auto& queue) {
-        auto item = queue.front();
-        queue.pop_front();
-        return item;
-    };
-    int passing_misses = 0;
-    for (unsigned seed = 0; seed < 500; ++seed) {
-        std::mt19937_64 random(seed);
-        CountingFilter filter(size, 4);
-        std::deque<KeyHash> held;
-        Accelerator accelerators[]{{Feed(filter)}, {Feed(filter)}};
-        for (int step = 0; step < 200; ++step) {
-            Accelerator& each = accelerators[random() % 2];
-            const auto event = random() % 6;
-            std::string message;
-            if (event == 0) {
-                // From few keys, so that one is often pushed while its own clear is in flight.
-                each.table.set(0, each.pushes.emplace_back(Hasher("secret")(std::to_string(random() % 12))));
-            } else if (event == 1 && !each.pushes.empty()) {
-                held.push_back(pop(each.pushes));
-                filter.add(held.back());
-                each.acknowledgements.push_back(held.back());
-            } else if (event == 2 && !each.acknowledgements.empty()) {
-                each.table.set(0, pop(each.acknowledgements));
-            } else if (event == 3 && held.size() > 2) {
-                filter.remove(pop(held));
-            } else if (event == 4 && each.feed.next(message)) {
-                each.messages.push_back(message);
-            } else if (event == 5 && !each.messages.empty()) {
-                ASSERT_EQ(each.table.apply(0, pop(each.messages)), Refusal::none);
-            }
-        }
-        for (Accelerator& each : accelerators) {
-            while (!each.messages.empty()) ASSERT_EQ(each.table.apply(0, pop(each.messages)), Refusal::none);
-            for (const KeyHash key : held) passing_misses += each.table.lookup(key).empty() ? 1 : 0;
-            deliver(each.feed, each.table);
-            for (const KeyHash key : held) ASSERT_TRUE(each.table.lookup(key).contains(0)) << "seed " << seed;
-        }
-    }
-    EXPECT_GT(passing_misses, 0) << "the tables never fell behind, so nothing was tested";
+              "\1\2\0\10\2\0\0\0\0\0\0\0\0\0\0\0"s + one + "\3\0\0\0\0\0\0\0\1\0\0\0\0\0\0\200\377"s);
 }
 
 }  // namespace

@@ -1,0 +1,80 @@
+#include "portico/hints/holdings.hpp"
+
+#include "bucket.hpp"
+
+namespace portico::hints {
+namespace {
+
+constexpr std::uint8_t full_counter = UINT8_MAX;
+constexpr std::uint8_t every_bit = UINT8_MAX;
+
+}  // namespace
+
+Holdings::Holdings(const Shape& shape)
+    : shape_(shape),
+      words_(shape.words()),
+      counters_(shape.scheme() == Scheme::bloom ? words_.size() * 64 : 0) {}
+
+std::uint8_t& Holdings::counter(KeyHash key, unsigned number) noexcept {
+    return counters_[std::size_t{shape_.word_of(key)} * 64 + shape_.bit_of(key, number)];
+}
+
+std::optional<Update> Holdings::add(KeyHash key) noexcept {
+    ++keys_;
+    if (shape_.scheme() == Scheme::directory) {
+        Bucket bucket(&words_[shape_.bucket_of(key)]);
+        const bool had_overflowed = bucket.overflowed();
+        taken_ += bucket.add(key) ? 1 : 0;
+        saturated_ += bucket.overflowed() != had_overflowed ? 1 : 0;
+        return Update{key};
+    }
+    for (unsigned number = 0; number < shape_.bits_per_key(); ++number) {
+        std::uint8_t& count = counter(key, number);
+        if (count != full_counter && ++count == full_counter) ++saturated_;
+    }
+    std::uint64_t& word = words_[shape_.word_of(key)];
+    const std::uint64_t fresh = shape_.mask_of(key) & ~word;
+    word |= fresh;
+    taken_ += std::popcount(fresh);
+    return fresh != 0 ? std::optional(Update{key}) : std::nullopt;
+}
+
+std::optional<Update> Holdings::remove(KeyHash key) noexcept {
+    keys_ -= keys_ > 0 ? 1 : 0;
+    if (shape_.scheme() == Scheme::directory) {
+        Bucket bucket(&words_[shape_.bucket_of(key)]);
+        taken_ -= bucket.remove(key) ? 1 : 0;
+        lost_removals_ += bucket.overflowed() ? 1 : 0;
+        return Update{key, every_bit};
+    }
+    // An unpaired call must not wrap a counter.
+    if (correction(key)) return std::nullopt;
+    bool lost = false;
+    for (unsigned number = 0; number < shape_.bits_per_key(); ++number) {
+        std::uint8_t& count = counter(key, number);
+        lost = lost || count == full_counter;
+        if (count == full_counter || --count > 0) continue;
+        words_[shape_.word_of(key)] &= ~(std::uint64_t{1} << shape_.bit_of(key, number));
+        --taken_;
+    }
+    lost_removals_ += lost ? 1 : 0;
+    return correction(key);
+}
+
+std::optional<Update> Holdings::correction(KeyHash key) noexcept {
+    Update update{key};
+    if (shape_.scheme() == Scheme::directory) {
+        if (!Bucket(&words_[shape_.bucket_of(key)]).lists(key)) update.cleared = every_bit;
+    } else {
+        for (unsigned number = 0; number < shape_.bits_per_key(); ++number)
+            update.cleared |= counter(key, number) == 0 ? 1U << number : 0;
+    }
+    return update.cleared != 0 ? std::optional(update) : std::nullopt;
+}
+
+double Holdings::fill() const noexcept {
+    return static_cast<double>(taken_) /
+           static_cast<double>(counters_.empty() ? words_.size() : counters_.size());
+}
+
+}  // namespace portico::hints

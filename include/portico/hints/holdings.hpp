@@ -1,0 +1,45 @@
+// What a node holds, in the form of its hints. A Bloom filter has a one-byte counter for each bit, so that
+// keys can be removed.
+#pragma once
+
+#include <optional>
+#include <span>
+#include <vector>
+
+#include "portico/hints/shape.hpp"
+
+namespace portico::hints {
+
+class Holdings {
+  public:
+    explicit Holdings(const Shape& shape);
+
+    // Each gives the update that others need, if any. A remove() pairs with an earlier add().
+    std::optional<Update> add(KeyHash key) noexcept;
+    std::optional<Update> remove(KeyHash key) noexcept;
+    // For one who has taken the key for present.
+    std::optional<Update> correction(KeyHash key) noexcept;
+
+    const Shape& shape() const noexcept { return shape_; }
+    std::span<const std::uint64_t> words() const noexcept { return words_; }
+    // The share of bits that are set, or of a directory's words that are taken.
+    double fill() const noexcept;
+    // Counters that have reached 255, or buckets that have overflowed. They say yes for good.
+    std::size_t saturated() const noexcept { return saturated_; }
+    // Removals that met one of them.
+    std::size_t lost_removals() const noexcept { return lost_removals_; }
+    std::size_t keys() const noexcept { return keys_; }
+
+  private:
+    std::uint8_t& counter(KeyHash key, unsigned number) noexcept;
+
+    Shape shape_;
+    std::vector<std::uint64_t> words_;
+    std::vector<std::uint8_t> counters_;
+    std::size_t taken_ = 0;
+    std::size_t saturated_ = 0;
+    std::size_t lost_removals_ = 0;
+    std::size_t keys_ = 0;
+};
+
+}  // namespace portico::hints
