@@ -7,15 +7,6 @@ namespace {
 
 constexpr std::size_t max_queued_writes = 8;
 
-class ScopedCount : Pinned {
-  public:
-    explicit ScopedCount(unsigned& count) : count_(++count) {}
-    ~ScopedCount() { --count_; }
-
-  private:
-    unsigned& count_;
-};
-
 }  // namespace
 
 LogStore::Turn::Turn(List<Turn>& queue, Fingerprint of)

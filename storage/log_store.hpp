@@ -73,7 +73,7 @@ class LogStore final : public Store, Pinned {
     List<Turn> turns_;
 
     // While one runs, nothing is carried forward: it would escape behind the purge's end.
-    unsigned purges_ = 0;
+    std::size_t purges_ = 0;
     Position forced_tail_ = 0;
     std::uint64_t carry_allowance_ = 0;
 

@@ -43,7 +43,8 @@ class ClusterNode final : public Role {
           hot_(machinery.driver.loop(), settings().node),
           feeds_(machinery.driver, settings(), hints_, board_, hot_),
           records_({tier_, hasher_, hints_, hot_, feeds_, proxy_.get()}),
-          server_({machinery.driver.loop(), records_, feeds_, proxy_.get()}, secret,
+          handoffs_({machinery.driver.loop(), machinery.ring, tier_, hasher_, hot_}, settings().handoff),
+          server_({machinery.driver.loop(), records_, feeds_, handoffs_, proxy_.get()}, secret,
                   {cluster::StoreId(store_->identity()), store_->capacity()}),
           listener_(machinery.sockets, *settings().node.listen, server_, settings().node.max_connections),
           rebuilder_(machinery.driver.loop()) {
@@ -60,6 +61,7 @@ class ClusterNode final : public Role {
         feeds_.report(report);
         hints_.report(report);
         records_.report(report);
+        handoffs_.report(report);
         if (proxy_) proxy_->engine().report(report);
         co_return report;
     }
@@ -94,6 +96,7 @@ class ClusterNode final : public Role {
     HotList hot_;
     Feeds feeds_;
     RecordService records_;
+    HandoffService handoffs_;
     NodeServer server_;
     io::SocketListener listener_;
     io::Fiber rebuilder_;

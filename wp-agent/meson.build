@@ -1,8 +1,9 @@
 wp_uses = [cluster_dep, dns_dep, service_dep, storage_dep]
 wp_dep = declare_dependency(
   link_with: library('portico-node',
-    'cluster_node.cpp', 'feeds.cpp', 'hint_keeper.cpp', 'hot_list.cpp', 'lone_proxy.cpp', 'node_server.cpp', 'notice_board.cpp',
-    'pipeline.cpp', 'record_service.cpp', 'store_tier.cpp',
+    'borrowed_socket.cpp', 'cluster_node.cpp', 'feeds.cpp', 'handoff_service.cpp', 'hint_keeper.cpp',
+    'hot_list.cpp', 'lone_proxy.cpp', 'node_server.cpp', 'notice_board.cpp', 'pipeline.cpp',
+    'record_service.cpp', 'store_tier.cpp',
     dependencies: wp_uses),
   include_directories: tree_headers,
   dependencies: wp_uses)

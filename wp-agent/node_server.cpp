@@ -30,7 +30,9 @@ io::Task<> NodeServer::serve(io::StreamPtr stream) {
 
     const std::optional<cluster::Request> last = co_await serve_requests(*stream, member);
     if (last && last->head.target == cluster::path::client) co_return take_client(std::move(stream), *last);
-    if (last) {
+    if (last && last->head.target == cluster::path::handoff) {
+        co_await around_.handoffs.serve(*stream, member.dismissed);
+    } else if (last) {
         member.is_feed = true;
         co_await around_.feeds.serve(*stream, *last, member.session, member.dismissed);
         dismiss_up_to(member.session);
@@ -89,8 +91,9 @@ io::Task<std::optional<cluster::Request>> NodeServer::serve_requests(io::Stream&
         const unsigned trouble = co_await http::receive_whole(stream, request, limits);
         if (trouble != 0 || member.dismissed) break;
         const std::string_view target = request.head.target;
-        if ((target == cluster::path::feed || target == cluster::path::client) && pipeline.empty())
-            co_return std::move(request);
+        const bool takes_connection = target == cluster::path::feed || target == cluster::path::client ||
+                                      target == cluster::path::handoff;
+        if (takes_connection && pipeline.empty()) co_return std::move(request);
         pipeline.submit(std::move(request));
     }
     co_return std::nullopt;

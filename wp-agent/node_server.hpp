@@ -3,6 +3,7 @@
 
 #include <string>
 
+#include "handoff_service.hpp"
 #include "portico/cluster/login.hpp"
 #include "portico/io/fiber.hpp"
 #include "record_service.hpp"
@@ -16,6 +17,7 @@ class NodeServer final : public io::Acceptor, Pinned {
         io::Loop& loop;
         RecordService& records;
         Feeds& feeds;
+        HandoffService& handoffs;
         // Null if the node takes no clients.
         LocalProxy* proxy;
     };

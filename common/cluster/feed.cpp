@@ -6,6 +6,7 @@
 namespace portico::cluster {
 namespace {
 
+constexpr std::size_t frame_header_size = 5;
 constexpr std::size_t max_listed_stores = 1024;
 constexpr unsigned draining_flag = 1;
 constexpr unsigned takes_clients_flag = 2;
@@ -39,9 +40,16 @@ io::Chain encode_frame(FrameType type, std::string_view payload) {
     return frame;
 }
 
+bool has_frame(io::Stream& stream) {
+    std::array<char, frame_header_size> header{};
+    if (stream.input().copy_to(header) < header.size()) return stream.finished_reading();
+    const auto size = ByteReader({&header[1], 4}).number<std::uint32_t>();
+    return stream.input().size() >= header.size() + size || size > max_frame_size ||
+           stream.finished_reading();
+}
+
 io::Task<std::optional<Frame>> receive_frame(io::Stream& stream, Duration patience) {
-    constexpr std::size_t header_size = 5;
-    const std::optional<io::Chain> header = co_await http::receive_bytes(stream, header_size, patience);
+    const std::optional<io::Chain> header = co_await http::receive_bytes(stream, frame_header_size, patience);
     if (!header) co_return std::nullopt;
     const std::string text = header->to_string();
     ByteReader reader(text);
@@ -64,7 +72,8 @@ Notice::Kind notice_kind(proxy::Purge::Kind kind) {
 }
 
 std::optional<proxy::Purge::Kind> purge_kind(Notice::Kind kind) {
-    for (const auto each : {proxy::Purge::Kind::url, proxy::Purge::Kind::prefix, proxy::Purge::Kind::pattern}) {
+    for (const auto each :
+         {proxy::Purge::Kind::url, proxy::Purge::Kind::prefix, proxy::Purge::Kind::pattern}) {
         if (notice_kind(each) == kind) return each;
     }
     return std::nullopt;
@@ -73,7 +82,8 @@ std::optional<proxy::Purge::Kind> purge_kind(Notice::Kind kind) {
 io::Chain status_frame(const Status& status) {
     std::string bytes;
     append_number(bytes, status.busy_percent);
-    append_number(bytes, static_cast<std::uint8_t>((status.draining ? draining_flag : 0) | (status.takes_clients ? takes_clients_flag : 0)));
+    append_number(bytes, static_cast<std::uint8_t>((status.draining ? draining_flag : 0) |
+                                                   (status.takes_clients ? takes_clients_flag : 0)));
     append_number(bytes, status.other_accelerators);
     append_number(bytes, status.bookmark.board);
     append_number(bytes, status.bookmark.next);

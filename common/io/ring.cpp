@@ -179,6 +179,12 @@ Task<std::int64_t> Ring::write(int fd, std::uint64_t offset, std::span<const cha
     return transfer(*this, IORING_OP_WRITE, fd, offset, bytes, std::move(owner));
 }
 
+Task<> Ring::wait_until_writable(int fd) {
+    const AwaitedRequest::Ptr request(new AwaitedRequest(*this, nullptr));
+    io_uring_prep_poll_add(&start(*request), fd, POLLOUT);
+    while (request->in_flight()) co_await wait();
+}
+
 Task<int> Ring::sync_data(int fd) {
     const AwaitedRequest::Ptr request(new AwaitedRequest(*this, nullptr));
     io_uring_prep_fsync(&start(*request), fd, IORING_FSYNC_DATASYNC);

@@ -50,6 +50,11 @@ void Client::write_own_fields(http::HeadWriter& head, const Verdict& verdict, un
 
 void Client::begin(io::Chain start, http::HeadWriter& head, unsigned status,
                    std::optional<std::uint64_t> length, const Verdict& verdict) {
+    stream_.write(compose(std::move(start), head, status, length, verdict));
+}
+
+io::Chain Client::compose(io::Chain start, http::HeadWriter& head, unsigned status,
+                          std::optional<std::uint64_t> length, const Verdict& verdict) {
     wants_content_ = http::status_has_content(status) && query_.request.method != http::Method::head;
     has_length_ = length.has_value();
     const bool ends_by_closing = wants_content_ && !has_length_ && is_http_1_0();
@@ -61,7 +66,7 @@ void Client::begin(io::Chain start, http::HeadWriter& head, unsigned status,
     if (persistent_ && is_http_1_0()) head.text("Connection: keep-alive\r\n");
     write_own_fields(head, verdict, status);
     start.append(head.finish());
-    stream_.write(std::move(start));
+    return start;
 }
 
 void Client::begin_tunnel(http::HeadWriter& head, const Verdict& verdict) {

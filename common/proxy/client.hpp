@@ -40,6 +40,10 @@ class Client : Pinned {
     // also in answer to HEAD.
     void begin(io::Chain start, http::HeadWriter& head, unsigned status, std::optional<std::uint64_t> length,
                const Verdict& verdict);
+    // The same head, for the caller to get to the client. Until retract(), the response counts as begun.
+    io::Chain compose(io::Chain start, http::HeadWriter& head, unsigned status,
+                      std::optional<std::uint64_t> length, const Verdict& verdict);
+    void retract() noexcept { outcome_.reset(); }
     // The head of a response after which the connection is a tunnel.
     void begin_tunnel(http::HeadWriter& head, const Verdict& verdict);
     bool wants_content() const noexcept { return wants_content_; }

@@ -9,6 +9,7 @@ Context::Context(std::shared_ptr<const Setup> setup, const Surroundings& surroun
       hasher(surroundings.hasher),
       siblings(surroundings.siblings),
       relief(surroundings.relief),
+      courier(surroundings.courier),
       tuning(make_ref<Tuning>(std::move(setup))),
       cache(loop, surroundings.tier, siblings, tuning->settings, surroundings.cores),
       warmer(loop, cache, hasher),

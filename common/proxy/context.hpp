@@ -34,6 +34,7 @@ struct Context : Pinned {
     const hints::Hasher& hasher;
     Siblings* siblings;
     Relief* relief;
+    Courier* courier;
     Ref<Tuning> tuning;
     Counters counters;
     RecordCache cache;

@@ -198,10 +198,15 @@ void Fill::pump() {
     if (end_ != before) changed_.notify();
 }
 
+// Only slices are handed off.
+bool Fill::is_small() const noexcept {
+    return end_ <= slice_size() && (context_.courier == nullptr || end_ < context_.courier->threshold());
+}
+
 void Fill::store_slices(bool at_end) {
     if (!length_ && end_ > context_.largest_object(query_->settings())) storing_ = false;
     // It may still prove to be a small object.
-    if (plan_.stores_head && end_ <= slice_size()) return;
+    if (plan_.stores_head && is_small()) return;
     // The last slice waits until the body has proved to end with it.
     if (!at_end && end_ == plan_.range.end) return;
     while (storing_ && (end_ - stored_up_to_ >= slice_size() || (at_end && stored_up_to_ < end_))) {
@@ -221,7 +226,7 @@ void Fill::complete() {
         Description description = *plan_.head;
         description.length = end_;
         io::Chain body;
-        if (end_ <= slice_size()) {
+        if (is_small()) {
             description.slice_size = 0;
             body = length_ ? window_.share() : window_.compacted();
         }

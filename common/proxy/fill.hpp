@@ -67,6 +67,8 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     Failure accept_slice_response();
     bool wants_more() const noexcept;
     void pump();
+    // So far: whether the body goes in one record with the head.
+    bool is_small() const noexcept;
     void store_slices(bool at_end);
     void complete();
     void end(Failure failure);

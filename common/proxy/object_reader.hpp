@@ -22,6 +22,12 @@ class ObjectReader : Pinned {
 
     // `range.end` may be unknown_end.
     void select(http::ByteRange range);
+    // For the rest of a range whose beginning the client has had from elsewhere. No other copy can be shown
+    // to match that, so only a strong validator makes up for a lost slice.
+    void select_rest(http::ByteRange range) {
+        select(range);
+        digest_.reset();
+    }
     // Ends when the range can begin to be read, so that a response need not begin before then.
     io::Task<Failure> prepare(bool defer_to_sibling);
     Start start() const noexcept { return start_; }

@@ -57,6 +57,7 @@ class RecordCache : Pinned {
     bool suits_ram(std::uint64_t object_size) const {
         return object_size <= largest_in_ram_ && ram_.capacity() > 0;
     }
+    bool tier_may_hold(Key key) const { return tier_.may_hold(key) && !hidden(key); }
     Source tier_source() const { return tier_.source(); }
     PushQueue& pushes() noexcept { return pushes_; }
     void report(metrics::Report& report) const;

@@ -1,6 +1,7 @@
 #include "stored_response.hpp"
 
 #include "context.hpp"
+#include "handoff.hpp"
 #include "object_reader.hpp"
 #include "portico/caching/validation.hpp"
 
@@ -69,6 +70,13 @@ class StoredResponse {
     }
 
     io::Task<Failure> stream() {
+        const bool may_hand_off = answer_.verdict.is_hit() && !is_multipart();
+        if (const auto slice = may_hand_off
+                                   ? slice_to_hand_off(context_, *query_, answer_.object, first_range())
+                                   : std::nullopt) {
+            const bool begun = co_await hand_off(*slice);
+            if (begun) co_return Failure();
+        }
         ObjectReader reader(context_, query_, std::move(answer_.object));
         reader.select(first_range());
         const Failure failure =
@@ -141,11 +149,13 @@ class StoredResponse {
         client_.begin({}, head, 416, 0, answer_.verdict);
     }
 
-    void begin_single() {
+    void begin_single() { client_.stream().write(single_head(answer_.verdict)); }
+
+    io::Chain single_head(const Verdict& verdict) {
         if (ranges_) {
             http::HeadWriter head = head_with_status(206, about_the_whole);
             write_content_range(head, first_range(), *record_.length);
-            return client_.begin({}, head, 206, first_range().size(), answer_.verdict);
+            return client_.compose({}, head, 206, first_range().size(), verdict);
         }
         // The stored head goes out as it is, but for its empty line.
         const io::Slice& stored = record_.head.raw;
@@ -153,7 +163,36 @@ class StoredResponse {
         start.append({stored.block, stored.bytes.substr(0, stored.bytes.size() - 2)});
         http::HeadWriter head;
         write_personal_fields(head);
-        client_.begin(std::move(start), head, record_.head.status, record_.length, answer_.verdict);
+        return client_.compose(std::move(start), head, record_.head.status, record_.length, verdict);
+    }
+
+    // False if nothing has been sent.
+    io::Task<bool> hand_off(Key first_slice) {
+        const Verdict verdict{
+            .outcome = Outcome::hit_handoff, .staleness = answer_.verdict.staleness, .detail = "handoff"};
+        const io::Chain head = single_head(verdict);
+        const Consignment consignment{query_->key, record_, first_slice, first_range(), head};
+        const std::optional<std::uint64_t> delivered =
+            co_await context_.courier->deliver(client_.stream(), consignment);
+        if (!delivered) {
+            client_.retract();
+            co_return false;
+        }
+        if (*delivered < head.size()) client_.stream().write(head.share(*delivered));
+        const http::ByteRange rest{
+            first_range().begin + *delivered - std::min<std::uint64_t>(*delivered, head.size()),
+            first_range().end};
+        client_.count_sent(rest.begin - first_range().begin);
+        bool whole = rest.begin == rest.end;
+        if (!whole) {
+            ObjectReader reader(context_, query_, std::move(answer_.object));
+            reader.select_rest(rest);
+            whole = co_await send_range(reader);
+            if (reader.failure()) client_.fail(reader.failure());
+        }
+        // The client may have more from the node than a FIN of ours would cover.
+        whole ? client_.finish() : client_.stream().abort();
+        co_return true;
     }
 
     io::Task<bool> send_range(ObjectReader& reader) {

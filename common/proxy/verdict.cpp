@@ -6,7 +6,8 @@ namespace portico::proxy {
 
 std::string_view name_of(Outcome outcome) {
     constexpr std::array<std::string_view, outcome_count> names{
-        "hit_ram", "hit_splice", "hit_disk", "revalidated", "collapsed", "miss", "pass", "tunnel", "error"};
+        "hit_ram",   "hit_splice", "hit_handoff", "hit_disk", "revalidated",
+        "collapsed", "miss",       "pass",        "tunnel",   "error"};
     return names[static_cast<std::size_t>(outcome)];
 }
 

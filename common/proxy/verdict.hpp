@@ -14,6 +14,7 @@ namespace portico::proxy {
 enum class Outcome : std::uint8_t {
     hit_ram,
     hit_splice,
+    hit_handoff,
     hit_disk,
     revalidated,
     collapsed,

@@ -29,6 +29,7 @@ Worker::Worker(Commons& commons, std::size_t core, const std::shared_ptr<const p
       nodes_({driver.loop(), network, *this, commons.secret, commons.id}, setup->settings.cluster),
       tier_({nodes_, *this, commons.hints, commons.hasher}, setup->settings),
       relief_(driver, nodes_, setup->settings),
+      courier_(nodes_, tier_, setup->settings),
       engine_(setup, {.loop = driver.loop(),
                       .dialer = network,
                       .resolver = resolver,
@@ -36,7 +37,8 @@ Worker::Worker(Commons& commons, std::size_t core, const std::shared_ptr<const p
                       .hasher = commons.hasher,
                       .siblings = this,
                       .cores = commons.cores.size(),
-                      .relief = setup->settings.overload.enabled() ? &relief_ : nullptr}) {
+                      .relief = setup->settings.overload.enabled() ? &relief_ : nullptr,
+                      .courier = setup->settings.handoff.enabled ? &courier_ : nullptr}) {
     commons_.cores[core_].worker = this;
 }
 
@@ -117,6 +119,7 @@ void Worker::report(metrics::Report& report) const {
     engine_.report(report);
     tier_.report(report);
     relief_.report(report);
+    courier_.report(report);
 }
 
 }  // namespace portico::accelerator

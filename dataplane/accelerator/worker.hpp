@@ -2,6 +2,7 @@
 #pragma once
 
 #include "commons.hpp"
+#include "handoff.hpp"
 #include "node_tier.hpp"
 #include "overload.hpp"
 #include "portico/proxy/engine.hpp"
@@ -52,6 +53,7 @@ class Worker final : proxy::Siblings, Registrar, Pinned {
     NodePool nodes_;
     NodeTier tier_;
     OverloadRelief relief_;
+    HandoffCourier courier_;
     proxy::Engine engine_;
 };
 

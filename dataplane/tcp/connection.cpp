@@ -130,10 +130,14 @@ void Connection::retry_handshake() {
 void Connection::on_path_error(const PathError& error) {
     if (in_handshake()) {
         if (!error.mss && error.seq + 1 == sender_.in_flight().begin) fail(io::StreamError::unreachable);
-    } else if (error.mss && sender_.in_flight().contains(error.seq)) {
+    } else if (error.mss &&
+               (is_lent() ? loan_->acceptable_acks() : sender_.in_flight()).contains(error.seq)) {
         const int options = agreed_.timestamps ? timestamps_size : 0;
         const auto mss = static_cast<std::uint16_t>(std::max(*error.mss, least_path_mss) - options);
-        if (sender_.reduce_mss(mss, now())) ++stack_.counters_.mtu_reductions;
+        if (!sender_.reduce_mss(mss, now())) return;
+        ++stack_.counters_.mtu_reductions;
+        if (is_lent()) loan_->narrowed = true;
+        notify();
         schedule();
     }
 }

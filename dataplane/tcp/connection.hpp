@@ -9,6 +9,7 @@
 #include "dataplane/tcp/flow_table.hpp"
 #include "dataplane/tcp/receiver.hpp"
 #include "dataplane/tcp/sender.hpp"
+#include "loan.hpp"
 #include "portico/io/stream.hpp"
 
 namespace portico::tcp {
@@ -58,6 +59,19 @@ class Connection final : public Flow,
     io::Endpoint local() const override { return {key().local, key().local_port}; }
     io::Endpoint remote() const override { return {key().remote, key().remote_port}; }
 
+    // See loan.hpp.
+    bool can_lend_to(const io::IpAddress& borrower) const;
+    // False while bytes are unacknowledged; the waker is then woken as they go.
+    bool ready_to_lend();
+    // Nothing may be written, nor the stream let go, until take_back(). The result is valid until then. The
+    // waker is woken when it is complete or narrowed.
+    const Loan& lend(const io::IpAddress& borrower);
+    void extend_loan(std::uint64_t written, bool is_all);
+    // Gives the number of bytes that the peer has. If the borrower was granted more, the same bytes must
+    // follow.
+    std::uint64_t take_back();
+    Duration retransmission_timeout() const noexcept { return sender_.retransmission_timeout(); }
+
   private:
     // The RFC's closing states are `open` with the two halves' own ends: FIN_WAIT_2, for one, is
     // sender_.fin_acked() without receiver_.ended().
@@ -89,6 +103,7 @@ class Connection final : public Flow,
     bool complete_handshake(const Segment& segment);
     void establish(const Header& header, std::uint32_t window);
     void receive_ack(const Segment& segment);
+    void apply_ack(const Segment& segment, std::uint32_t window);
     void receive_data(const Segment& segment);
     void finish_in_good_order();
 
@@ -102,7 +117,14 @@ class Connection final : public Flow,
     void send_challenge();
     void send_window_probe();
 
+    // In connection_loan.cpp.
+    bool is_lent() const noexcept { return loan_ && !loan_->taken_back; }
+    bool relay_to_borrower();
+    void receive_ack_on_loan(const Segment& segment, std::uint32_t window);
+    void receive_ack_after_loan(Segment segment, std::uint32_t window);
+
     Stack& stack_;
+    std::unique_ptr<Loan> loan_;
     Sender sender_;
     Receiver receiver_;
     Instant ack_at_ = never;

@@ -107,7 +107,7 @@ bool Connection::screen(const Segment& segment) {
         return false;
     }
     if (in_handshake()) return complete_handshake(segment);
-    if (!sender_.is_plausible_ack(header.ack)) {
+    if (!sender_.is_plausible_ack(header.ack) && !(loan_ && loan_->has_seen(header.ack))) {
         ++drops.bad_ack;
         send_challenge();
         return false;
@@ -170,12 +170,17 @@ void Connection::establish(const Header& header, std::uint32_t window) {
 }
 
 void Connection::receive_ack(const Segment& segment) {
+    const std::uint32_t window = std::uint32_t{segment.header.window} << agreed_.window_scale.value_or(0);
+    if (!loan_) return apply_ack(segment, window);
+    loan_->taken_back ? receive_ack_after_loan(segment, window) : receive_ack_on_loan(segment, window);
+}
+
+void Connection::apply_ack(const Segment& segment, std::uint32_t window) {
     const Header& header = segment.header;
     std::optional<Timestamp> echoed_ticks;
     if (agreed_.timestamps && header.timestamps) echoed_ticks = header.timestamps->echo - timestamp_offset_;
     const bool progress = header.ack > sender_.in_flight().begin;
-    sender_.on_ack(segment, std::uint32_t{header.window} << agreed_.window_scale.value_or(0), echoed_ticks,
-                   now(), stack_.counters_);
+    sender_.on_ack(segment, window, echoed_ticks, now(), stack_.counters_);
     if (!progress) return;
     if (owner_ == Owner::nobody) extend_orphan_life();
     // Waking the writer for every segment's worth would make its writes small.

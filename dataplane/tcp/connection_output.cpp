@@ -17,6 +17,7 @@ bool Connection::flush() {
         if (owner_ == Owner::nobody) delete this;
         return true;
     }
+    if (is_lent() && loan_->relay_due && !relay_to_borrower()) return false;
     const bool done = in_handshake() ? !syn_due_ || send_syn() : send_data() && (!ack_due_ || send_ack());
     wake_at(std::min({ack_at_, limit_at_, sender_.deadline()}));
     return done;
@@ -25,7 +26,12 @@ bool Connection::flush() {
 Header Connection::make_header() const noexcept {
     Header header{.seq = sender_.control_seq(), .flags = flag::ack};
     if (agreed_.timestamps) header.timestamps = {timestamp(), peer_timestamp_};
-    receiver_.describe(header, input_.size(), !agreed_.sack ? 0 : agreed_.timestamps ? 3 : 4);
+    if (is_lent()) header.seq = loan_->seq_at(loan_->granted);
+    // A borrower acknowledges nothing new, and the peer would drop its segments if that fell a window behind.
+    receiver_.describe(header, is_lent() ? SIZE_MAX : input_.size(),
+                       !agreed_.sack        ? 0
+                       : agreed_.timestamps ? 3
+                                            : 4);
     return header;
 }
 

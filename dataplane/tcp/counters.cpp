@@ -19,6 +19,8 @@ void Counters::report(metrics::Report& report) const {
     report.counter("tcp.recoveries_undone", "Recoveries and time-outs found needless", recoveries_undone);
     report.counter("tcp.retransmission_timeouts", "Retransmission time-outs", retransmission_timeouts);
     report.counter("tcp.loss_probes", "Tail loss probes", loss_probes);
+    report.counter("tcp.relayed_acks", "Acknowledgements passed to nodes that have taken a connection",
+                   relayed_acks);
     report.counter("tcp.window_probes", "Zero-window probes", window_probes);
     report.counter("tcp.out_of_order", "Segments that arrived beyond a gap", out_of_order);
     report.counter("tcp.challenge_acks", "Acknowledgements sent for doubtful segments", challenge_acks);

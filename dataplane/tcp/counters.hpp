@@ -24,6 +24,7 @@ struct Counters {
     std::uint64_t retransmission_timeouts = 0;
     std::uint64_t loss_probes = 0;
     std::uint64_t window_probes = 0;
+    std::uint64_t relayed_acks = 0;
     std::uint64_t out_of_order = 0;
     std::uint64_t challenge_acks = 0;
     std::uint64_t cookies_sent = 0;

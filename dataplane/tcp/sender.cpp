@@ -14,6 +14,14 @@ void Sender::start(const Terms& terms) noexcept {
     if (terms.rtt) rtt_.add_sample(*terms.rtt);
 }
 
+void Sender::resume_at(Seq next, std::uint32_t window, Seq peer_seq) noexcept {
+    Sender fresh(next);
+    fresh.start({.mss = mss_, .sack = sack_, .window = window, .peer_seq = peer_seq});
+    fresh.rtt_ = rtt_;
+    fresh.largest_window_ = std::max(window, largest_window_);
+    *this = std::move(fresh);
+}
+
 void Sender::discard() noexcept {
     unacked_.clear();
     unsent_.clear();

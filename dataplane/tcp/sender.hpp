@@ -47,6 +47,9 @@ class Sender {
     };
     void start(const Terms& terms) noexcept;
 
+    // For one with no backlog: goes on at another place, as if from the start.
+    void resume_at(Seq next, std::uint32_t window, Seq peer_seq) noexcept;
+
     void write(io::Chain bytes) { unsent_.append(std::move(bytes)); }
     void end() noexcept { ended_ = true; }
     // Frees the buffers of a connection that is over.
@@ -61,6 +64,8 @@ class Sender {
     bool ended() const noexcept { return ended_; }
     bool fin_acked() const noexcept { return fin_sent_ && in_flight().empty(); }
     std::uint16_t mss() const noexcept { return mss_; }
+    std::uint32_t peer_window() const noexcept { return window_; }
+    Duration retransmission_timeout() const noexcept { return rtt_.timeout(); }
     // RFC 5961, 5.2.
     bool is_plausible_ack(Seq ack) const noexcept {
         return Range{unacked_from_ - largest_window_, next_}.touches(ack);

@@ -1,4 +1,5 @@
-// After GET /feed, both sides send frames for as long as the session lasts. docs/protocol.md has their formats.
+// After GET /feed, both sides send frames for as long as the session lasts. docs/protocol.md has their
+// formats.
 #pragma once
 
 #include <optional>
@@ -27,6 +28,11 @@ enum class FrameType : std::uint8_t {
     gap = 6,
     // From the node: keys that are worth a place in RAM, each followed by a line feed.
     hot = 7,
+
+    // On a connection for handoffs: see handoff.hpp.
+    order = 16,
+    progress = 17,
+    release = 18,
 };
 
 inline constexpr std::size_t max_frame_size = std::size_t{128} << 10;
@@ -39,6 +45,8 @@ struct Frame {
 };
 
 io::Chain encode_frame(FrameType type, std::string_view payload);
+// Whether receive_frame() would end without waiting.
+bool has_frame(io::Stream& stream);
 // Nothing if the stream ends, is silent for `patience`, or brings too large a frame.
 io::Task<std::optional<Frame>> receive_frame(io::Stream& stream, Duration patience);
 

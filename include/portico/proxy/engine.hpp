@@ -8,6 +8,7 @@
 #include "portico/dns/resolver.hpp"
 #include "portico/io/stream.hpp"
 #include "portico/metrics/report.hpp"
+#include "portico/proxy/courier.hpp"
 #include "portico/proxy/purge.hpp"
 #include "portico/proxy/relief.hpp"
 #include "portico/proxy/setup.hpp"
@@ -28,6 +29,7 @@ struct Surroundings {
     // Among which the memory budgets are divided.
     std::size_t cores = 1;
     Relief* relief = nullptr;
+    Courier* courier = nullptr;
 };
 
 struct Context;

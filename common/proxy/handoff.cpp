@@ -1,0 +1,27 @@
+#include "handoff.hpp"
+
+namespace portico::proxy {
+
+std::optional<OwnedKey> slice_to_hand_off(Context& context, const Query& query, const Found& object,
+                                          http::ByteRange range) {
+    constexpr std::uint64_t most_slices_checked = 4096;
+    const Record& head = *object.record;
+    if (context.courier == nullptr || object.fill || !head.sliced() || !head.length ||
+        range.size() < context.courier->threshold())
+        return std::nullopt;
+
+    const std::uint64_t first = range.begin / head.slice_size;
+    OwnedKey key = slice_key(query.key, head.version, first, context.hasher);
+    if (context.cache.find(key) != nullptr || !context.cache.tier_may_hold(key)) return std::nullopt;
+
+    // Without a validator, a lost slice can be made up for only if every byte has passed through here.
+    const std::uint64_t last =
+        is_resumable(head) ? first : std::min((range.end - 1) / head.slice_size, first + most_slices_checked);
+    for (std::uint64_t index = first + 1; index <= last; ++index) {
+        const OwnedKey later = slice_key(query.key, head.version, index, context.hasher);
+        if (!context.cache.tier_may_hold(later) && context.cache.find(later) == nullptr) return std::nullopt;
+    }
+    return key;
+}
+
+}  // namespace portico::proxy

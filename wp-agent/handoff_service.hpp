@@ -1,0 +1,44 @@
+// A node's side of handoff: it sends stored slices straight to an accelerator's client.
+#pragma once
+
+#include <map>
+
+#include "hot_list.hpp"
+#include "portico/cluster/handoff.hpp"
+#include "portico/io/ring.hpp"
+#include "store_tier.hpp"
+
+namespace portico::wp {
+
+class HandoffService : Pinned {
+  public:
+    // All of it outlives the service.
+    struct Surroundings {
+        io::Loop& loop;
+        io::Ring& ring;
+        StoreTier& tier;
+        const hints::Hasher& hasher;
+        HotList& hot;
+    };
+
+    HandoffService(const Surroundings& surroundings, const config::Handoff& settings)
+        : around_(surroundings), limit_(settings.max_connections) {}
+
+    // Follows POST /handoff. Ends with the stream, or when the fiber is woken with `dismissed` set.
+    io::Task<> serve(io::Stream& stream, const bool& dismissed);
+    void report(metrics::Report& report) const;
+
+  private:
+    class Delivery;
+
+    bool is_set_up_for(const cluster::SocketState& socket, const io::IpAddress& own);
+
+    Surroundings around_;
+    std::size_t limit_;
+    std::size_t under_way_ = 0;
+    std::uint64_t bytes_ = 0;
+    // Until when each of the accelerators' addresses counts as checked.
+    std::map<io::Endpoint, Instant> checked_;
+};
+
+}  // namespace portico::wp
