@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "portico/base/scoped.hpp"
+
 namespace portico::storage {
 namespace {
 

@@ -2,7 +2,6 @@
 
 import random
 import sys
-import urllib.request
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -12,7 +11,7 @@ from lab.network import Namespace
 from lab.nginx import Nginx
 from lab.portico import Proxy, Settings
 from lab.process import LabError
-from lab.wrk import wrk
+from lab.wrk import get, wrk
 
 from .cases import Case
 from .servers import Server, Setup
@@ -35,14 +34,6 @@ class Results:
     descriptions: dict[str, str] = field(default_factory=dict)
     # Requests per second in each run, by server and case.
     rates: dict[tuple[str, Case], list[float]] = field(default_factory=lambda: defaultdict(list))
-
-
-def get(url: str) -> bytes:
-    try:
-        with urllib.request.urlopen(url, timeout=30) as response:
-            return bytes(response.read())
-    except OSError as error:
-        raise LabError(f"cannot fetch {url}: {error}") from None
 
 
 def origin_requests() -> int:

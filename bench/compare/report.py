@@ -1,29 +1,13 @@
 """The results as Markdown."""
 
-import platform
-import re
 from collections.abc import Sequence
-from pathlib import Path
 from statistics import median
+
+from lab.report import figure, machine, table
 
 from .cases import Case
 from .measure import Method, Results
 from .servers import PORTICO
-
-
-def machine() -> str:
-    models = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    return f"{len(models)} CPUs ({', '.join(sorted(set(models)))}), Linux {platform.release()}"
-
-
-def figure(rates: Sequence[float]) -> str:
-    return f"{median(rates):,.0f} ({min(rates):,.0f} to {max(rates):,.0f})"
-
-
-def table(rows: Sequence[Sequence[str]]) -> list[str]:
-    widths = [max(len(cell) for cell in column) for column in zip(*rows)]
-    ruled = [rows[0], ["-" * width for width in widths], *rows[1:]]
-    return ["| " + " | ".join(cell.ljust(width) for cell, width in zip(row, widths)) + " |" for row in ruled]
 
 
 def report(results: Results, cases: Sequence[Case], method: Method) -> str:

@@ -1,5 +1,6 @@
 #include "dataplane/net/checksum.hpp"
 
+#include <bit>
 #include <cstring>
 
 #include "dataplane/tcp/bytes.hpp"

@@ -5,6 +5,7 @@
 #include <span>
 #include <vector>
 
+#include "dataplane/net/icmp.hpp"
 #include "dataplane/net/neighbors.hpp"
 #include "dataplane/net/routes.hpp"
 #include "dataplane/net/steering.hpp"

@@ -1,6 +1,6 @@
 // The host's ICMP: echo, errors about our segments, errors of our own, and IPv6's messages on the link.
-#include "checksum.hpp"
-#include "host.hpp"
+#include "dataplane/net/checksum.hpp"
+#include "dataplane/net/host.hpp"
 
 namespace portico::net {
 

@@ -1,8 +1,8 @@
-#include "icmp.hpp"
+#include "dataplane/net/icmp.hpp"
 
 #include <algorithm>
 
-#include "checksum.hpp"
+#include "dataplane/net/checksum.hpp"
 #include "dataplane/tcp/wire.hpp"
 
 namespace portico::net::icmp {

@@ -1,8 +1,8 @@
 // ICMP (RFC 792) and ICMPv6 (RFC 4443) as bytes.
 #pragma once
 
+#include "dataplane/net/ip.hpp"
 #include "dataplane/tcp/network.hpp"
-#include "ip.hpp"
 
 namespace portico::net::icmp {
 

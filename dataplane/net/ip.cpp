@@ -1,6 +1,6 @@
-#include "ip.hpp"
+#include "dataplane/net/ip.hpp"
 
-#include "checksum.hpp"
+#include "dataplane/net/checksum.hpp"
 
 namespace portico::net {
 namespace {

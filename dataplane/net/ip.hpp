@@ -4,8 +4,8 @@
 #include <optional>
 #include <string_view>
 
+#include "dataplane/net/ethernet.hpp"
 #include "dataplane/tcp/segment.hpp"
-#include "ethernet.hpp"
 
 namespace portico::net {
 

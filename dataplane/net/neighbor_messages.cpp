@@ -1,6 +1,6 @@
-#include "neighbor_messages.hpp"
+#include "dataplane/net/neighbor_messages.hpp"
 
-#include "icmp.hpp"
+#include "dataplane/net/icmp.hpp"
 
 namespace portico::net {
 namespace {

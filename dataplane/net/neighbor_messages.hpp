@@ -2,7 +2,7 @@
 // from, one form.
 #pragma once
 
-#include "ip.hpp"
+#include "dataplane/net/ip.hpp"
 #include "portico/base/pool.hpp"
 
 namespace portico::net {

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "dataplane/net/counters.hpp"
+#include "dataplane/net/neighbor_messages.hpp"
 #include "dataplane/net/routes.hpp"
 #include "portico/base/pool.hpp"
 #include "portico/io/loop.hpp"

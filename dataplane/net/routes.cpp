@@ -1,4 +1,4 @@
-#include "routes.hpp"
+#include "dataplane/net/routes.hpp"
 
 #include <algorithm>
 

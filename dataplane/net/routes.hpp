@@ -6,7 +6,7 @@
 #include <span>
 #include <vector>
 
-#include "link.hpp"
+#include "dataplane/net/link.hpp"
 #include "portico/config/settings.hpp"
 
 namespace portico::net {

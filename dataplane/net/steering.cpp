@@ -2,6 +2,7 @@
 
 #include "dataplane/net/icmp.hpp"
 #include "dataplane/net/ip.hpp"
+#include "dataplane/net/neighbor_messages.hpp"
 
 namespace portico::net {
 

@@ -7,9 +7,9 @@
 #include <cstdint>
 
 #include "dataplane/tcp/flow_table.hpp"
+#include "dataplane/tcp/loan.hpp"
 #include "dataplane/tcp/receiver.hpp"
 #include "dataplane/tcp/sender.hpp"
-#include "loan.hpp"
 #include "portico/io/stream.hpp"
 
 namespace portico::tcp {

@@ -1,7 +1,7 @@
 // Lending a connection's sending half, and taking it back.
-#include "connection.hpp"
-#include "stack.hpp"
-#include "wire.hpp"
+#include "dataplane/tcp/connection.hpp"
+#include "dataplane/tcp/stack.hpp"
+#include "dataplane/tcp/wire.hpp"
 
 namespace portico::tcp {
 

@@ -7,9 +7,9 @@
 
 #include <algorithm>
 
+#include "dataplane/tcp/segment.hpp"
 #include "portico/base/pool.hpp"
 #include "portico/base/time.hpp"
-#include "segment.hpp"
 
 namespace portico::tcp {
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from lab.network import add_veth, finish_frames, ip
+from lab.network import add_veth, finish_frames, ip, linux_counter, nft
 from lab.portico import HOST_ADDRESS, PROXY_ADDRESS
 from lab.process import run, wait_until
 from support.stack import ECHO, HOARD, PROGRAM, SINK, Stack, add_wire, port_table, round_trip
@@ -50,19 +50,6 @@ def start_stack(launch):
             ip("address", "add", f"{HOST_ADDRESS}/24", "dev", "host0")
         return stack
     return start
-
-
-def nft(rules, new_path):
-    path = new_path("rules.nft")
-    path.write_text(rules)
-    run("nft", "--file", path)
-
-
-def linux_counter(name):
-    lines = [line.split() for file in ("snmp", "netstat")
-             for line in Path("/proc/thread-self/net", file).read_text().splitlines()]
-    return next(int(values[names.index(name)]) for names, values in zip(lines[::2], lines[1::2])
-                if names[0].startswith("Tcp") and name in names)
 
 
 def answers_calls(stack, count, size):
@@ -166,14 +153,14 @@ def test_ping_and_closed_ports(start_stack):
 
 @pytest.mark.parametrize("options", ["", "tcp = {sack = false, timestamps = false, window_scaling = false}"],
                          ids=["all options", "no options"])
-def test_streams_survive_loss(start_stack, new_path, options):
+def test_streams_survive_loss(start_stack, options):
     stack = start_stack(settings=options)
     nft("""table netdev loss {
         chain in { type filter hook ingress device host0 priority 0; numgen random mod 100 < 2 drop; }
     }
     table ip loss {
         chain out { type filter hook output priority 0; numgen random mod 100 < 2 drop; }
-    }""", new_path)
+    }""")
     with ThreadPoolExecutor(4) as pool:
         assert all(pool.map(stack.echoes, [MB // 2 if options else 2 * MB] * 4))
     run("nft", "flush", "ruleset")
@@ -182,9 +169,9 @@ def test_streams_survive_loss(start_stack, new_path, options):
     assert stats["reassembly_bytes"] == 0
 
 
-def test_syn_cookies_admit_linux(start_stack, new_path):
+def test_syn_cookies_admit_linux(start_stack):
     stack = start_stack(settings="tcp.syn_backlog = 1")
-    nft("table ip deaf { chain in { type filter hook input priority 0; tcp sport 9 drop; }; }", new_path)
+    nft("table ip deaf { chain in { type filter hook input priority 0; tcp sport 9 drop; }; }")
     with socket.socket() as half_open:
         half_open.setblocking(False)
         half_open.connect_ex((PROXY_ADDRESS, SINK))
@@ -194,15 +181,14 @@ def test_syn_cookies_admit_linux(start_stack, new_path):
 
 
 @pytest.mark.parametrize("counter", ["mtu_reductions", "mtu_black_holes"])
-def test_a_narrow_path_behind_a_router(start_stack, new_namespace, new_path, counter):
+def test_a_narrow_path_behind_a_router(start_stack, new_namespace, counter):
     stack = start_stack(port=f'routes = [{{to = "0.0.0.0/0", via = "{HOST_ADDRESS}"}}]')
     client = new_namespace()
     add_veth("inner", "10.7.0.1/24", client, "eth0", "10.7.0.2/24")
     ip("route", "replace", "10.7.0.0/24", "dev", "inner", "mtu", "lock", 1300)
     Path("/proc/sys/net/ipv4/ip_forward").write_text("1")
     if counter == "mtu_black_holes":
-        nft("table ip mute { chain out { type filter hook output priority 0; ip protocol icmp drop; }; }",
-            new_path)
+        nft("table ip mute { chain out { type filter hook output priority 0; ip protocol icmp drop; }; }")
     with client.entered():
         finish_frames("eth0")
         ip("route", "add", "default", "via", "10.7.0.1")

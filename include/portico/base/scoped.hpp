@@ -2,7 +2,7 @@
 
 #include <cstddef>
 
-#include "portico/base/pool.hpp"
+#include "portico/base/list.hpp"
 
 namespace portico {
 

@@ -7,7 +7,7 @@
 
 #include <memory>
 
-#include "portico/base/pool.hpp"
+#include "portico/base/list.hpp"
 #include "portico/hints/holdings.hpp"
 
 namespace portico::hints {

@@ -9,7 +9,7 @@
 #include <atomic>
 #include <string_view>
 
-#include "portico/base/pool.hpp"
+#include "portico/base/list.hpp"
 #include "portico/hints/node_set.hpp"
 #include "portico/hints/shape.hpp"
 

@@ -114,6 +114,18 @@ def _bring_up(name: str, address: str | None) -> None:
     ip("link", "set", name, "up")
 
 
+def nft(rules: str) -> None:
+    run("nft", rules)
+
+
 def finish_frames(name: str) -> None:
     """Makes an interface send frames as a NIC would, for a DPDK port at its other end."""
     run("ethtool", "--offload", name, "tx", "off", "tso", "off", "gso", "off")
+
+
+def linux_counter(name: str) -> int:
+    """One of the TCP counters of the current namespace."""
+    lines = [line.split() for file in ("snmp", "netstat")
+             for line in Path("/proc/thread-self/net", file).read_text().splitlines()]
+    return next(int(values[names.index(name)]) for names, values in zip(lines[::2], lines[1::2])
+                if names[0].startswith("Tcp") and name in names)

@@ -136,13 +136,15 @@ class Program(Proxy):
         super().__init__(folder, {"admin.socket": self.socket, **settings}, config)
         self.name = name
         self.process: Process | None = None
+        # A command that the program is run through.
+        self.wrapper: list[Argument] = []
 
     def start(self) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
         reader, writer = os.pipe()
         with open(reader, "rb", buffering=0) as ready:
             with open(writer, "wb"):
-                process = Process(BUILD / self.name, "--config", self.config or os.devnull,
+                process = Process(*self.wrapper, BUILD / self.name, "--config", self.config or os.devnull,
                                   *set_options(self.settings), "--ready-fd", writer,
                                   log=self.folder / f"{self.name}.log", pass_fds=[writer])
             if not (select.select([ready], [], [], 60)[0] and ready.read(1)):

@@ -32,6 +32,12 @@ def run(*arguments: Argument, check: bool = True, timeout: float = 120, cpu: int
     return result
 
 
+def cpu_seconds(pid: int) -> float:
+    """Of the threads that it has now."""
+    tasks = Path(f"/proc/{pid}/task").iterdir()
+    return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+
+
 def wait_until(condition: Callable[[], T], what: str, timeout: float = 30) -> T:
     """Returns the condition's first true value."""
     deadline = time.monotonic() + timeout

@@ -1,7 +1,8 @@
-"""Load from wrk."""
+"""Load from wrk, and single requests to prepare for it."""
 
 import re
 import resource
+import urllib.request
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,14 @@ class Load:
     per_second: float
     # wrk's own lines about socket errors and error statuses.
     errors: list[str]
+
+
+def get(url: str) -> bytes:
+    try:
+        with urllib.request.urlopen(url, timeout=30) as response:
+            return bytes(response.read())
+    except OSError as error:
+        raise LabError(f"cannot fetch {url}: {error}") from None
 
 
 def parse(output: str) -> Load:

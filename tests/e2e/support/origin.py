@@ -51,7 +51,8 @@ class ScriptedOrigin:
         self._threads = []
         self._stopping = threading.Event()
         # By default every address of the test's namespace, including those that a proxy has yet to make.
-        self._listener = socket.create_server((address, port or next(_ports)), backlog=1024)
+        self._listener = socket.create_server((address, port or next(_ports)), backlog=1024,
+                                              family=socket.AF_INET6 if ":" in address else socket.AF_INET)
         self.port = self._listener.getsockname()[1]
         self.origin = f"http://{HOST_ADDRESS}:{self.port}"
         self._acceptor = threading.Thread(target=self._accept, daemon=True)

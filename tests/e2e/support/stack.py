@@ -9,7 +9,7 @@ from pathlib import Path
 
 from lab.network import finish_frames, ip
 from lab.portico import BUILD, HOST_ADDRESS, PROXY_ADDRESS
-from lab.process import wait_until
+from lab.process import cpu_seconds, wait_until
 
 PROGRAM = BUILD / "tests/unit/port/stack-server"
 ECHO, SINK, SOURCE, CALL, HOARD = 7, 9, 19, 20, 21
@@ -91,5 +91,4 @@ class Stack:
         return wait_until(rested, "the dataplane to let go of everything")
 
     def cpu_seconds(self):
-        tasks = Path(f"/proc/{self.process.pid}/task").iterdir()
-        return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+        return cpu_seconds(self.process.pid)

@@ -1,0 +1,1 @@
+"""Finds the size from which handoff pays."""
