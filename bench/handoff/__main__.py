@@ -44,8 +44,9 @@ def measure_sizes(folder: Path, handoff: bool, seconds: int) -> dict[int, Cost]:
     with Namespace() as namespace, namespace.entered(), Nginx(folder / "origin", logged=False) as origin:
         settings = {"proxy.origin": origin.origin, "dataplane.cores": server_cpu, "store.size": "64MiB",
                     "ram_cache.size": 0, "handoff.enabled": handoff, "handoff.threshold": "4KiB"}
-        # The node is not on the dataplane's CPU, as it would not be on its machine.
-        with Cluster(folder, settings, nodes=1, cpu=load_cpu) as cluster:
+        with Cluster(folder, settings, nodes=1) as cluster:
+            # The node is not on the dataplane's CPU, as it would not be on its machine.
+            os.sched_setaffinity(cluster.pids()["node-1"], [load_cpu])
             for size in SIZES_IN_KIB:
                 origin.add(f"/{size}", os.urandom(size * 1024))
                 get(f"{cluster.url}/{size}")

@@ -37,6 +37,9 @@ const Loan& Connection::lend(const io::IpAddress& borrower) {
 void Connection::extend_loan(std::uint64_t written, bool is_all) {
     Loan& loan = *loan_;
     if (state_ == State::closed || loan.all_written) return;
+    // The borrower's clock has only just started from the time in the terms, and ours must not be ahead of
+    // it.
+    if (loan.written == 0 && loan.terms.timestamp) timestamp_offset_ -= timestamp() - *loan.terms.timestamp;
     loan.written = std::max(loan.written, written);
     loan.all_written = is_all;
     // The same window again would be taken for a sign of loss.

@@ -27,6 +27,8 @@ Header Connection::make_header() const noexcept {
     Header header{.seq = sender_.control_seq(), .flags = flag::ack};
     if (agreed_.timestamps) header.timestamps = {timestamp(), peer_timestamp_};
     if (is_lent()) header.seq = loan_->seq_at(loan_->granted);
+    if (is_lent() && loan_->written == 0 && agreed_.timestamps)
+        header.timestamps->value = *loan_->terms.timestamp;
     // A borrower acknowledges nothing new, and the peer would drop its segments if that fell a window behind.
     receiver_.describe(header, is_lent() ? SIZE_MAX : input_.size(),
                        !agreed_.sack        ? 0

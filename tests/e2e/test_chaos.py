@@ -81,7 +81,7 @@ class Load:
             each.result()
 
 
-@pytest.mark.settings({"ram_cache.size": "256KiB", "cache.slice_size": "256KiB"})
+@pytest.mark.settings({"ram_cache.size": "256KiB", "cache.slice_size": "256KiB", "proxy.drain_timeout": "1s"})
 def test_each_process_in_turn_is_killed_and_restarted(site, library):
     nodes = [site.add_node() for _ in range(4)]
     pair = site.add_accelerator(), site.add_accelerator()

@@ -201,7 +201,7 @@ struct Hints {
 struct Handoff {
     bool enabled = true;
     // Responses of this size or more are handed off.
-    Bytes threshold = 256 * kib;
+    Bytes threshold = 64 * kib;
     // At once, for each core and for each node. Further responses are spliced.
     std::uint32_t max_connections = 1024;
 };

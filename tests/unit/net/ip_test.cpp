@@ -55,7 +55,7 @@ TEST_F(Internet, DropsBadPacketsAndSaysWhy) {
         {"bad_source", everyone + peer_mac + arp(1, everyone, peer, peer_mac, us)},
         {"fragment", Ip{.payload = echo, .fragment = 0x2000}.frame()},
         {"fragment", Ip{.payload = echo, .fragment = 0x0001}.frame()},
-        {"unknown_protocol", our_mac + peer_mac + be16(0x86dd) + std::string(40, '\0')},
+        {"unknown_protocol", our_mac + peer_mac + be16(0x88cc) + std::string(40, '\0')},
         {"unknown_protocol", Ip{.payload = icmp_message(5, 1, peer, "")}.frame()},
         {"no_route", Ip{.payload = echo, .source = 0x0b000001}.frame()},
         {"too_big", Ip{.payload = icmp_message(8, 0, 0, std::string(1473, 'x'))}.frame()},

@@ -117,10 +117,15 @@ class ScriptedPeer : public ::testing::Test, Network, public io::Acceptor {
     int room = INT32_MAX;
     std::function<bool(const FlowKey&)> is_ours = [](const FlowKey& /*flow*/) { return true; };
     Header last;
+    std::vector<Header> relayed;
 
   private:
     std::optional<Path> path_to(const io::IpAddress& remote) const override {
         return remote == peer_address ? std::optional(path) : std::nullopt;
+    }
+    bool relay(const FlowKey& /*flow*/, const Header& header, const io::IpAddress& /*neighbor*/) override {
+        relayed.push_back(header);
+        return true;
     }
     bool returns_here(const FlowKey& key) const override { return is_ours(key); }
     void accept(io::StreamPtr accepted) override {
