@@ -48,6 +48,8 @@ executable('portico-dataplane', 'dataplane/core_network.cpp', 'dataplane/main.cp
   dependencies: [accelerator_dep, dns_dep, port_dep], install: true)
 executable('portico-wp', 'wp-agent/main.cpp', dependencies: wp_dep, install: true)
 
+subdir('bench/store')
+
 if get_option('tests')
   subdir('tests/unit')
 endif

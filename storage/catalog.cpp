@@ -1,6 +1,5 @@
 #include "catalog.hpp"
 
-#include "portico/base/log.hpp"
 #include "segment.hpp"
 
 namespace portico::storage {
@@ -10,19 +9,17 @@ Catalog::Catalog(Log& log) : log_(log) {
 }
 
 io::Task<> Catalog::replay() {
-    std::size_t rebuilt = 0;
-    std::size_t incomplete = 0;
     for (Position position = log_.tail(); position < log_.head();) {
         Segment segment = co_await read_segment(log_, position);
         position = segment.end;
         if (segment.health == Segment::Health::incomplete) {
-            ++incomplete;
+            ++damage_.incomplete;
             if (index_.objects() > 0) forget_before(position);
             log_.discard_until(position);
             continue;
         }
         if (segment.health == Segment::Health::rebuilt) {
-            ++rebuilt;
+            ++damage_.rebuilt;
             co_await log_.rewrite_slot(segment.summary);
         }
         for (const SummaryEntry& entry : segment.summary.entries()) {
@@ -30,21 +27,17 @@ io::Task<> Catalog::replay() {
         }
         log_.continue_summary(std::move(segment.summary));
     }
-    if (rebuilt > 0) log::warning("the store {} had {} damaged summaries, now rebuilt", log_.name(), rebuilt);
-    if (incomplete > 0) {
-        log::warning(
-            "the store {} had {} segments damaged beyond repair: they and all older objects were dropped, so "
-            "that nothing removed can return",
-            log_.name(), incomplete);
-    }
 }
 
-bool Catalog::apply(Fingerprint key, RecordKind kind, Position position, std::size_t size) {
+void Catalog::apply(Fingerprint key, RecordKind kind, Position position, std::size_t size) {
     const Extent extent{position % log_.geometry().ring_size(), size};
-    if (kind == RecordKind::value) return index_.set_value(key, extent);
-    if (kind != RecordKind::meta) return index_.erase(key);
-    index_.set_meta(key, extent);
-    return false;
+    if (kind == RecordKind::value) {
+        index_.set_value(key, extent);
+    } else if (kind == RecordKind::meta) {
+        index_.set_meta(key, extent);
+    } else {
+        index_.erase(key);
+    }
 }
 
 // Every record in the index lies less than one lap after the tail.
@@ -70,25 +63,6 @@ bool Catalog::is_current(const SummaryEntry& entry) const {
 
 std::size_t Catalog::forget_before(Position end) {
     return index_.erase_if([&](const Extent& value) { return part_at(value).position < end; });
-}
-
-io::Task<Catalog::ReadResult> Catalog::read_record(std::string_view key, Version::Part part) {
-    const auto slice = co_await log_.read(part.position, part.size);
-    if (!slice) co_return ReadResult{ReadStatus::io_error};
-    auto record = parse_record(*slice, log_.seed(part.position));
-    if (!record) co_return ReadResult{ReadStatus::corrupt};
-    if (record->key != key) co_return ReadResult{ReadStatus::other_key};
-    record->key = key;
-    co_return ReadResult{ReadStatus::ok, std::move(*record)};
-}
-
-io::Task<Catalog::ReadResult> Catalog::read(std::string_view key, Version version) {
-    ReadResult result = co_await read_record(key, version.value);
-    if (result.status != ReadStatus::ok || !version.meta) co_return result;
-    ReadResult update = co_await read_record(key, *version.meta);
-    result.status = update.status;
-    result.record.value.meta = std::move(update.record.value.meta);
-    co_return result;
 }
 
 io::Task<> Catalog::for_each_value(std::function<void(const SummaryEntry&)> visit) {

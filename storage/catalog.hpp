@@ -1,4 +1,4 @@
-// The log seen by key: which of its records count, and what they say.
+// The log seen by key: which of its records count.
 #pragma once
 
 #include <functional>
@@ -23,39 +23,38 @@ class Catalog : Pinned {
         friend bool operator==(const Version&, const Version&) = default;
     };
 
-    enum class ReadStatus : std::uint8_t { ok, other_key, corrupt, io_error };
-    struct ReadResult {
-        ReadStatus status = ReadStatus::ok;
-        // The value, with its latest meta part.
-        Record record;
+    // Segments, by their health at the start.
+    struct Damage {
+        std::size_t rebuilt = 0;
+        std::size_t incomplete = 0;
     };
 
     // Blocks while it replays the log's summaries, and repairs them.
     explicit Catalog(Log& log);
 
+    const Damage& damage() const noexcept { return damage_; }
     Index& index() noexcept { return index_; }
     const Index& index() const noexcept { return index_; }
 
-    // Takes note of a record. Returns whether its key came or went.
-    bool apply(Fingerprint key, RecordKind kind, Position position, std::size_t size);
+    // Takes note of a record.
+    void apply(Fingerprint key, RecordKind kind, Position position, std::size_t size);
     std::optional<Version> find(Fingerprint key) const;
     // Whether the entry is its key's present value.
     bool is_current(const SummaryEntry& entry) const;
     // Forgets the values before `end` without knowing their keys, and returns how many there were.
     std::size_t forget_before(Position end);
 
-    // The result refers to `key`.
-    io::Task<ReadResult> read(std::string_view key, Version version);
     // Oldest first. It must not run while the log changes.
     io::Task<> for_each_value(std::function<void(const SummaryEntry&)> visit);
 
   private:
     io::Task<> replay();
-    io::Task<ReadResult> read_record(std::string_view key, Version::Part part);
+
     Version::Part part_at(const Extent& extent) const;
 
     Log& log_;
     Index index_;
+    Damage damage_;
 };
 
 }  // namespace portico::storage

@@ -25,10 +25,16 @@ struct Buffer {
     std::string_view bytes() const { return {space.data(), space.size()}; }
 };
 
-// Offsets are multiples of block_size. Each task returns 0 or an errno value.
+// Offsets and sizes are multiples of block_size, or for reads of sector_size(). Each task returns 0 or an
+// errno value.
 class Device {
   public:
     virtual ~Device() = default;
+
+    // A divisor of block_size.
+    virtual std::size_t sector_size() const { return block_size; }
+    // As Buffer::allocate(), in the memory that suits the device best. Not for keeping.
+    virtual Buffer allocate_buffer(std::size_t size) { return Buffer::allocate(size); }
 
     // What lies beyond the end reads as zeros.
     virtual io::Task<int> read(std::uint64_t offset, Buffer target) = 0;

@@ -46,14 +46,33 @@ std::int64_t transfer_blocking(Call call, int fd, std::uint64_t offset, std::spa
 
 }  // namespace
 
-FileDevice::FileDevice(std::string path, io::Ring& ring) : path_(std::move(path)), ring_(ring) {
+FileDevice::FileDevice(std::string path, io::Ring& ring) : path_(std::move(path)), ring_(&ring) {
+    open(O_RDWR);
+}
+
+FileDevice::FileDevice(std::string path) : path_(std::move(path)) {
+    open(O_RDONLY);
+}
+
+void FileDevice::open(int access) {
     struct stat status {};
-    if (::stat(path_.c_str(), &status) == 0 && !S_ISREG(status.st_mode)) {
-        throw Error("the store {} is not a regular file", path_);
+    const bool exists = ::stat(path_.c_str(), &status) == 0;
+    is_block_device_ = exists && S_ISBLK(status.st_mode);
+    if (exists && !S_ISREG(status.st_mode) && !is_block_device_)
+        throw Error("the store {} is not a regular file or a block device", path_);
+    // A mistyped device must not become a file in memory.
+    const bool may_create =
+        access == O_RDWR && (!path_.starts_with("/dev/") || path_.starts_with("/dev/shm/"));
+    // The kernel refuses O_EXCL on a device that is mounted, or is part of another.
+    const int flags = access | O_CLOEXEC | (is_block_device_ ? O_EXCL : (may_create ? O_CREAT : 0));
+    for (int attempt = 1; !(file_ = FileDescriptor(::open(path_.c_str(), flags, S_IRUSR | S_IWUSR)));
+         ++attempt) {
+        if (errno != EBUSY) throw Error("cannot open the store {}: {}", path_, errno_text(errno));
+        if (attempt == lock_attempts)
+            throw Error("the store {} is in use: it is mounted, or open in another process", path_);
+        std::this_thread::sleep_for(lock_retry_delay);
     }
-    file_ = FileDescriptor(::open(path_.c_str(), O_RDWR | O_CREAT | O_CLOEXEC, S_IRUSR | S_IWUSR));
-    if (!file_) throw Error("cannot open the store {}: {}", path_, errno_text(errno));
-    lock();
+    if (!is_block_device_) lock();
     try_direct_io();
 }
 
@@ -82,6 +101,12 @@ void FileDevice::try_direct_io() {
     // Some file systems take the flag and refuse the I/O.
     if (::fcntl(file_.get(), F_SETFL, O_DIRECT) == 0 &&
         ::pread(file_.get(), Buffer::allocate(block_size).space.data(), block_size, 0) >= 0) {
+        // Linux says from 6.1 on.
+        struct statx facts {};
+        const bool known = ::statx(file_.get(), "", AT_EMPTY_PATH, STATX_DIOALIGN, &facts) == 0 &&
+                           (facts.stx_mask & STATX_DIOALIGN) != 0;
+        if (known && facts.stx_dio_offset_align != 0)
+            sector_size_ = std::min<std::size_t>(facts.stx_dio_offset_align, block_size);
         return;
     }
     ::fcntl(file_.get(), F_SETFL, 0);
@@ -89,14 +114,13 @@ void FileDevice::try_direct_io() {
 }
 
 std::uint64_t FileDevice::size() const {
-    struct stat status {};
-    if (::fstat(file_.get(), &status) != 0) {
-        throw Error("cannot examine the store {}: {}", path_, errno_text(errno));
-    }
-    return static_cast<std::uint64_t>(status.st_size);
+    const off_t end = ::lseek(file_.get(), 0, SEEK_END);
+    if (end < 0) throw Error("cannot examine the store {}: {}", path_, errno_text(errno));
+    return static_cast<std::uint64_t>(end);
 }
 
 void FileDevice::allocate(std::uint64_t size) {
+    if (is_block_device_) return;
     const std::uint64_t before = this->size();
     if (::fallocate(file_.get(), 0, 0, static_cast<off_t>(size)) == 0) return;
     if (errno == EOPNOTSUPP && (before >= size || ::ftruncate(file_.get(), static_cast<off_t>(size)) == 0)) {
@@ -114,7 +138,7 @@ io::Task<int> FileDevice::read(std::uint64_t offset, Buffer target) {
     if (blocking_) {
         result = transfer_blocking(::pread, file_.get(), offset, target.space);
     } else {
-        result = co_await ring_.read(file_.get(), offset, target.space, target.owner);
+        result = co_await ring_->read(file_.get(), offset, target.space, target.owner);
     }
     if (result < 0) co_return static_cast<int>(-result);
     std::fill(target.space.begin() + result, target.space.end(), '\0');
@@ -122,12 +146,13 @@ io::Task<int> FileDevice::read(std::uint64_t offset, Buffer target) {
 }
 
 io::Task<int> FileDevice::write(std::uint64_t offset, Buffer source) {
+    if (ring_ == nullptr) co_return 0;
     std::int64_t result = 0;
     if (blocking_) {
         result = transfer_blocking(::pwrite, file_.get(), offset, source.space);
     } else {
         const io::BlockRef lease(new WriteLease(source.owner, writes_in_flight_));
-        result = co_await ring_.write(file_.get(), offset, source.space, lease);
+        result = co_await ring_->write(file_.get(), offset, source.space, lease);
     }
     if (result < 0) co_return static_cast<int>(-result);
     co_return result == std::ssize(source.space) ? 0 : EIO;
@@ -135,13 +160,13 @@ io::Task<int> FileDevice::write(std::uint64_t offset, Buffer source) {
 
 io::Task<int> FileDevice::sync() {
     if (blocking_) co_return ::fdatasync(file_.get()) == 0 ? 0 : errno;
-    const int result = co_await ring_.sync_data(file_.get());
+    const int result = co_await ring_->sync_data(file_.get());
     co_return -result;
 }
 
 void FileDevice::set_blocking(bool blocking) {
     blocking_ = blocking;
-    while (blocking && writes_in_flight_ > 0) ring_.wait_for_completion();
+    while (blocking && writes_in_flight_ > 0) ring_->wait_for_completion();
 }
 
 }  // namespace portico::storage

@@ -108,9 +108,13 @@ void Index::set_meta(Fingerprint key, Extent meta) {
     if (range.count > 0) replace({range.shard, range.first + 1, range.count - 1}, make_entry(key, meta));
 }
 
-void Index::mark_hit(Fingerprint key) {
+bool Index::mark_hit(Fingerprint key) {
     const Range range = locate(key);
-    if (range.count > 0) shards_[range.shard][range.first].hit = 1;
+    if (range.count == 0) return false;
+    Entry& entry = shards_[range.shard][range.first];
+    const bool was_hit = entry.hit != 0;
+    entry.hit = 1;
+    return was_hit;
 }
 
 bool Index::erase(Fingerprint key) {

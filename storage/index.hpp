@@ -42,7 +42,8 @@ class Index {
     bool set_value(Fingerprint key, Extent value);
     // These do nothing if the key is absent.
     void set_meta(Fingerprint key, Extent meta);
-    void mark_hit(Fingerprint key);
+    // Whether it had been hit before.
+    bool mark_hit(Fingerprint key);
     bool erase(Fingerprint key);
     // Looks at every key. Returns how many it erased.
     std::size_t erase_if(const std::function<bool(const Extent& value)>& matches);

@@ -10,6 +10,7 @@
 
 #include "device.hpp"
 #include "portico/io/fiber.hpp"
+#include "read_scheduler.hpp"
 #include "summary.hpp"
 #include "superblock.hpp"
 
@@ -19,19 +20,21 @@ class Log : Pinned {
   public:
     struct Counters {
         std::uint64_t written_bytes = 0;
-        std::uint64_t read_bytes = 0;
+
         std::uint64_t io_errors = 0;
         std::uint64_t commits = 0;
     };
 
-    // It can be read at once.
-    Log(Device& device, std::string name, const Superblocks& superblocks, io::Loop& loop);
+    // It can be read at once. Until start(), and after stop(), the device blocks and so does the log.
+    Log(Device& device, std::string name, const Superblocks& superblocks, io::Loop& loop,
+        const Tuning& tuning);
 
     const std::string& name() const noexcept { return name_; }
     const Geometry& geometry() const noexcept { return superblocks_.current().geometry; }
-    std::uint64_t identity() const noexcept { return superblocks_.current().identity; }
+    std::uint64_t identity() const noexcept { return superblocks_.current().lineage.identity; }
     std::uint64_t salt() const noexcept { return superblocks_.current().salt; }
     std::uint64_t seed(Position position) const noexcept { return salt() + position; }
+    const ReadScheduler& reads() const noexcept { return reads_; }
     const Counters& counters() const noexcept { return counters_; }
     Position tail() const noexcept { return tail_; }
     Position head() const noexcept { return head_; }
@@ -44,7 +47,7 @@ class Log : Pinned {
 
     // From the device or the write buffers. Bytes that no record holds are arbitrary.
     io::Task<std::optional<io::Slice>> read(Position position, std::size_t size);
-    io::Task<bool> read_slot(Position segment, Buffer target);
+    io::Task<std::optional<io::Slice>> read_slot(Position segment, std::size_t size);
 
     // These three are for recovery, before start().
     void discard_until(Position position);
@@ -52,13 +55,15 @@ class Log : Pinned {
     void continue_summary(Summary summary);
 
     void start();
-    // Commits, blocking.
-    void close();
+    // No task may be using the log. What is not yet durable needs a sync() afterwards.
+    void stop();
+    bool running() const noexcept { return writer_.running(); }
 
     std::uint64_t free_space() const noexcept { return geometry().limit(tail_) - head_; }
     bool fits(std::size_t key_size, std::size_t size) const;
     // Each holds at most a megabyte.
     std::size_t queued_writes() const noexcept { return queue_.size(); }
+    io::Task<> wait_until_queued_below(std::size_t limit);
     // The record must fit.
     Position append(const Record& record);
     // Leaves the rest of the head's segment unused.
@@ -77,24 +82,40 @@ class Log : Pinned {
         Position position = 0;
         bool is_summary = false;
         unsigned failures = 0;
+        bool done = false;
+
+        // For a summary: leaves out what a write that begins further on in the slot has anew.
+        void give_way_to(const Write& other) {
+            if (other.position == position && other.offset >= offset)
+                size = std::min(size, other.offset - offset);
+        }
     };
 
     bool needs_new_segment(std::size_t key_size) const;
     void summarise(const SummaryEntry& entry);
+    Buffer take_write_buffer();
     void put_bytes(std::string_view bytes);
     void put_zeros_until(Position end);
     void pad_until(Position end);
     void queue_records();
     void queue_summary();
     void note_change();
+    void hasten_commit();
     void note_summary_write(const Write& write, bool ok);
     void retry_summaries();
 
     io::Task<> run_writer();
-    io::Task<> write_next();
+    io::Task<> run_committer();
+    bool may_start(const Write& write) const;
+    io::Task<> perform(Write& write);
+    // Writes are numbered from 0, in the order queued.
+    io::Task<> wait_for_writes_before(std::uint64_t number);
     io::Task<> commit();
     io::Task<bool> update_superblock();
-    io::Task<bool> read_device(std::uint64_t offset, Buffer target);
+    io::Task<std::optional<io::Slice>> read_device(std::uint64_t offset, std::size_t size);
+    // For bytes that are not all on the device, or wrap around its end.
+    io::Task<std::optional<io::Slice>> piece_together(Position position, Position end);
+    Position first_unwritten() const;
     bool succeeded(int error, std::string_view action);
 
     Device& device_;
@@ -108,20 +129,28 @@ class Log : Pinned {
     Write filling_;
     Summary summary_;
     std::size_t queued_summary_size_ = 0;
+    // They may end in any order, and leave in this one.
     PoolDeque<Write> queue_;
+    std::uint64_t writes_ended_ = 0;
+    std::uint64_t writes_started_ = 0;
     std::vector<Buffer> spare_buffers_;
+    bool writing_summary_ = false;
+    bool updating_superblock_ = false;
     // Tried again at the next commit. They never overlap, so they hold at most what the slots do.
     std::vector<Write> failed_summaries_;
 
     Instant commit_due_ = never;
     bool committing_ = false;
     bool failing_ = false;
-    bool lost_a_write_ = false;
+    std::uint64_t lost_writes_ = 0;
     std::uint64_t failed_commits_ = 0;
     Instant next_warning_{};
     Counters counters_;
     io::Signal progress_;
+    ReadScheduler reads_;
+    io::FiberGroup transfers_;
     io::Fiber writer_;
+    io::Fiber committer_;
 };
 
 }  // namespace portico::storage

@@ -2,12 +2,13 @@
 
 #include <algorithm>
 
+#include "portico/base/log.hpp"
 #include "portico/base/scoped.hpp"
 
 namespace portico::storage {
 namespace {
 
-constexpr std::size_t max_queued_writes = 8;
+constexpr std::size_t max_queued_writes = 16;
 
 }  // namespace
 
@@ -23,25 +24,39 @@ LogStore::Turn::~Turn() {
 }
 
 LogStore::LogStore(std::unique_ptr<Device> device, std::string name, const Superblocks& superblocks,
-                   io::Loop& loop, Listener& listener)
+                   io::Loop& loop, Listener& listener, const Tuning& tuning)
     : device_(std::move(device)),
-      listener_(listener),
-      log_(*device_, std::move(name), superblocks, loop),
+      listener_(&listener),
+      tuning_(tuning),
+      log_(*device_, std::move(name), superblocks, loop, tuning),
       catalog_(log_),
-      reclaimer_(loop) {
-    run_blocking(catalog_.for_each_value([&](const SummaryEntry& entry) { listener_.added(entry.key); }));
-    device_->set_blocking(false);
+      reader_(log_, catalog_, tuning),
+      reclaimer_(loop),
+      gatherer_(loop) {
+    const auto [rebuilt, incomplete] = catalog_.damage();
+    if (rebuilt > 0) log::warning("the store {} had {} damaged summaries, now rebuilt", log_.name(), rebuilt);
+    if (incomplete > 0) {
+        log::warning(
+            "the store {} had {} segments damaged beyond repair: they and all older objects were dropped, so "
+            "that nothing removed can return",
+            log_.name(), incomplete);
+    }
+    run_blocking(catalog_.for_each_value([&](const SummaryEntry& entry) { listener.added(entry.key); }));
     log_.start();
     reclaimer_.start(run_reclaimer());
+    gatherer_.start(run_gatherer());
 }
 
 LogStore::~LogStore() {
+    gatherer_.cancel();
     reclaimer_.cancel();
-    log_.close();
+    log_.stop();
+    listener_ = nullptr;
+    run_blocking(write_everything());
 }
 
 bool LogStore::may_contain(std::string_view key) const {
-    return catalog_.index().find(fingerprint(key)).has_value();
+    return holds(fingerprint(key));
 }
 
 io::Task<std::optional<Value>> LogStore::get(std::string_view key) {
@@ -50,32 +65,48 @@ io::Task<std::optional<Value>> LogStore::get(std::string_view key) {
         const Turn turn(turns_, hash);
         while (!turn.is_first()) co_await io::wait();
     }
+    if (const LocalityBuffers::Item* item = gathered_.find(hash)) {
+        if (item->record.key != key) co_return std::nullopt;
+        co_return Value{item->record.value.meta.share(), item->record.value.body.share()};
+    }
     const auto version = catalog_.find(hash);
     if (!version) co_return std::nullopt;
-    catalog_.index().mark_hit(hash);
-
-    Catalog::ReadResult result = co_await catalog_.read(key, *version);
-    if (result.status == Catalog::ReadStatus::ok) co_return std::move(result.record.value);
+    const Reader::Use use = catalog_.index().mark_hit(hash) ? Reader::Use::repeated : Reader::Use::first;
+    Reader::Result result = co_await reader_.read(key, *version, use);
+    if (result.status == Reader::Status::ok) co_return std::move(result.record.value);
     // If the key has moved on, its old place may rightly have been overwritten.
-    if (result.status != Catalog::ReadStatus::other_key && catalog_.find(hash) == version) {
+    if (result.status != Reader::Status::other_key && catalog_.find(hash) == version) {
         // With a tombstone, since the fault may pass, and a later remove() would find nothing to cover.
         const bool erased = co_await erase(key, version->value.position);
-        if (erased && result.status == Catalog::ReadStatus::corrupt) ++corrupt_records_;
+        if (erased && result.status == Reader::Status::corrupt) ++corrupt_records_;
     }
     co_return std::nullopt;
 }
 
 io::Task<PutResult> LogStore::put(std::string_view key, Value value, LocalityGroup group) {
-    const Record record{RecordKind::value, key, std::move(value), group};
+    Record record{RecordKind::value, key, std::move(value), group};
+    const std::uint64_t largest_body =
+        tuning_.admission_threshold == 0
+            ? max_body_size
+            : std::min<std::uint64_t>(tuning_.admission_threshold, max_body_size);
     const bool too_large = key.size() > max_key_size || record.value.meta.size() > max_meta_size ||
-                           record.value.body.size() > max_body_size || record.size() > capacity() / 3;
+                           record.value.body.size() > largest_body || record.size() > capacity() / 3;
     if (too_large || log_.failing()) {
         co_await remove(key);
         co_return too_large ? PutResult::too_large : PutResult::io_error;
     }
     Turn turn(turns_, fingerprint(key));
-    co_await wait_for_room(turn, record);
-    append(turn.key, record);
+    const bool gathers = is_worth_gathering(record);
+    auto waiting = gathers ? make_room_to_gather(turn, record) : wait_for_room(turn, record);
+    co_await waiting;
+    const bool is_new = !holds(turn.key);
+    if (gathers) {
+        if (gathered_.empty()) gatherer_.wake();
+        gathered_.add(turn.key, std::move(record), io::now());
+    } else {
+        append(turn.key, record);
+    }
+    is_new ? listener_->added(key) : listener_->replaced(key);
     co_return PutResult::stored;
 }
 
@@ -86,6 +117,10 @@ io::Task<bool> LogStore::update_meta(std::string_view key, io::Chain meta) {
     }
     Turn turn(turns_, fingerprint(key));
     while (!turn.is_first()) co_await io::wait();
+    if (gathered_.find(turn.key) != nullptr) {
+        gathered_.replace_meta(turn.key, std::move(meta));
+        co_return true;
+    }
     if (!catalog_.find(turn.key)) co_return false;
     Record record{RecordKind::meta, key};
     record.value.meta = std::move(meta);
@@ -107,25 +142,43 @@ io::Task<bool> LogStore::erase(std::string_view key, std::optional<Position> pos
         return version && (!position || version->value.position == *position);
     };
     while (!turn.is_first()) co_await io::wait();
-    if (!present()) co_return false;
+    const bool is_gathered = gathered_.find(turn.key) != nullptr;
+    if (is_gathered && position) co_return false;
     const Record tombstone{RecordKind::tombstone, key};
-    co_await wait_for_room(turn, tombstone);
-    if (!present()) co_return false;
-    append(turn.key, tombstone);
+    if (present()) co_await wait_for_room(turn, tombstone);
+    if (!present() && !is_gathered) co_return false;
+    if (present()) append(turn.key, tombstone);
+    gathered_.drop(turn.key);
+    announce_departure(turn.key, key);
     co_return true;
+}
+
+void LogStore::announce_departure(Fingerprint key, std::string_view name) {
+    // A commit that is under way may have missed it.
+    final_commit_for(key) = log_.counters().commits + 2;
+    if (listener_ != nullptr && gathered_.find(key) == nullptr) listener_->removed(name);
+}
+
+io::Task<bool> LogStore::remove_durably(std::string_view key) {
+    co_await remove(key);
+    if (final_commit_for(fingerprint(key)) <= log_.counters().commits && !log_.failing()) co_return true;
+    co_return co_await log_.sync();
+}
+
+io::Task<bool> LogStore::sync() {
+    if (!gathered_.empty()) co_await write_gathered(never);
+    co_return co_await log_.sync();
 }
 
 io::Task<std::uint64_t> LogStore::remove_if(KeyPredicate matches) {
     const ScopedCount running(purges_);
-    {
-        // Puts that started earlier go first.
-        const Turn turn(turns_, Fingerprint{});
-        while (!turn.is_first()) co_await io::wait();
-    }
+    // Puts that started earlier go first.
+    co_await write_gathered(never);
     const Position end = log_.head();
     co_await log_.sync();
 
     std::uint64_t removed = 0;
+    bool overtaken = false;
     for (Position position = log_.tail(); position < end; position = std::max(position, log_.tail())) {
         const Segment segment = co_await read_segment(log_, position);
         if (position < log_.tail()) continue;
@@ -134,10 +187,13 @@ io::Task<std::uint64_t> LogStore::remove_if(KeyPredicate matches) {
             if (entry.position >= end || !catalog_.is_current(entry) || !matches(entry.key)) continue;
             const bool erased = co_await erase(entry.key, entry.position);
             if (erased) ++removed;
+            // A newer value has come meanwhile, and only that stands between a crash and the old one.
+            overtaken = overtaken || !erased;
         }
         // Keys that cannot be read might match.
         if (segment.health == Segment::Health::incomplete) co_await evict_until(segment.end);
     }
+    if (overtaken) co_await write_gathered(never);
     co_await log_.sync();
     co_return removed;
 }
@@ -153,29 +209,29 @@ io::Task<> LogStore::wait_for_room(Turn& turn, const Record& record) {
     while (!turn.is_first()) co_await io::wait();
     turn.record = &record;
     while (log_.queued_writes() >= max_queued_writes || !log_.fits(record.key.size(), record.size())) {
-        reclaimer_.wake();
-        co_await log_.progress().wait();
+        if (log_.queued_writes() >= max_queued_writes) {
+            co_await log_.wait_until_queued_below(max_queued_writes);
+        } else if (log_.running()) {
+            reclaimer_.wake();
+            co_await log_.progress().wait();
+        } else {
+            co_await reclaim_segment();
+        }
     }
     turn.record = nullptr;
 }
 
 void LogStore::append(Fingerprint key, const Record& record) {
-    if (catalog_.apply(key, record.kind, log_.append(record), record.size())) {
-        if (record.kind == RecordKind::value) {
-            listener_.added(record.key);
-        } else {
-            listener_.removed(record.key);
-        }
-    } else if (record.kind == RecordKind::value) {
-        listener_.replaced(record.key);
-    }
-    if (log_.free_space() < low_watermark()) reclaimer_.wake();
+    catalog_.apply(key, record.kind, log_.append(record), record.size());
+    gathered_.drop(key);
+    if (log_.free_space() < free_space_at(tuning_.high_watermark)) reclaimer_.wake();
 }
 
 void LogStore::report(metrics::Report& report) const {
     const Index& index = catalog_.index();
     const Log::Counters& device = log_.counters();
-    report.gauge("store.objects", "Keys in the store", index.objects());
+    report.gauge("store.objects", "Keys in the store",
+                 index.objects() + gathered_.count_if([&](Fingerprint key) { return !index.find(key); }));
     report.gauge("store.bytes", "Space that their records take, overstated by at most an eighth",
                  std::min(index.stored_bytes(), log_.head() - log_.tail()));
     report.gauge("store.capacity_bytes", "Space for records", capacity());
@@ -184,7 +240,12 @@ void LogStore::report(metrics::Report& report) const {
     report.counter("store.carried_bytes", "Bytes stored again, not evicted, because they were hit",
                    carried_bytes_);
     report.counter("store.written_bytes", "Bytes written to the device", device.written_bytes);
-    report.counter("store.read_bytes", "Bytes read from the device", device.read_bytes);
+    report.counter("store.read_bytes", "Bytes read from the device", log_.reads().bytes_read());
+    report.counter("store.reads", "Reads of the device", log_.reads().device_reads());
+    report.counter("store.merged_reads", "Reads that went with a neighbour's", log_.reads().merged_reads());
+    report.gauge("store.slow_devices", "Devices that are treated as spinning disks",
+                 log_.reads().device_is_slow() ? 1 : 0);
+    reader_.report(report);
     report.counter("store.commits", "Times that changes were made durable", device.commits);
     report.counter("store.corrupt_records", "Keys dropped because a checksum failed", corrupt_records_);
     report.counter("store.lost_keys", "Keys dropped whose names could no longer be read", lost_keys_);

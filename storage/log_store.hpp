@@ -5,8 +5,9 @@
 
 #include <memory>
 
-#include "catalog.hpp"
+#include "locality_buffers.hpp"
 #include "portico/storage/store.hpp"
+#include "reader.hpp"
 #include "segment.hpp"
 
 namespace portico::storage {
@@ -15,7 +16,7 @@ class LogStore final : public Store, Pinned {
   public:
     // The device must be blocking.
     LogStore(std::unique_ptr<Device> device, std::string name, const Superblocks& superblocks, io::Loop& loop,
-             Listener& listener);
+             Listener& listener, const Tuning& tuning);
     ~LogStore() override;
 
     io::Task<std::optional<Value>> get(std::string_view key) override;
@@ -23,8 +24,9 @@ class LogStore final : public Store, Pinned {
     io::Task<PutResult> put(std::string_view key, Value value, LocalityGroup group) override;
     io::Task<bool> update_meta(std::string_view key, io::Chain meta) override;
     io::Task<bool> remove(std::string_view key) override;
+    io::Task<bool> remove_durably(std::string_view key) override;
     io::Task<std::uint64_t> remove_if(KeyPredicate matches) override;
-    io::Task<bool> sync() override { return log_.sync(); }
+    io::Task<bool> sync() override;
     std::uint64_t identity() const override { return log_.identity(); }
     std::uint64_t capacity() const override { return log_.geometry().ring_size(); }
     void report(metrics::Report& report) const override;
@@ -52,24 +54,47 @@ class LogStore final : public Store, Pinned {
     };
 
     Fingerprint fingerprint(std::string_view key) const { return catalog_.index().fingerprint(key); }
+    bool holds(Fingerprint key) const { return gathered_.find(key) != nullptr || catalog_.index().find(key); }
     io::Task<> wait_for_room(Turn& turn, const Record& record);
+    // It takes the place of anything gathered for the key.
     void append(Fingerprint key, const Record& record);
+    void announce_departure(Fingerprint key, std::string_view name);
+    std::uint64_t& final_commit_for(Fingerprint key) {
+        return final_commits_[static_cast<std::uint64_t>(key) % final_commits_.size()];
+    }
     // With a position, only if that is still where the value is.
     io::Task<bool> erase(std::string_view key, std::optional<Position> position);
     io::Task<> evict_until(Position end);
 
+    // In gathering.cpp. Only the turn that is first touches what has been gathered.
+    bool is_worth_gathering(const Record& record) const;
+    io::Task<> make_room_to_gather(Turn& turn, const Record& record);
+    io::Task<> write_group(Turn& turn, LocalityGroup group);
+    io::Task<> write_gathered(Instant arrived_by);
+    io::Task<> run_gatherer();
+    io::Task<> write_everything();
+
     // In reclaim.cpp.
-    std::uint64_t low_watermark() const;
+    std::uint64_t free_space_at(std::uint32_t percent_full) const {
+        return capacity() / 100 * (100 - percent_full);
+    }
     bool must_reclaim(std::uint64_t wanted_free_space) const;
     io::Task<> run_reclaimer();
     io::Task<> reclaim_segment();
     io::Task<std::vector<Survivor>> read_survivors(const std::vector<SummaryEntry>& entries);
+    io::Task<std::optional<Survivor>> read_survivor(std::string_view key, Catalog::Version version);
     void evict(std::string_view key);
 
     std::unique_ptr<Device> device_;
-    Listener& listener_;
+    // Null while the store closes.
+    Listener* listener_;
+    Tuning tuning_;
     Log log_;
     Catalog catalog_;
+    Reader reader_;
+    LocalityBuffers gathered_;
+    // By fingerprint: the count of commits after which no value that has gone can return.
+    std::vector<std::uint64_t> final_commits_ = std::vector<std::uint64_t>(16384);
     List<Turn> turns_;
 
     // While one runs, nothing is carried forward: it would escape behind the purge's end.
@@ -82,6 +107,7 @@ class LogStore final : public Store, Pinned {
     std::uint64_t corrupt_records_ = 0;
     std::uint64_t lost_keys_ = 0;
     io::Fiber reclaimer_;
+    io::Fiber gatherer_;
 };
 
 }  // namespace portico::storage

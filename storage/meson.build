@@ -1,6 +1,8 @@
 storage_dep = declare_dependency(
   link_with: library('portico-storage',
-    'catalog.cpp', 'device.cpp', 'file_device.cpp', 'format.cpp', 'index.cpp', 'log.cpp', 'log_store.cpp',
-    'open.cpp', 'reclaim.cpp', 'record.cpp', 'resize.cpp', 'segment.cpp', 'summary.cpp', 'superblock.cpp',
+    'catalog.cpp', 'device.cpp', 'device_set.cpp', 'file_device.cpp', 'format.cpp', 'gathering.cpp',
+    'index.cpp', 'inspect.cpp', 'locality_buffers.cpp', 'log.cpp', 'log_reading.cpp', 'log_store.cpp',
+    'log_writing.cpp', 'memory_cache.cpp', 'open.cpp', 'read_scheduler.cpp', 'reader.cpp', 'reclaim.cpp',
+    'record.cpp', 'registered_buffers.cpp', 'resize.cpp', 'segment.cpp', 'summary.cpp', 'superblock.cpp',
     dependencies: [uring_dep, metrics_dep, xxhash]),
   dependencies: [uring_dep, metrics_dep])

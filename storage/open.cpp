@@ -1,23 +1,55 @@
-// From a path and a size to a store: creating, refusing and resizing files.
+// From paths and a size to a store: creating, refusing and resizing devices.
 #include <fcntl.h>
 #include <sys/stat.h>
 
 #include <filesystem>
 
+#include "device_set.hpp"
 #include "file_device.hpp"
 #include "log_store.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
+#include "portico/base/random.hpp"
 #include "resize.hpp"
 
 namespace portico::storage {
 namespace {
 
-// Nothing if the file is empty, or a crash left it before it had a superblock.
-std::optional<Superblocks> examine_file(FileDevice& file, const std::string& path) {
-    auto superblocks = Superblocks::read(file, path);
-    if (!superblocks && file.size() > superblock_area_size) {
+constexpr std::size_t max_devices = 32;
+
+struct Member {
+    std::unique_ptr<FileDevice> device;
+    // None if it is to be formatted.
+    std::optional<Superblocks> superblocks;
+};
+
+io::Task<> check_blank(Device& device, std::uint64_t offset, bool& blank) {
+    const Buffer buffer = Buffer::allocate(config::mib);
+    const int error = co_await device.read(offset, buffer);
+    blank = blank && error == 0 && buffer.bytes().find_first_not_of('\0') == std::string_view::npos;
+}
+
+// File systems, partition tables and RAID all leave their marks at one end or the other.
+bool is_blank(FileDevice& device) {
+    bool blank = true;
+    for (const std::uint64_t offset : {std::uint64_t{0}, round_down(device.size(), block_size) - config::mib})
+        run_blocking(check_blank(device, offset, blank));
+    return blank;
+}
+
+// Nothing if the device is empty, or a crash left it before it had a superblock.
+std::optional<Superblocks> examine(FileDevice& device) {
+    const std::string& path = device.path();
+    if (device.is_block_device() && device.size() < min_store_size)
+        throw Error("the store {} is smaller than 16MiB", path);
+    auto superblocks = Superblocks::read(device, path);
+    if (!superblocks &&
+        (device.is_block_device() ? !is_blank(device) : device.size() > superblock_area_size)) {
         throw Error("{} holds something other than a Portico store", path);
+    }
+    if (superblocks && device.is_block_device() &&
+        superblocks->current().geometry.file_size > device.size()) {
+        throw Error("the store {} has shrunk: restore its size, or clear it", path);
     }
     return superblocks;
 }
@@ -29,10 +61,11 @@ void sync_folder_of(const std::string& path) {
 }
 
 // The superblocks come first, so that the file is known for a store's whenever this is interrupted.
-Superblocks format_file(FileDevice& file, const std::string& path, std::uint64_t size, const std::optional<Superblocks>& former) {
-    const Superblocks superblocks = former ? Superblocks::create(file, path, size, former->current().identity) : Superblocks::create(file, path, size);
-    file.allocate(superblocks.current().geometry.file_size);
-    sync_folder_of(path);
+Superblocks format_device(FileDevice& device, std::uint64_t size, const Lineage& lineage) {
+    const Superblocks superblocks = Superblocks::create(device, device.path(), size, lineage);
+    if (device.is_block_device()) return superblocks;
+    device.allocate(superblocks.current().geometry.file_size);
+    sync_folder_of(device.path());
     return superblocks;
 }
 
@@ -47,20 +80,21 @@ void take_place_of(const std::string& original, const std::string& replacement) 
 }
 
 // Builds a second file and renames it, so that a crash leaves either store whole. Returns the new one.
-std::unique_ptr<FileDevice> resize_file(FileDevice& file, const Superblocks& superblocks,
-                                        const config::Store& settings, io::Ring& ring) {
-    log::info("resizing the store {} from {} to {} bytes", settings.path,
-              superblocks.current().geometry.file_size, settings.size);
-    const std::string path = std::filesystem::canonical(settings.path);
+std::unique_ptr<FileDevice> resize_file(FileDevice& file, const Superblocks& superblocks, std::uint64_t size,
+                                        io::Ring& ring) {
+    log::info("resizing the store {} from {} to {} bytes", file.path(),
+              superblocks.current().geometry.file_size, size);
+    const std::string path = std::filesystem::canonical(file.path());
     const std::string new_path = path + ".resizing";
     auto new_file = std::make_unique<FileDevice>(new_path, ring);
     // What an interrupted attempt left is ours to reuse; anything else is refused.
-    if (examine_file(*new_file, new_path)) std::filesystem::resize_file(new_path, 0);
+    if (examine(*new_file)) std::filesystem::resize_file(new_path, 0);
     try {
         io::Loop loop;
-        Log source(file, path, superblocks, loop);
-        Log target(*new_file, new_path, format_file(*new_file, new_path, settings.size, superblocks), loop);
-        copy_values(source, target, loop);
+        Log source(file, path, superblocks, loop, {});
+        Log target(*new_file, new_path, format_device(*new_file, size, superblocks.current().lineage), loop,
+                   {});
+        copy_values(source, target);
         take_place_of(path, new_path);
     } catch (const Error&) {
         ::unlink(new_path.c_str());
@@ -69,31 +103,108 @@ std::unique_ptr<FileDevice> resize_file(FileDevice& file, const Superblocks& sup
     return new_file;
 }
 
-}  // namespace
+void fit_to_size(Member& member, std::uint64_t file_size, const Lineage& lineage, io::Ring& ring) {
+    FileDevice& device = *member.device;
+    const std::uint64_t size =
+        Geometry::for_file_size(device.is_block_device() ? std::min(device.size(), max_store_size)
+                                                         : file_size)
+            .file_size;
+    // A store that never held anything has nothing to copy, and may have been too large to allocate.
+    if (!member.superblocks || member.superblocks->current().head == 0) {
+        if (!device.is_block_device() && device.size() > size)
+            std::filesystem::resize_file(device.path(), size);
+        member.superblocks = format_device(device, size, lineage);
+    } else if (member.superblocks->current().geometry.file_size == size) {
+        if (device.size() < size)
+            log::warning("the store {} was cut short: the objects there are lost", device.path());
+        device.allocate(size);
+    } else if (device.is_block_device()) {
+        log::warning("the store {} has grown; clear it to use all of it", device.path());
+    } else {
+        member.device = resize_file(device, *member.superblocks, size, ring);
+        member.superblocks = examine(*member.device);
+    }
+}
 
-std::unique_ptr<Store> open_store(const config::Store& settings, io::Loop& loop, io::Ring& ring,
-                                  Listener& listener) {
-    const std::string& path = settings.path;
-    if (path.empty()) throw Error("store.path is not set");
+// Changes nothing on the devices. Gives what the most recent of them know.
+Lineage agree_on_lineage(std::vector<Member>& members) {
+    const Member* first = nullptr;
+    Lineage agreed{random_u64() | 1};
+    for (const Member& member : members) {
+        if (!member.superblocks) continue;
+        const Lineage& lineage = member.superblocks->current().lineage;
+        if (first != nullptr && lineage.identity != agreed.identity) {
+            throw Error("{} and {} belong to different stores: clear or delete one", first->device->path(),
+                        member.device->path());
+        }
+        if (first == nullptr) first = &member;
+        agreed = {lineage.identity, std::max(agreed.opened_by, lineage.opened_by),
+                  std::max(agreed.served_by, lineage.served_by)};
+    }
+    for (Member& member : members) {
+        if (!member.superblocks || member.superblocks->current().lineage.opened_by >= agreed.served_by)
+            continue;
+        log::warning("emptying {}: the store has run without it, so it may hold what has been purged since",
+                     member.device->path());
+        member.superblocks.reset();
+    }
+    return agreed;
+}
+
+// In two rounds, so that a crash between devices makes none look left out.
+void begin_run(std::vector<Member>& members, Lineage lineage) {
+    // By the clock, so that of two devices that have each run alone, the later wins.
+    const auto now = static_cast<std::uint64_t>(std::chrono::system_clock::now().time_since_epoch() / 1ms);
+    lineage.opened_by = std::max(lineage.opened_by + 1, now);
+    for (int round = members.size() > 1 ? 1 : 2; round <= 2; ++round) {
+        if (round == 2) lineage.served_by = lineage.opened_by;
+        for (Member& member : members)
+            member.superblocks->note_run(*member.device, member.device->path(), lineage);
+    }
+}
+
+void check_settings(const config::Store& settings) {
+    if (settings.path.empty()) throw Error("store.path is not set");
+    if (settings.path.size() > max_devices)
+        throw Error("store.path has {} entries; the limit is {}", settings.path.size(), max_devices);
+    for (const std::string& path : settings.path) {
+        if (std::count(settings.path.begin(), settings.path.end(), path) > 1)
+            throw Error("store.path has {} twice", path);
+    }
     if (settings.size < min_store_size || settings.size > max_store_size) {
         throw Error("store.size is {} bytes, but must be from 16MiB to 16TiB", settings.size);
     }
+}
 
-    auto file = std::make_unique<FileDevice>(path, ring);
-    auto superblocks = examine_file(*file, path);
-    const std::uint64_t size = Geometry::for_file_size(settings.size).file_size;
-    // A store that never held anything has nothing to copy, and may have been too large to allocate.
-    if (!superblocks || superblocks->current().head == 0) {
-        if (file->size() > size) std::filesystem::resize_file(path, size);
-        superblocks = format_file(*file, path, size, superblocks);
-    } else if (superblocks->current().geometry.file_size != size) {
-        file = resize_file(*file, *superblocks, settings, ring);
-        superblocks = examine_file(*file, path);
-    } else {
-        if (file->size() < size) log::warning("the store {} was cut short: the objects there are lost", path);
-        file->allocate(size);
+}  // namespace
+
+std::unique_ptr<Store> open_store(const config::Store& settings, io::Loop& loop, io::Ring& ring,
+                                  Listener& listener, std::uint64_t admission_threshold) {
+    check_settings(settings);
+    std::vector<Member> members;
+    for (const std::string& path : settings.path) {
+        members.push_back({std::make_unique<FileDevice>(path, ring)});
+        members.back().superblocks = examine(*members.back().device);
     }
-    return std::make_unique<LogStore>(std::move(file), path, superblocks.value(), loop, listener);
+    const Lineage lineage = agree_on_lineage(members);
+    std::uint64_t total_size = 0;
+    for (Member& member : members) {
+        fit_to_size(member, settings.size, lineage, ring);
+        total_size += member.superblocks->current().geometry.file_size;
+    }
+    begin_run(members, lineage);
+
+    const auto buffers =
+        std::make_shared<RegisteredBuffers>(ring, std::min(settings.registered_buffers, total_size / 16));
+    const DeviceSet::Opener open = [&](std::size_t number, Listener& hearer) {
+        Member& member = members[number];
+        member.device->use_buffers(buffers);
+        return std::make_unique<LogStore>(std::move(member.device), settings.path[number],
+                                          *member.superblocks, loop, hearer,
+                                          Tuning::from(settings, admission_threshold));
+    };
+    if (members.size() == 1) return open(0, listener);
+    return std::make_unique<DeviceSet>(members.size(), open, loop, listener);
 }
 
 }  // namespace portico::storage

@@ -2,34 +2,32 @@
 #include <algorithm>
 
 #include "log_store.hpp"
+#include "portico/io/gather.hpp"
 
 namespace portico::storage {
 namespace {
 
-constexpr std::uint64_t max_low_watermark = 128 * config::mib;
 // Carrying at most a third of what is reclaimed adds at most half to what is written.
 constexpr std::uint64_t reclaimed_per_carried_byte = 3;
 // Survivors are held in memory.
 constexpr std::uint64_t max_carry_allowance = 8 * config::mib;
 // Above the limit for puts, so that they cannot starve the reclaimer.
-constexpr std::size_t max_queued_writes_to_carry = 16;
+constexpr std::size_t max_queued_writes_to_carry = 24;
 
 }  // namespace
 
-std::uint64_t LogStore::low_watermark() const {
-    return std::min(capacity() / 64, max_low_watermark);
-}
-
 bool LogStore::must_reclaim(std::uint64_t wanted_free_space) const {
     const Record* waiting = turns_.empty() ? nullptr : turns_.front().record;
-    return log_.free_space() < wanted_free_space || log_.tail() < forced_tail_ ||
+    // The head's own segment goes only if it must.
+    const bool has_old_segment = log_.geometry().segment_end(log_.tail()) <= log_.head();
+    return (log_.free_space() < wanted_free_space && has_old_segment) || log_.tail() < forced_tail_ ||
            (waiting != nullptr && !log_.fits(waiting->key.size(), waiting->size()));
 }
 
 io::Task<> LogStore::run_reclaimer() {
     for (;;) {
-        while (!must_reclaim(low_watermark())) co_await io::wait();
-        while (must_reclaim(2 * low_watermark())) co_await reclaim_segment();
+        while (!must_reclaim(free_space_at(tuning_.high_watermark))) co_await io::wait();
+        while (must_reclaim(free_space_at(tuning_.low_watermark))) co_await reclaim_segment();
     }
 }
 
@@ -40,9 +38,7 @@ io::Task<> LogStore::reclaim_segment() {
     carry_allowance_ = std::min(carry_allowance_ + (segment.end - log_.tail()) / reclaimed_per_carried_byte,
                                 max_carry_allowance);
     std::vector<Survivor> survivors = co_await read_survivors(entries);
-    while (!survivors.empty() && log_.queued_writes() >= max_queued_writes_to_carry) {
-        co_await log_.progress().wait();
-    }
+    if (!survivors.empty()) co_await log_.wait_until_queued_below(max_queued_writes_to_carry);
 
     // No waiting from here on. A key that is gone gets no tombstone when it is removed, so it must leave the
     // index in the same step as the tail passes it.
@@ -73,29 +69,41 @@ io::Task<> LogStore::reclaim_segment() {
     }
 }
 
+io::Task<std::optional<LogStore::Survivor>> LogStore::read_survivor(std::string_view key,
+                                                                    Catalog::Version version) {
+    Reader::Result result = co_await reader_.read(key, version, Reader::Use::upkeep);
+    if (result.status == Reader::Status::corrupt) ++corrupt_records_;
+    if (result.status != Reader::Status::ok) co_return std::nullopt;
+    // A small value would otherwise hold whole blocks, many times its allowance.
+    Value& value = result.record.value;
+    value = {value.meta.compacted(), value.body.compacted()};
+    co_return Survivor{version, std::move(result.record)};
+}
+
 io::Task<std::vector<LogStore::Survivor>> LogStore::read_survivors(const std::vector<SummaryEntry>& entries) {
     std::vector<Survivor> survivors;
+    if (!log_.running()) co_return survivors;
+    PoolVector<io::Task<std::optional<Survivor>>> reads;
     for (const SummaryEntry& entry : entries) {
         const Fingerprint key = fingerprint(entry.key);
-        if (!catalog_.is_current(entry) || !catalog_.index().find(key)->hit) continue;
+        const std::optional<Location> location = catalog_.index().find(key);
+        if (!location || !location->hit || !catalog_.is_current(entry)) continue;
         const Catalog::Version version = *catalog_.find(key);
         const std::size_t size = entry.size + (version.meta ? version.meta->size : 0);
         if (size > carry_allowance_) continue;
         carry_allowance_ -= size;
-        Catalog::ReadResult result = co_await catalog_.read(entry.key, version);
-        if (result.status == Catalog::ReadStatus::corrupt) ++corrupt_records_;
-        if (result.status != Catalog::ReadStatus::ok) continue;
-        // A small value would otherwise hold whole blocks, many times its allowance.
-        Value& value = result.record.value;
-        value = {value.meta.compacted(), value.body.compacted()};
-        survivors.push_back({version, std::move(result.record)});
+        reads.push_back(read_survivor(entry.key, version));
+    }
+    PoolVector<std::optional<Survivor>> results = co_await io::gather(std::move(reads));
+    for (std::optional<Survivor>& result : results) {
+        if (result) survivors.push_back(std::move(*result));
     }
     co_return survivors;
 }
 
 void LogStore::evict(std::string_view key) {
     ++evictions_;
-    listener_.removed(key);
+    announce_departure(fingerprint(key), key);
 }
 
 }  // namespace portico::storage

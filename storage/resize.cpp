@@ -1,7 +1,7 @@
 #include "resize.hpp"
 
-#include "catalog.hpp"
 #include "portico/base/error.hpp"
+#include "reader.hpp"
 #include "segment.hpp"
 
 namespace portico::storage {
@@ -14,10 +14,11 @@ io::Task<> make_room_for_copy(Log& target, const Record& record) {
         const Segment oldest = co_await read_segment(target, target.tail());
         target.release_until(oldest.end);
     }
-    while (target.queued_writes() > 0) co_await target.progress().wait();
+    co_await target.wait_until_queued_below(1);
 }
 
 io::Task<> copy_newest(Log& source, Catalog& catalog, Log& target) {
+    Reader reader(source, catalog, {});
     std::uint64_t left = 0;
     const std::function<void(const SummaryEntry&)> count = [&](const SummaryEntry& entry) {
         left += entry.size;
@@ -31,23 +32,20 @@ io::Task<> copy_newest(Log& source, Catalog& catalog, Log& target) {
             if (!catalog.is_current(entry)) continue;
             if (std::exchange(left, left - entry.size) > target.geometry().ring_size()) continue;
             const Catalog::Version version = *catalog.find(catalog.index().fingerprint(entry.key));
-            const Catalog::ReadResult result = co_await catalog.read(entry.key, version);
-            if (result.status != Catalog::ReadStatus::ok) continue;
+            const Reader::Result result = co_await reader.read(entry.key, version, Reader::Use::upkeep);
+            if (result.status != Reader::Status::ok) continue;
             co_await make_room_for_copy(target, result.record);
             target.append(result.record);
         }
     }
+    co_await target.sync();
 }
 
 }  // namespace
 
-void copy_values(Log& source, Log& target, io::Loop& loop) {
+void copy_values(Log& source, Log& target) {
     Catalog catalog(source);
-    target.start();
-    io::Fiber copier(loop);
-    copier.start(copy_newest(source, catalog, target));
-    while (copier.running()) loop.run_ready();
-    target.close();
+    run_blocking(copy_newest(source, catalog, target));
     if (target.counters().io_errors > 0) {
         throw Error("cannot resize the store {}: writing {} failed", source.name(), target.name());
     }

@@ -13,10 +13,9 @@ io::Task<> read_summary(Log& log, Summary& summary, Position until) {
     const std::size_t slot_size = log.geometry().slot_size;
     for (std::size_t size = 0; size < slot_size && summary.end() < until;) {
         size = std::min(slot_size, std::max(first_slot_read, size * slot_read_growth));
-        const Buffer slot = Buffer::allocate(size);
-        const bool ok = co_await log.read_slot(summary.segment_start(), slot);
-        if (!ok) break;
-        summary.parse(slot.bytes(), until);
+        const auto slot = co_await log.read_slot(summary.segment_start(), size);
+        if (!slot) break;
+        summary.parse(slot->bytes, until);
     }
 }
 

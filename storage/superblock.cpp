@@ -18,7 +18,7 @@ struct SuperblockPrefix {
     std::uint32_t reserved = 0;
 };
 constexpr std::size_t superblock_checksum_offset = block_size - sizeof(std::uint64_t);
-static_assert(sizeof(SuperblockPrefix) == 24 && sizeof(Superblock) == 64);
+static_assert(sizeof(SuperblockPrefix) == 24 && sizeof(Superblock) == 80);
 
 std::string encode_superblock(const Superblock& superblock) {
     SuperblockPrefix prefix;
@@ -54,6 +54,10 @@ io::Task<> read_superblock_copies(Device& device, Buffer area, int& error) {
 io::Task<> write_superblock_area(Device& device, Buffer area, int& error) {
     error = co_await device.write(0, std::move(area));
     if (error == 0) error = co_await device.sync();
+}
+
+io::Task<> keep_error(io::Task<int> task, int& error) {
+    error = co_await task;
 }
 
 [[noreturn]] void refuse_newer_format(std::string_view name, std::uint32_t version) {
@@ -92,8 +96,9 @@ std::optional<Superblocks> Superblocks::read(Device& device, std::string_view na
     throw Error("{} holds something other than a Portico store", name);
 }
 
-Superblocks Superblocks::create(Device& device, std::string_view name, std::uint64_t file_size, std::uint64_t identity) {
-    const Superblock first{0, random_u64(), Geometry::for_file_size(file_size), 0, 0, identity};
+Superblocks Superblocks::create(Device& device, std::string_view name, std::uint64_t file_size,
+                                const Lineage& lineage) {
+    const Superblock first{0, random_u64(), Geometry::for_file_size(file_size), 0, 0, lineage};
     std::string area;
     while (area.size() < superblock_area_size) area += encode_superblock(first);
     int error = 0;
@@ -102,9 +107,19 @@ Superblocks Superblocks::create(Device& device, std::string_view name, std::uint
     return {first, 0};
 }
 
+void Superblocks::note_run(Device& device, std::string_view name, const Lineage& lineage) {
+    current_.lineage = lineage;
+    int error = 0;
+    run_blocking(keep_error(update(device, current_.tail, current_.head), error));
+    if (error != 0) throw Error("cannot write the store {}: {}", name, errno_text(error));
+}
+
 io::Task<int> Superblocks::update(Device& device, Position tail, Position head) {
     // A failed attempt may have reached the disk, so its generation is never used again.
-    const Superblock next{++current_.generation, current_.salt, current_.geometry, tail, head, current_.identity};
+    ++current_.generation;
+    Superblock next = current_;
+    next.tail = tail;
+    next.head = head;
     const Buffer block = Buffer::copy_of(encode_superblock(next));
     const std::size_t pair = (pair_ + 1) % superblock_pairs;
     const int first_error = co_await device.write(pair * block_size, block);

@@ -7,9 +7,18 @@
 
 #include "device.hpp"
 #include "format.hpp"
-#include "portico/base/random.hpp"
 
 namespace portico::storage {
+
+// What ties a device to its store. It is kept through resizing.
+struct Lineage {
+    // Not 0.
+    std::uint64_t identity = 0;
+    // Runs of the store, by numbers that grow: the last that opened this device, and the last that is known
+    // to have opened all its devices. One that was left out of a run may hold what was removed in it.
+    std::uint64_t opened_by = 0;
+    std::uint64_t served_by = 0;
+};
 
 struct Superblock {
     std::uint64_t generation = 0;
@@ -20,8 +29,7 @@ struct Superblock {
     // Everything from the tail up to the head was durable before this was written.
     Position tail = 0;
     Position head = 0;
-    // Random, not 0, and kept through resizing.
-    std::uint64_t identity = 0;
+    Lineage lineage;
 };
 
 class Superblocks {
@@ -29,10 +37,13 @@ class Superblocks {
     // Blocks. Nothing if the area is all zeros. Throws Error, naming `name`, unless it is a store's.
     static std::optional<Superblocks> read(Device& device, std::string_view name);
     // Blocks, and throws Error.
-    static Superblocks create(Device& device, std::string_view name, std::uint64_t file_size, std::uint64_t identity = random_u64() | 1);
+    static Superblocks create(Device& device, std::string_view name, std::uint64_t file_size,
+                              const Lineage& lineage);
 
     // The last that is known to be durable.
     const Superblock& current() const noexcept { return current_; }
+    // Blocks, and throws Error.
+    void note_run(Device& device, std::string_view name, const Lineage& lineage);
     // Writes and syncs. Returns 0 or an errno value.
     io::Task<int> update(Device& device, Position tail, Position head);
 

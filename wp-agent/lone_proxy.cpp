@@ -12,14 +12,17 @@ class LoneProxy final : public Role, storage::Listener {
     LoneProxy(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery)
         : setup_(std::move(setup)),
           hasher_(std::to_string(random_u64())),
-          store_(storage::open_store(settings().store, machinery.driver.loop(), machinery.ring, *this)),
+          store_(storage::open_store(settings().store, machinery.driver.loop(), machinery.ring, *this,
+                                     settings().cache.max_object_size)),
           tier_(*store_, hasher_),
           proxy_(setup_, machinery, tier_, hasher_) {
         for (const io::Endpoint& local : settings().proxy.listen) {
-            listeners_.emplace_back(machinery.sockets, local, proxy_.engine(), settings().node.max_connections);
+            listeners_.emplace_back(machinery.sockets, local, proxy_.engine(),
+                                    settings().node.max_connections);
             log::info("serving clients on {}", listeners_.back().local().to_string());
         }
-        if (settings().access.clients.empty()) log::warning("access.clients is empty, so every request is refused");
+        if (settings().access.clients.empty())
+            log::warning("access.clients is empty, so every request is refused");
     }
 
     const proxy::Setup& setup() const override { return *setup_; }

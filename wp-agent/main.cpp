@@ -2,6 +2,7 @@
 #include "portico/service/launch.hpp"
 #include "portico/service/shutdown.hpp"
 #include "roles.hpp"
+#include "store_tools.hpp"
 
 namespace portico::wp {
 namespace {
@@ -27,7 +28,8 @@ void serve(service::Launch& launch) {
     const service::AdminServer admin(driver.loop(), sockets, settings.admin.socket, reloader);
 
     launch.announce_ready();
-    shutdown.run([&] { return role->wind_down(driver.loop().now() + settings.proxy.drain_timeout); }, [&] { reloader.reload_on_signal(); });
+    shutdown.run([&] { return role->wind_down(driver.loop().now() + settings.proxy.drain_timeout); },
+                 [&] { reloader.reload_on_signal(); });
 }
 
 }  // namespace
@@ -36,5 +38,5 @@ void serve(service::Launch& launch) {
 int main(int argc, char** argv) {
     return portico::service::run_program(
         argc, argv, "A Portico cache node; without node.listen, a caching proxy by itself.",
-        portico::wp::serve);
+        portico::wp::serve, portico::wp::store_tools());
 }

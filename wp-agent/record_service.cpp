@@ -54,10 +54,11 @@ io::Task<io::Chain> RecordService::answer(cluster::Request& request, cluster::Se
 io::Task<io::Chain> RecordService::remove(proxy::Key key, const cluster::Request& request) {
     ++removals_;
     if (around_.proxy != nullptr) around_.proxy->engine().apply(proxy::Change::invalidated, key);
-    const bool must_sync = request.number(cluster::field::durable) == 1U && around_.tier.may_hold(key);
-    co_await around_.tier.remove(key, proxy::Reach::everywhere);
-    if (!must_sync) co_return bare_response(200);
-    const bool durable = co_await around_.tier.sync();
+    if (request.number(cluster::field::durable) != 1U) {
+        co_await around_.tier.remove(key, proxy::Reach::where_hinted);
+        co_return bare_response(200);
+    }
+    const bool durable = co_await around_.tier.remove_durably(key);
     co_return bare_response(durable ? 200 : 507);
 }
 

@@ -10,7 +10,7 @@ io::Task<std::optional<proxy::Encoded>> StoreTier::load(proxy::Key key) {
 
 io::Task<bool> StoreTier::store(proxy::Key key, proxy::Encoded record) {
     ++writes_to(key);
-    const auto group = static_cast<storage::LocalityGroup>(hasher_(proxy::origin_of_key(key.text)).value);
+    const auto group = static_cast<storage::LocalityGroup>(hasher_(proxy::origin_of_key(key.text)).value | 1);
     storage::Value value{std::move(record.meta), std::move(record.body)};
     const storage::PutResult result = co_await store_.put(key.text, std::move(value), group);
     co_return result == storage::PutResult::stored;
@@ -23,8 +23,10 @@ io::Task<bool> StoreTier::refresh(proxy::Key key, io::Chain meta) {
     co_return co_await store_.update_meta(key.text, std::move(meta));
 }
 
-io::Task<> StoreTier::remove(proxy::Key key, proxy::Reach /*reach*/) {
-    co_await store_.remove(key.text);
+io::Task<> StoreTier::remove(proxy::Key key, proxy::Reach reach) {
+    auto removing =
+        reach == proxy::Reach::everywhere ? store_.remove_durably(key.text) : store_.remove(key.text);
+    co_await removing;
 }
 
 io::Task<std::optional<std::uint64_t>> StoreTier::purge(const proxy::Purge& purge) {

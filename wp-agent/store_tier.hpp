@@ -24,6 +24,7 @@ class StoreTier final : public proxy::Tier {
 
     // The number of records removed; nothing if their removal could not be made durable.
     io::Task<std::optional<std::uint64_t>> purge(const proxy::Purge& purge);
+    io::Task<bool> remove_durably(proxy::Key key) { return store_.remove_durably(key.text); }
     io::Task<bool> sync() { return store_.sync(); }
 
   private:

@@ -36,11 +36,6 @@ class Results:
     rates: dict[tuple[str, Case], list[float]] = field(default_factory=lambda: defaultdict(list))
 
 
-def origin_requests() -> int:
-    """The third number of the third line of nginx's stub_status. It counts this request too."""
-    return int(get(f"http://127.0.0.1:{ORIGIN_PORT}/status").splitlines()[2].split()[2])
-
-
 def measure_case(case: Case, origin: Nginx, method: Method) -> float:
     body = random.Random(case.name).randbytes(case.size)
     origin.add(case.path, body)
@@ -48,10 +43,10 @@ def measure_case(case: Case, origin: Nginx, method: Method) -> float:
     if get(url) != body or get(url) != body:
         raise LabError("the body is wrong")
 
-    before = origin_requests()
+    before = origin.request_count()
     load = wrk(url, connections=method.connections, seconds=method.seconds, cpu=method.load_cpu,
                headers=[] if case.keep_alive else ["Connection: close"])
-    forwarded = origin_requests() - before - 1
+    forwarded = origin.request_count() - before
     if load.errors or load.requests == 0:
         raise LabError(f"wrk completed {load.requests} requests; {'; '.join(load.errors)}")
     if case.cacheable and forwarded > 0:
@@ -83,7 +78,7 @@ def measure_afresh(server: Server, case: Case, method: Method, folder: Path) -> 
     folder.mkdir()
     with Namespace() as namespace, namespace.entered():
         with Nginx(folder / "origin", ORIGIN_PORT, http="open_file_cache max=16;", logged=False,
-                   server="location = /status { stub_status; }", cpu=method.load_cpu) as origin:
+                   cpu=method.load_cpu) as origin:
             with server(Setup(folder, origin.origin, method.server_cpu, method.portico_settings)) as about:
                 rate = measure_case(case, origin, method)
     for store in folder.glob("*.store"):

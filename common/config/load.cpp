@@ -49,6 +49,11 @@ Settings load(const std::optional<std::string>& file, const std::vector<std::str
     for (const std::string& assignment : overrides)
         assign(fields, parse_override(assignment), for_suggestions);
     settings.hints.shape();
+    std::erase(settings.store.path, "");
+    if (settings.store.low_watermark > settings.store.high_watermark) {
+        throw Error("store.low_watermark ({}) is above store.high_watermark ({})",
+                    settings.store.low_watermark, settings.store.high_watermark);
+    }
     const std::vector<Server>& nodes = settings.cluster.nodes;
     for (const Server& node : settings.cluster.push_to) {
         if (!nodes.empty() && std::find(nodes.begin(), nodes.end(), node) == nodes.end())

@@ -152,6 +152,14 @@ Fields fields_of(Settings& s) {
 
         {"store.path", s.store.path, Path{}},
         {"store.size", s.store.size, Size{16 * mib, 16384 * gib}},
+        {"store.high_watermark", s.store.high_watermark, Count{10, 99}},
+        {"store.low_watermark", s.store.low_watermark, Count{10, 99}},
+        {"store.memory_cache", s.store.memory_cache, Size{}},
+        {"store.locality_buffer", s.store.locality_buffer, Size{0, 4 * mib}},
+        {"store.read_ahead", s.store.read_ahead, Size{0, 1 * mib}},
+        {"store.read_merge", s.store.read_merge, Size{0, 4 * mib}},
+        {"store.read_wait", s.store.read_wait, Time{0s, 1s}},
+        {"store.registered_buffers", s.store.registered_buffers, Size{0, 1 * gib}},
 
         {"dataplane.cores", s.dataplane.cores, Cores{}},
         {"dataplane.always_poll", s.dataplane.always_poll, Flag{}},

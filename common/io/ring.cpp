@@ -59,7 +59,9 @@ Task<std::int64_t> transfer(Ring& ring, int opcode, int fd, std::uint64_t offset
     std::size_t done = 0;
     while (done < bytes.size()) {
         const auto length = static_cast<unsigned>(std::min(bytes.size() - done, largest_transfer));
-        io_uring_prep_rw(opcode, &ring.start(*request), fd, bytes.data() + done, length, offset + done);
+        const int fixed = opcode == IORING_OP_READ ? IORING_OP_READ_FIXED : IORING_OP_WRITE_FIXED;
+        io_uring_prep_rw(ring.is_registered(bytes) ? fixed : opcode, &ring.start(*request), fd,
+                         bytes.data() + done, length, offset + done);
         while (request->in_flight()) co_await wait();
         if (request->result() == -EINTR) continue;
         if (request->result() < 0) co_return request->result();
@@ -169,6 +171,19 @@ void Ring::wait_for_completion() {
     flush();
     if (!had_deferred_work && in_flight_ > 0) io_uring_submit_and_wait(ring_.get(), 1);
     poll();
+}
+
+int Ring::register_memory(std::span<char> region) {
+    const iovec vector{region.data(), region.size()};
+    const int result = io_uring_register_buffers(ring_.get(), &vector, 1);
+    if (result == 0) registered_ = region;
+    return -result;
+}
+
+void Ring::unregister_memory() {
+    submit();
+    io_uring_unregister_buffers(ring_.get());
+    registered_ = {};
 }
 
 Task<std::int64_t> Ring::read(int fd, std::uint64_t offset, std::span<char> target, BlockRef owner) {

@@ -32,7 +32,7 @@ void Launch::announce_ready() {
 }
 
 int run_program(int argc, char** argv, const std::string& description,
-                const std::function<void(Launch&)>& body) {
+                const std::function<void(Launch&)>& body, const std::vector<Tool>& tools) {
     Launch launch;
     int ready = -1;
     CLI::App app(description);
@@ -43,6 +43,10 @@ int run_program(int argc, char** argv, const std::string& description,
         ->allow_extra_args(false);
     app.add_option("--ready-fd", ready, "Writes a line to this descriptor once requests are served")
         ->type_name("N");
+    std::vector<std::string> paths;
+    app.require_subcommand(0, 1);
+    for (const Tool& tool : tools)
+        app.add_subcommand(tool.name, tool.summary)->add_option("PATH", paths)->type_name("")->required();
     try {
         app.parse(argc, argv);
     } catch (const CLI::ParseError& error) {
@@ -53,6 +57,9 @@ int run_program(int argc, char** argv, const std::string& description,
     std::signal(SIGPIPE, SIG_IGN);
     raise_descriptor_limit();
     try {
+        for (const Tool& tool : tools) {
+            if (app.got_subcommand(tool.name)) return tool.run(paths);
+        }
         body(launch);
         return 0;
     } catch (const std::exception& error) {

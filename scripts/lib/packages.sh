@@ -1,5 +1,5 @@
 # shellcheck shell=bash disable=SC2034
-# The Debian 12 packages that Portico needs. Each list adds to the one before it.
+# The Debian 12 packages that Portico needs. Each list adds to the first.
 
 # To build Portico and try the embedded cluster.
 build_packages=(
@@ -15,6 +15,9 @@ test_packages=(
     clang libclang-rt-14-dev
     dnsmasq-base dpkg-dev haproxy iputils-ping nftables nginx-light python3-pytest wrk
 )
+
+# For `scripts/bench store`.
+store_bench_packages=(fio squid)
 
 # To check the sources.
 lint_packages=(

@@ -225,8 +225,25 @@ struct Node {
 };
 
 struct Store {
-    std::string path;
+    // Files or block devices: at most 32.
+    std::vector<std::string> path;
+    // Of each file. A block device is used whole.
     Bytes size = 1 * gib;
+    // In percent. Eviction begins when a device is as full as the first, and goes on down to the second.
+    std::uint32_t high_watermark = 98;
+    std::uint32_t low_watermark = 97;
+
+    // For each of these, 0 turns the technique off.
+    // Divided among the devices.
+    Bytes memory_cache = 64 * mib;
+    // How much of one origin is gathered before it is written.
+    Bytes locality_buffer = 256 * kib;
+    Bytes read_ahead = 64 * kib;
+    // The most that neighbouring reads are merged into.
+    Bytes read_merge = 256 * kib;
+    Bytes registered_buffers = 64 * mib;
+    // How long a read waits for others. Unset: 4 ms if the device proves slow, or else not at all.
+    std::optional<Duration> read_wait;
 };
 
 struct Route {

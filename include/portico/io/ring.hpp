@@ -65,6 +65,14 @@ class Ring final : public EventSource, Pinned {
     void wait_for_completion();
     std::size_t in_flight() const noexcept { return in_flight_; }
 
+    // File I/O within this memory then skips the pinning of its pages. One region at a time. Gives 0 or an
+    // errno value.
+    int register_memory(std::span<char> region);
+    void unregister_memory();
+    bool is_registered(std::span<const char> bytes) const noexcept {
+        return bytes.data() >= registered_.data() && bytes.data() < registered_.data() + registered_.size();
+    }
+
     // File I/O. Each gives a count or -errno, and carries on after a short result: a read is short only at
     // the end of the file. `owner` keeps the memory alive, so the task may be destroyed at any time.
     Task<std::int64_t> read(int fd, std::uint64_t offset, std::span<char> target, BlockRef owner);
@@ -87,6 +95,7 @@ class Ring final : public EventSource, Pinned {
     std::unique_ptr<Backlog> backlog_;
     List<Deferred, Deferred> deferred_;
     std::size_t in_flight_ = 0;
+    std::span<char> registered_;
 };
 
 }  // namespace portico::io

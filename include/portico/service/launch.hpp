@@ -11,6 +11,13 @@
 
 namespace portico::service {
 
+// A command that works on files, and serves nothing. It gives the exit code, or throws Error.
+struct Tool {
+    std::string name;
+    std::string summary;
+    std::function<int(const std::vector<std::string>& paths)> run;
+};
+
 class Launch {
   public:
     // Reads the file and the overrides. Throws Error.
@@ -19,7 +26,8 @@ class Launch {
     void announce_ready();
 
   private:
-    friend int run_program(int, char**, const std::string&, const std::function<void(Launch&)>&);
+    friend int run_program(int, char**, const std::string&, const std::function<void(Launch&)>&,
+                           const std::vector<Tool>&);
 
     std::optional<std::string> file_;
     std::vector<std::string> overrides_;
@@ -28,6 +36,6 @@ class Launch {
 
 // Reads the command line and calls `body`. Gives the exit code: 1 after an Error, 2 for a bad command line.
 int run_program(int argc, char** argv, const std::string& description,
-                const std::function<void(Launch&)>& body);
+                const std::function<void(Launch&)>& body, const std::vector<Tool>& tools = {});
 
 }  // namespace portico::service

@@ -34,7 +34,8 @@ struct Value {
     io::Chain body;
 };
 
-// Any number shared by values that tend to be read together, such as a hash of their origin. Only a hint.
+// Any number shared by values that tend to be read together, such as a hash of their origin. They are written
+// side by side.
 enum class LocalityGroup : std::uint32_t { none = 0 };
 
 // Whatever the result, the key's earlier value is gone.
@@ -71,6 +72,8 @@ class Store {
     virtual io::Task<bool> update_meta(std::string_view key, io::Chain meta) = 0;
     // Whether the key was present. Like a put, it is durable within a second or after sync().
     virtual io::Task<bool> remove(std::string_view key) = 0;
+    // Ends when a crash cannot bring any of the key's values back. False if the device failed.
+    virtual io::Task<bool> remove_durably(std::string_view key) = 0;
     // Covers every value stored before the call, reads no bodies, syncs, and returns how many it removed.
     virtual io::Task<std::uint64_t> remove_if(KeyPredicate matches) = 0;
     // Makes durable every operation that has ended. False if the device failed.
@@ -84,9 +87,10 @@ class Store {
 };
 
 // Opens, creates or resizes the log-structured store, and blocks until `listener` has heard of every key.
-// Throws Error, leaving the file as it was, if it is in use, of a newer format or not a store.
+// Throws Error, leaving all devices as they were, if one is in use, of a newer format or not a store.
+// Bodies larger than `admission_threshold` are not kept, unless that is 0.
 // The loop, the ring and the listener must outlive the store.
 std::unique_ptr<Store> open_store(const config::Store& settings, io::Loop& loop, io::Ring& ring,
-                                  Listener& listener);
+                                  Listener& listener, std::uint64_t admission_threshold = 0);
 
 }  // namespace portico::storage

@@ -6,6 +6,7 @@ from pathlib import Path
 from .network import is_listening
 from .portico import HOST_ADDRESS
 from .process import Process
+from .wrk import get
 
 CONFIG = """
 daemon off;
@@ -29,6 +30,7 @@ http {{
         root www;
         location / {{ add_header Cache-Control max-age=3600; }}
         location /uncacheable/ {{ add_header Cache-Control no-store; }}
+        location = /status {{ stub_status; access_log off; }}
         {server}
     }}
 }}
@@ -53,6 +55,8 @@ class Nginx(Process):
     def __init__(self, folder: Path, port: int = 8080, *, http: str = "", server: str = "",
                  logged: bool = True, cpu: int | None = None) -> None:
         self.origin = f"http://{HOST_ADDRESS}:{port}"
+        self.port = port
+        self._counts_taken = 0
         self.root = folder / "www"
         self.root.mkdir(parents=True)
         self._access_log = folder / "access.txt"
@@ -62,6 +66,12 @@ class Nginx(Process):
         super().__init__("nginx", "-p", folder, "-c", config, "-e", "stderr", log=folder / "nginx.log",
                          cpu=cpu)
         self.wait_until(lambda: is_listening(port), "nginx to listen")
+
+    def request_count(self) -> int:
+        """All so far, logged or not, but for those that ask this."""
+        self._counts_taken += 1
+        status = get(f"http://127.0.0.1:{self.port}/status")
+        return int(status.splitlines()[2].split()[2]) - self._counts_taken
 
     def url(self, path: str) -> str:
         return self.origin + path

@@ -24,7 +24,7 @@ TEST(Plan, GivesTheDocumentedAddresses) {
     EXPECT_THAT(plan.dataplane_settings("af_xdp", "p").cluster.nodes,
                 ElementsAre(config::Server{"198.18.0.10", 7400}, config::Server{"198.18.0.11", 7400}));
     EXPECT_EQ(plan.node_settings(1).node.listen, io::Endpoint::parse("198.18.0.11:7400"));
-    EXPECT_EQ(plan.node_settings(1).store.path, "/c/node-2.store");
+    EXPECT_EQ(plan.node_settings(1).store.path.at(0), "/c/node-2.store");
 }
 
 TEST(Plan, AddsTheHostToTheUsersClients) {
@@ -38,7 +38,7 @@ TEST(Plan, NeverUsesTheUsersOwnDevicesOrStore) {
     const config::Settings settings = plan.dataplane_settings("af_packet", "portico0-port");
     ASSERT_EQ(settings.ports.size(), 1U);
     EXPECT_EQ(settings.ports[0].device, "net_af_packet0,iface=portico0-port");
-    EXPECT_EQ(plan.node_settings(0).store.path, "/c/node-1.store");
+    EXPECT_EQ(plan.node_settings(0).store.path.at(0), "/c/node-1.store");
 }
 
 TEST(Plan, NodesStopShortOfTheBroadcastAddress) {

@@ -67,7 +67,7 @@ TEST_F(Load, ReadsEveryKindOfValue) {
     EXPECT_EQ(s.proxy.listen[1].to_string(), "[::1]:81");
     EXPECT_EQ(s.proxy.origin, (Server{"example.com", 8000}));
     EXPECT_EQ(s.ram_cache.size, 2 * gib);
-    EXPECT_EQ(s.store.path, folder_.path() + "/objects/store");
+    EXPECT_EQ(s.store.path.at(0), folder_.path() + "/objects/store");
     EXPECT_EQ(s.dataplane.cores, (std::vector<std::uint32_t>{0, 2, 3, 4}));
     EXPECT_EQ(s.ports.at(0).routes.at(0).via.to_string(), "10.0.0.1");
     ASSERT_EQ(s.rules.size(), 2U);
@@ -125,7 +125,7 @@ TEST_F(Load, OverridesNeedNoQuotesAndWin) {
     EXPECT_TRUE(s.access.connect_ports.empty());
     EXPECT_EQ(s.dns.servers.at(0).to_string(), "10.0.0.53:53");
     EXPECT_FALSE(s.tcp.sack);
-    EXPECT_EQ(s.store.path, std::filesystem::current_path() / "here");
+    EXPECT_EQ(s.store.path.at(0), std::filesystem::current_path() / "here");
     ASSERT_EQ(s.rules.size(), 1U);
     EXPECT_EQ(s.rules[0].action, RuleAction::bypass);
 }

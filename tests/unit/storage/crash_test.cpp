@@ -9,6 +9,10 @@ class CrashTest : public ::testing::TestWithParam<unsigned>, public FakeStore {
   protected:
     using State = std::optional<Object>;
 
+    void SetUp() override {
+        if (GetParam() % 2 == 1) open_with_every_technique();
+    }
+
     std::uint64_t appended() const { return put_bytes + metric("carried_bytes"); }
 
     void check() {
@@ -102,9 +106,25 @@ TEST_P(CrashTest, CrashAfterCrashRecovers) {
 
 INSTANTIATE_TEST_SUITE_P(Seeds, CrashTest, ::testing::Range(0U, 2U));
 
+TEST(Durability, ADurableRemovalCoversAKeyThatWasJustEvicted) {
+    FakeStore fake;
+    fake.fill(0, 1);
+    fake.run(fake.store->sync());
+    const std::uint64_t commits = fake.metric("commits");
+    EXPECT_TRUE(fake.run(fake.store->remove_durably("never there")));
+    EXPECT_EQ(fake.metric("commits"), commits);
+
+    for (std::size_t n = 1; fake.keys.contains(key_of(0)); ++n) fake.fill(n, n + 1, 50'000);
+    EXPECT_TRUE(fake.run(fake.store->remove_durably(key_of(0))));
+    FakeStore after;
+    after.open(fake.disk.durable);
+    EXPECT_TRUE(after.lacks(key_of(0)));
+}
+
 TEST(Durability, ASecondIsEnough) {
     std::mt19937 random(1);
     FakeStore fake;
+    fake.open_with_every_technique();
     fake.fill(0, 10);
     testing::run_for(fake.loop, 1s);
     fake.run(fake.store->remove(key_of(0)));

@@ -20,6 +20,7 @@ struct FakeDisk {
     struct Write {
         std::uint64_t offset;
         std::string bytes;
+        std::uint64_t number;
     };
 
     // Each unsynced write is dropped, kept, torn at sectors or garbled, and they land in any order. Only the
@@ -49,6 +50,11 @@ struct FakeDisk {
     std::string contents = std::string(min_store_size, '\0');
     std::string durable = contents;
     std::vector<Write> unsynced;
+    std::uint64_t write_count = 0;
+    // Their offsets, in the order in which they ended.
+    std::vector<std::uint64_t> reads;
+    // Unset: 1 to 3 ms.
+    std::optional<Duration> latency;
     std::function<bool(Action, std::uint64_t offset)> fails;
     std::function<void()> after_write;
 };
@@ -59,6 +65,7 @@ class FakeDevice final : public Device {
 
     io::Task<int> read(std::uint64_t offset, Buffer target) override {
         const bool ok = co_await begin(FakeDisk::Action::read, offset, target);
+        disk_.reads.push_back(offset);
         if (ok) disk_.contents.copy(target.space.data(), target.space.size(), offset);
         co_return ok ? 0 : EIO;
     }
@@ -67,17 +74,22 @@ class FakeDevice final : public Device {
         const bool ok = co_await begin(FakeDisk::Action::write, offset, source);
         if (!ok) co_return EIO;
         source.bytes().copy(&disk_.contents[offset], source.space.size());
-        disk_.unsynced.push_back({offset, std::string(source.bytes())});
+        disk_.unsynced.push_back({offset, std::string(source.bytes()), disk_.write_count++});
         if (disk_.after_write) disk_.after_write();
         co_await take_time();
         co_return 0;
     }
 
+    // It does not cover writes that begin after it has.
     io::Task<int> sync() override {
+        const std::uint64_t earlier = disk_.write_count;
         const bool ok = co_await begin(FakeDisk::Action::sync, 0, Buffer());
         if (!ok) co_return EIO;
-        for (const auto& write : disk_.unsynced) write.bytes.copy(&disk_.durable[write.offset], SIZE_MAX);
-        disk_.unsynced.clear();
+        const auto end = std::find_if(disk_.unsynced.begin(), disk_.unsynced.end(),
+                                      [&](const auto& write) { return write.number >= earlier; });
+        for (auto write = disk_.unsynced.begin(); write != end; ++write)
+            write->bytes.copy(&disk_.durable[write->offset], SIZE_MAX);
+        disk_.unsynced.erase(disk_.unsynced.begin(), end);
         co_return 0;
     }
 
@@ -85,7 +97,8 @@ class FakeDevice final : public Device {
 
   private:
     io::Task<> take_time() {
-        if (!blocking_) co_await io::sleep(std::chrono::milliseconds(1 + random_() % 3));
+        if (!blocking_)
+            co_await io::sleep(disk_.latency.value_or(std::chrono::milliseconds(1 + random_() % 3)));
     }
 
     io::Task<bool> begin(FakeDisk::Action action, std::uint64_t offset, Buffer buffer) {

@@ -19,9 +19,10 @@ using ::testing::ThrowsMessage;
 
 class FileStore : public testing::RealTime, public Harness {
   public:
-    void open(const std::string& path, std::uint64_t size) {
+    void open(const std::string& path, std::uint64_t size) { open_all({path}, size); }
+    void open_all(const std::vector<std::string>& paths, std::uint64_t size = min_store_size) {
         close();
-        store = open_store({path, size}, loop, ring, *this);
+        store = open_store({.path = paths, .size = size}, loop, ring, *this);
     }
 
   private:
@@ -133,6 +134,51 @@ TEST_F(FileTest, AResizeWithoutRoomLeavesTheStore) {
     EXPECT_FALSE(std::filesystem::exists(path + ".resizing"));
     open();
     EXPECT_EQ(count(0, 10), 10U);
+}
+
+TEST_F(FileTest, ADeviceCanBeAddedAndOneThatWasLeftOutIsEmptied) {
+    const std::string second = path + "2";
+    open();
+    const std::uint64_t identity = store->identity();
+    fill(0, 100);
+    open_all({second, path});
+    EXPECT_EQ(store->identity(), identity);
+    EXPECT_EQ(count(0, 100), 100U);
+    fill(50, 300);
+    EXPECT_EQ(metric("objects"), 300U);
+    EXPECT_EQ(run(store->remove_if([](std::string_view key) { return key.ends_with('0'); })), 30U);
+    open_all({path, second});
+    EXPECT_EQ(count(0, 300), 270U);
+
+    open();
+    const std::set<std::string> on_the_first = keys;
+    EXPECT_NEAR(on_the_first.size(), 180, 30);
+    open_all({path, second});
+    EXPECT_TRUE(keys == on_the_first);
+}
+
+TEST_F(FileTest, AKeyOnTwoDevicesIsRemovedFromBoth) {
+    open();
+    fill(0, 3);
+    close();
+    folder.write("copy", contents());
+    open_all({path, folder.path() + "/copy"});
+    EXPECT_EQ(count(0, 3), 0U);
+    EXPECT_TRUE(keys.empty());
+}
+
+TEST_F(FileTest, RefusesDevicesOfDifferentStores) {
+    open();
+    FileStore::open(path + "2", min_store_size);
+    close();
+    const std::string before = contents();
+    EXPECT_THAT(
+        [&] {
+            open_all({path, path + "2"});
+        },
+        ThrowsMessage<Error>(HasSubstr("belong to different stores")));
+    EXPECT_THAT([&] { open_all({path, path}); }, ThrowsMessage<Error>(HasSubstr("twice")));
+    EXPECT_TRUE(contents() == before);
 }
 
 TEST_F(FileTest, RefusesAStoreInUse) {

@@ -65,7 +65,13 @@ class Harness : public Listener {
         return std::move(result).value();
     }
 
-    PutResult put(std::string_view key, const Object& what) { return run(store->put(key, what.value())); }
+    PutResult put(std::string_view key, const Object& what) {
+        return run(store->put(key, what.value(), group_of(key)));
+    }
+    // Two origins, by the key's last character.
+    static LocalityGroup group_of(std::string_view key) {
+        return LocalityGroup(key.empty() ? 0 : 1 + key.back() % 2);
+    }
     bool has(std::string_view key, const Object& expected) {
         const auto value = run(store->get(key));
         EXPECT_TRUE(!value || expected.is(*value)) << "wrong value for " << key;
@@ -121,8 +127,13 @@ class FakeStore : public Harness {
         close();
         auto device = std::make_unique<FakeDevice>(disk, ++openings_);
         auto superblocks = Superblocks::read(*device, "fake");
-        if (!superblocks) superblocks = Superblocks::create(*device, "fake", disk.contents.size());
-        store = std::make_unique<LogStore>(std::move(device), "fake", *superblocks, loop, *this);
+        if (!superblocks) superblocks = Superblocks::create(*device, "fake", disk.contents.size(), {1});
+        store = std::make_unique<LogStore>(std::move(device), "fake", *superblocks, loop, *this, tuning);
+    }
+
+    void open_with_every_technique() {
+        tuning = Tuning::from({.memory_cache = mib}, 0);
+        open();
     }
 
     // Tests go through hundreds of disks, so these two reuse their memory.
@@ -140,6 +151,8 @@ class FakeStore : public Harness {
     const Geometry geometry = Geometry::for_file_size(min_store_size);
     io::Loop loop;
     FakeDisk disk;
+    // From the next open() on.
+    Tuning tuning;
 
   private:
     void run_task(io::Task<> task) override {

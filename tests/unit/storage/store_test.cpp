@@ -102,7 +102,7 @@ class ModelTest : public ::testing::TestWithParam<unsigned>, public FakeStore {
         if (action < 45) {
             const std::size_t size = random() % (random() % 25 == 0 ? 2 * mib : 40 * kib);
             const Object& stored = model[key] = object(step, size);
-            EXPECT_EQ(co_await store->put(key, stored.value()), PutResult::stored);
+            EXPECT_EQ(co_await store->put(key, stored.value(), group_of(key)), PutResult::stored);
         } else if (action < 55) {
             const std::string meta = "update " + std::to_string(step);
             if (before) known->second.meta = meta;
@@ -134,6 +134,7 @@ class ModelTest : public ::testing::TestWithParam<unsigned>, public FakeStore {
 };
 
 TEST_P(ModelTest, AgreesWithAMap) {
+    if (GetParam() >= 3) open_with_every_technique();
     io::FiberGroup fibers(loop);
     // Long keys fill summaries before their segments.
     const std::size_t key_padding = GetParam() % 2 == 0 ? 0 : 3000;
@@ -172,10 +173,10 @@ TEST_F(StoreTest, HoldsWritersBackAndSurvivesTheirCancellation) {
     for (std::size_t n = 0; n < 30; ++n) fibers.spawn(put_and_forget(*store, key_of(n), object(n, mib)));
     testing::settle(loop);
     const std::size_t admitted = keys.size();
-    EXPECT_LE(admitted, 9U);
+    EXPECT_LE(admitted, 17U);
     EXPECT_EQ(fibers.size(), 30 - admitted);
     fibers.cancel_all();
-    EXPECT_EQ(count(0, 30, mib), admitted);
+    EXPECT_EQ(count(0, 30, mib), keys.size());
     fill(30, 31);
     EXPECT_EQ(count(30, 31), 1U);
 }

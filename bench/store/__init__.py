@@ -1,0 +1,1 @@
+"""The store beside fio and the layouts that it replaces, and a node beside Squid."""

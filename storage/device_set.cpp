@@ -1,0 +1,163 @@
+#include "device_set.hpp"
+
+#include <algorithm>
+#include <numeric>
+#include <set>
+
+#include "format.hpp"
+#include "portico/io/gather.hpp"
+
+namespace portico::storage {
+
+// Passes the devices' news on. A crash can leave a key on two of them, if it was put on one just after it had
+// gone from the other. Such a key counts once, and is removed from both.
+class DeviceSet::Porter final : public Listener {
+  public:
+    Porter(DeviceSet& set, Listener& listener) : set_(set), listener_(listener) {}
+
+    void added(std::string_view key) override {
+        const auto has_it = [key](const auto& member) { return member->may_contain(key); };
+        if (opening && std::any_of(set_.members_.begin(), set_.members_.end(), has_it)) {
+            duplicates.emplace(key);
+        } else {
+            listener_.added(key);
+        }
+    }
+    void replaced(std::string_view key) override { listener_.replaced(key); }
+    void removed(std::string_view key) override {
+        const auto found = duplicates.find(key);
+        if (found == duplicates.end()) return listener_.removed(key);
+        duplicates.erase(found);
+    }
+
+    bool opening = true;
+    // Once for each further copy.
+    std::multiset<std::string, std::less<>> duplicates;
+
+  private:
+    DeviceSet& set_;
+    Listener& listener_;
+};
+
+// The device for one operation. While any is under way, later ones on its key go the same way, and so stay in
+// order.
+class DeviceSet::Route : Pinned {
+  public:
+    Route(DeviceSet& set, std::string_view key)
+        : set_(set), hash_(checksum(key)), member_(&set.home_of(hash_)) {
+        if (const auto pin = set.pins_.find(hash_); pin != set.pins_.end()) {
+            pin_ = &pin->second;
+        } else if (!member_->may_contain(key)) {
+            const auto holder = std::find_if(set.members_.begin(), set.members_.end(),
+                                             [key](const auto& each) { return each->may_contain(key); });
+            if (holder != set.members_.end()) pin_ = &(set.pins_[hash_] = {holder->get()});
+        }
+        if (pin_ == nullptr) return;
+        member_ = pin_->member;
+        ++pin_->operations;
+    }
+    ~Route() {
+        if (pin_ != nullptr && --pin_->operations == 0) set_.pins_.erase(hash_);
+    }
+
+    Store* operator->() const noexcept { return member_; }
+
+  private:
+    DeviceSet& set_;
+    std::uint64_t hash_;
+    Store* member_;
+    Pin* pin_ = nullptr;
+};
+
+DeviceSet::DeviceSet(std::size_t count, const Opener& open, io::Loop& loop, Listener& listener)
+    : porter_(std::make_unique<Porter>(*this, listener)), janitor_(loop) {
+    while (members_.size() < count) {
+        std::unique_ptr<Store> member = open(members_.size(), *porter_);
+        capacity_ += member->capacity();
+        members_.push_back(std::move(member));
+    }
+    porter_->opening = false;
+    if (!porter_->duplicates.empty()) janitor_.start(remove_duplicates());
+}
+
+DeviceSet::~DeviceSet() = default;
+
+io::Task<> DeviceSet::remove_duplicates() {
+    const auto keys = porter_->duplicates;
+    for (const std::string& key : keys) {
+        for (const auto& member : members_) co_await member->remove(key);
+    }
+    duplicates_removed_.notify();
+}
+
+io::Task<> DeviceSet::wait_until_sound() {
+    while (janitor_.running()) co_await duplicates_removed_.wait();
+}
+
+Store& DeviceSet::home_of(std::uint64_t hash) const {
+    auto member = members_.begin();
+    for (std::uint64_t place = hash % capacity_; place >= (*member)->capacity(); ++member)
+        place -= (*member)->capacity();
+    return **member;
+}
+
+bool DeviceSet::may_contain(std::string_view key) const {
+    return std::any_of(members_.begin(), members_.end(),
+                       [key](const auto& member) { return member->may_contain(key); });
+}
+
+io::Task<std::optional<Value>> DeviceSet::get(std::string_view key) {
+    co_await wait_until_sound();
+    const Route route(*this, key);
+    co_return co_await route->get(key);
+}
+
+io::Task<PutResult> DeviceSet::put(std::string_view key, Value value, LocalityGroup group) {
+    co_await wait_until_sound();
+    const Route route(*this, key);
+    co_return co_await route->put(key, std::move(value), group);
+}
+
+io::Task<bool> DeviceSet::update_meta(std::string_view key, io::Chain meta) {
+    co_await wait_until_sound();
+    const Route route(*this, key);
+    co_return co_await route->update_meta(key, std::move(meta));
+}
+
+io::Task<bool> DeviceSet::remove(std::string_view key) {
+    co_await wait_until_sound();
+    const Route route(*this, key);
+    co_return co_await route->remove(key);
+}
+
+// Any of them may have evicted it a moment ago.
+io::Task<bool> DeviceSet::remove_durably(std::string_view key) {
+    co_await remove(key);
+    bool durable = true;
+    for (const auto& member : members_) {
+        const bool done = co_await member->remove_durably(key);
+        durable = durable && done;
+    }
+    co_return durable;
+}
+
+io::Task<std::uint64_t> DeviceSet::remove_if(KeyPredicate matches) {
+    co_await wait_until_sound();
+    PoolVector<io::Task<std::uint64_t>> tasks;
+    for (const auto& member : members_) tasks.push_back(member->remove_if(matches));
+    const PoolVector<std::uint64_t> counts = co_await io::gather(std::move(tasks));
+    co_return std::accumulate(counts.begin(), counts.end(), std::uint64_t{0});
+}
+
+io::Task<bool> DeviceSet::sync() {
+    PoolVector<io::Task<bool>> tasks;
+    for (const auto& member : members_) tasks.push_back(member->sync());
+    const PoolVector<bool> results = co_await io::gather(std::move(tasks));
+    co_return std::find(results.begin(), results.end(), false) == results.end();
+}
+
+void DeviceSet::report(metrics::Report& report) const {
+    for (const auto& member : members_) member->report(report);
+}
+
+}  // namespace portico::storage

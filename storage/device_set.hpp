@@ -1,0 +1,55 @@
+// One store over several devices. Each has a log of its own, and a key is on one of them: where it already
+// is, or else where its hash falls, in proportion to their sizes. So a device can be added without moving
+// anything.
+#pragma once
+
+#include <memory>
+#include <unordered_map>
+#include <vector>
+
+#include "portico/io/fiber.hpp"
+#include "portico/storage/store.hpp"
+
+namespace portico::storage {
+
+class DeviceSet final : public Store, Pinned {
+  public:
+    using Opener = std::function<std::unique_ptr<Store>(std::size_t number, Listener& listener)>;
+
+    DeviceSet(std::size_t count, const Opener& open, io::Loop& loop, Listener& listener);
+    ~DeviceSet() override;
+
+    io::Task<std::optional<Value>> get(std::string_view key) override;
+    bool may_contain(std::string_view key) const override;
+    io::Task<PutResult> put(std::string_view key, Value value, LocalityGroup group) override;
+    io::Task<bool> update_meta(std::string_view key, io::Chain meta) override;
+    io::Task<bool> remove(std::string_view key) override;
+    io::Task<bool> remove_durably(std::string_view key) override;
+    io::Task<std::uint64_t> remove_if(KeyPredicate matches) override;
+    io::Task<bool> sync() override;
+    std::uint64_t identity() const override { return members_.front()->identity(); }
+    std::uint64_t capacity() const override { return capacity_; }
+    void report(metrics::Report& report) const override;
+
+  private:
+    class Route;
+    class Porter;
+    struct Pin {
+        Store* member = nullptr;
+        std::size_t operations = 0;
+    };
+
+    Store& home_of(std::uint64_t hash) const;
+    io::Task<> remove_duplicates();
+    io::Task<> wait_until_sound();
+
+    std::unique_ptr<Porter> porter_;
+    std::vector<std::unique_ptr<Store>> members_;
+    std::uint64_t capacity_ = 0;
+    // By hash, for keys that are away from home and have operations under way.
+    std::unordered_map<std::uint64_t, Pin> pins_;
+    io::Signal duplicates_removed_;
+    io::Fiber janitor_;
+};
+
+}  // namespace portico::storage

@@ -1,0 +1,55 @@
+// Reading the log, wherever its bytes are just now.
+#include <algorithm>
+
+#include "log.hpp"
+
+namespace portico::storage {
+
+io::Task<std::optional<io::Slice>> Log::read_device(std::uint64_t offset, std::size_t size) {
+    auto reading = running() ? reads_.read(offset, size) : reads_.read_now(offset, size);
+    ReadScheduler::Result result = co_await reading;
+    if (!succeeded(result.error, "read")) co_return std::nullopt;
+    co_return std::move(result.bytes);
+}
+
+io::Task<std::optional<io::Slice>> Log::read_slot(Position segment, std::size_t size) {
+    return read_device(geometry().slot_offset(segment), size);
+}
+
+Position Log::first_unwritten() const {
+    const auto first =
+        std::find_if(queue_.begin(), queue_.end(), [](const Write& write) { return !write.is_summary; });
+    if (first != queue_.end()) return first->position;
+    return filling_.size > 0 ? filling_.position : head_;
+}
+
+io::Task<std::optional<io::Slice>> Log::read(Position position, std::size_t size) {
+    const Position end = std::min(position + size, head_);
+    const bool wraps = position % geometry().ring_size() + (end - position) > geometry().ring_size();
+    if (wraps || end > first_unwritten()) return piece_together(position, end);
+    return read_device(geometry().data_offset(position), end - position);
+}
+
+io::Task<std::optional<io::Slice>> Log::piece_together(Position position, Position end) {
+    const io::WritableBlock whole = io::allocate_block(end - position);
+    const auto copy_from = [&](const Write& write) {
+        const Position from = std::max(position, write.position);
+        const Position to = std::min(end, write.position + write.size);
+        if (!write.is_summary && from < to)
+            std::memcpy(&whole.space[from - position], &write.buffer.space[from - write.position], to - from);
+    };
+    std::for_each(queue_.begin(), queue_.end(), copy_from);
+    copy_from(filling_);
+
+    const Position device_end = std::min(end, first_unwritten());
+    for (Position from = position; from < device_end;) {
+        const Position to = std::min(device_end, round_up(from + 1, geometry().ring_size()));
+        const std::optional<io::Slice> piece = co_await read_device(geometry().data_offset(from), to - from);
+        if (!piece) co_return std::nullopt;
+        piece->bytes.copy(&whole.space[from - position], to - from);
+        from = to;
+    }
+    co_return io::Slice{whole.block, {whole.space.data(), end - position}};
+}
+
+}  // namespace portico::storage
