@@ -1,6 +1,6 @@
 #include "format.hpp"
 
-#include <xxhash.h>
+#include "xxh3.hpp"
 
 #include <algorithm>
 

@@ -1,6 +1,6 @@
 #include "index.hpp"
 
-#include <xxhash.h>
+#include "xxh3.hpp"
 
 #include "portico/base/random.hpp"
 #include "record.hpp"

@@ -7,7 +7,7 @@ namespace {
 io::Chain fit_for_keeping(io::Chain bytes) {
     std::size_t held = 0;
     for (const io::Slice& slice : bytes) held += slice.block->capacity;
-    return held > 4 * bytes.size() + config::kib ? bytes.compacted() : std::move(bytes);
+    return bytes.size() < block_size && held > 4 * bytes.size() ? bytes.compacted() : std::move(bytes);
 }
 
 }  // namespace

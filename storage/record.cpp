@@ -1,8 +1,6 @@
 #include "record.hpp"
 
-// For a hash state on the stack.
-#define XXH_STATIC_LINKING_ONLY
-#include <xxhash.h>
+#include "xxh3.hpp"
 
 namespace portico::storage {
 namespace {
@@ -10,6 +8,8 @@ namespace {
 constexpr std::size_t checked_header_offset = sizeof RecordHeader::header_checksum;
 
 std::uint64_t payload_checksum(const Value& value) {
+    if (value.meta.empty() && value.body.front().size() == value.body.size())
+        return checksum(value.body.front());
     XXH3_state_t state;
     XXH3_64bits_reset(&state);
     for (const io::Chain* part : {&value.meta, &value.body}) {

@@ -54,10 +54,12 @@ class Bench:
 
         file = self.folder / "fio"
         sequential = ["--rw=write", "--bs=1M", "--iodepth=8", "--end_fsync=1"]
+        synced = [*sequential, "--fdatasync=128"]
         scattered = ["--rw=randread", "--bs=8K", "--iodepth=64"]
         timed = ["--time_based", f"--runtime={self.seconds}"]
         job(*sequential)
         figures = {"write_bytes_per_second": job(*sequential, *timed)["write"]["bw_bytes"],
+                   "synced_bytes_per_second": job(*synced, *timed)["write"]["bw_bytes"],
                    "reads_per_second": job(*scattered, *timed)["read"]["iops"]}
         file.unlink()
         return figures
