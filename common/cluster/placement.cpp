@@ -25,12 +25,11 @@ hints::NodeIndex Placer::choose(hints::NodeSet among) noexcept {
     return last_;
 }
 
-void Placer::charge(hints::NodeIndex node, std::uint64_t bytes, std::size_t backlog) noexcept {
-    constexpr double cost_of_a_record = 1024;
+void Placer::charge(hints::NodeIndex node, std::size_t backlog) noexcept {
     constexpr std::size_t backlog_that_doubles_cost = 64;
     const std::size_t penalty = backlog / backlog_that_doubles_cost + 1;
     Account& account = accounts_[node];
-    account.clock += (static_cast<double>(bytes) + cost_of_a_record) * static_cast<double>(penalty) / account.weight;
+    account.clock += static_cast<double>(penalty) / account.weight;
 }
 
 }  // namespace portico::cluster

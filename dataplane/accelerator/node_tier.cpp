@@ -49,9 +49,11 @@ hints::NodeIndex NodeTier::place(proxy::Key key) {
     hints::NodeSet choices = hinted(key.hash) & accepting;
     if (choices.empty() && recent.url == url && accepting.contains(recent.node)) return recent.node;
     if (choices.empty()) choices = hinted(url) & accepting;
-    recent = {url, !choices.empty()
-                       ? choices.first()
-                       : placer_.choose(nodes_.preferred().empty() ? accepting : nodes_.preferred())};
+    if (choices.empty()) {
+        choices.insert(placer_.choose(nodes_.preferred().empty() ? accepting : nodes_.preferred()));
+        placer_.charge(choices.first(), nodes_.push_lane(choices.first(), key).outstanding());
+    }
+    recent = {url, choices.first()};
     return recent.node;
 }
 
@@ -90,7 +92,6 @@ io::Task<bool> NodeTier::store(proxy::Key key, proxy::Encoded record) {
         const hints::NodeIndex node = place(key);
         const cluster::StoreId store = nodes_.state(node).store;
         cluster::Lane& lane = nodes_.push_lane(node, key);
-        placer_.charge(node, record.meta.size() + record.body.size(), lane.outstanding());
         std::optional<hints::Label> label;
         if (settings_.registration == config::Registration::eager) label = around_.hints.set(node, key.hash);
         response =

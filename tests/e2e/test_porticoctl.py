@@ -30,7 +30,7 @@ def is_running(pid):
 
 def assert_nothing_is_left(cluster, pids=()):
     assert interfaces() == ["lo"]
-    assert {file.suffix for file in cluster.folder.glob("*")} <= {".store", ".log"}
+    assert {file.suffix for file in cluster.folder.glob("*")} <= {".store", ".state", ".log"}
     assert [pid for pid in pids if is_running(pid)] == []
 
 

@@ -1,7 +1,8 @@
 // Chooses the node for a new object.
 //
-// By load, each node has a clock that runs on as it is given bytes: slowly if its store is large and it has time
-// to spare. The node whose clock is furthest behind is next, so bytes are shared out in proportion to both.
+// By load, each node has a clock that runs on with each object: slowly if its store is large and it has time
+// to spare. The node whose clock is furthest behind is next. Sizes do not count, or one huge object would
+// send all new ones, which are the hottest, to the other nodes for a long time.
 #pragma once
 
 #include <array>
@@ -19,8 +20,8 @@ class Placer {
     void describe(hints::NodeIndex node, std::uint64_t capacity, unsigned busy_percent) noexcept;
     // `among` is not empty.
     hints::NodeIndex choose(hints::NodeSet among) noexcept;
-    // For every record that a node is given, chosen or not. `backlog` counts those that it has yet to take.
-    void charge(hints::NodeIndex node, std::uint64_t bytes, std::size_t backlog) noexcept;
+    // After choose(). `backlog` counts the records that the node has yet to take.
+    void charge(hints::NodeIndex node, std::size_t backlog) noexcept;
 
   private:
     struct Account {

@@ -9,7 +9,7 @@ std::array<int, 3> share_out(Placer& placer, hints::NodeSet among, std::size_t b
     std::array<int, 3> counts{};
     for (int i = 0; i < 600; ++i) {
         const hints::NodeIndex node = placer.choose(among);
-        placer.charge(node, 8192, node == 0 ? backlog_of_first : 0);
+        placer.charge(node, node == 0 ? backlog_of_first : 0);
         ++counts.at(node);
     }
     return counts;
