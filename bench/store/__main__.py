@@ -38,8 +38,8 @@ def beside_fio(bench: Bench, runs: int) -> Rows:
     series = in_turns(runs, {"fio": bench.fio, "store": lambda: bench.store("write-read", "log", uncached)})
     rows = [["Objects of 8 KiB", "The store", "fio", "Ratio"]]
     for title, our_key, their_key, unit in (
-            ("Writes, MiB/s; fio syncs last", "write_bytes_per_second", "write_bytes_per_second", 2**20),
-            ("The same; fio syncs every 128 MiB", "write_bytes_per_second", "synced_bytes_per_second", 2**20),
+            ("Writes, MiB/s; fio never syncs", "write_bytes_per_second", "write_bytes_per_second", 2**20),
+            ("The same; fio syncs every 64 MiB", "write_bytes_per_second", "synced_bytes_per_second", 2**20),
             ("Random reads/s", "reads_per_second", "reads_per_second", 1)):
         ours = [value / unit for value in series["store"][our_key]]
         theirs = [value / unit for value in series["fio"][their_key]]

@@ -50,11 +50,13 @@ class Bench:
         def job(*options: str) -> dict[str, dict[str, float]]:
             output = run("fio", "--name=job", f"--filename={file}", f"--size={self.mebibytes}M", "--direct=1",
                          "--ioengine=io_uring", "--fixedbufs", "--output-format=json", *options, timeout=1800)
+            # The next must not pay for what the disk has yet to flush.
+            run("sync", file)
             return dict(json.loads(output.stdout)["jobs"][0])
 
         file = self.folder / "fio"
-        sequential = ["--rw=write", "--bs=1M", "--iodepth=8", "--end_fsync=1"]
-        synced = [*sequential, "--fdatasync=128"]
+        sequential = ["--rw=write", "--bs=1M", "--iodepth=8"]
+        synced = [*sequential, "--fdatasync=64"]
         scattered = ["--rw=randread", "--bs=8K", "--iodepth=64"]
         timed = ["--time_based", f"--runtime={self.seconds}"]
         job(*sequential)
