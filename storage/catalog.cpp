@@ -22,9 +22,9 @@ io::Task<> Catalog::replay() {
             ++damage_.rebuilt;
             co_await log_.rewrite_slot(segment.summary);
         }
-        for (const SummaryEntry& entry : segment.summary.entries()) {
-            apply(index_.fingerprint(entry.key), entry.kind, entry.position, entry.size);
-        }
+        index_.for_each_of(segment.summary.entries(), [this](const SummaryEntry& entry, Fingerprint key) {
+            apply(key, entry.kind, entry.position, entry.size);
+        });
         log_.continue_summary(std::move(segment.summary));
     }
 }
@@ -69,9 +69,9 @@ io::Task<> Catalog::for_each_value(std::function<void(const SummaryEntry&)> visi
     for (Position position = log_.tail(); position < log_.committed();) {
         const Segment segment = co_await read_segment(log_, position);
         position = segment.end;
-        for (const SummaryEntry& entry : segment.summary.entries()) {
+        index_.for_each_of(segment.summary.entries(), [&](const SummaryEntry& entry, Fingerprint /*key*/) {
             if (is_current(entry)) visit(entry);
-        }
+        });
     }
 }
 

@@ -27,6 +27,11 @@ constexpr std::size_t largest_size_in(std::size_t size_class) {
 static_assert(size_class_of(record_size(max_key_size, max_meta_size + max_body_size)) < 128);
 static_assert(max_store_size / record_alignment <= std::uint64_t{1} << 39);
 
+// Hashes are spread evenly, so this guess is off by about the square root of the size.
+std::size_t likely_place(std::uint64_t remainder, std::size_t shard_size) {
+    return (remainder >> 24) * shard_size >> (remainder_bits - 24);
+}
+
 std::uint64_t remainder_of(Fingerprint key) {
     return static_cast<std::uint64_t>(key) & ((std::uint64_t{1} << remainder_bits) - 1);
 }
@@ -45,12 +50,17 @@ Fingerprint Index::fingerprint(std::string_view key) const {
     return Fingerprint{XXH3_64bits_withSecret(key.data(), key.size(), secret_.data(), secret_.size())};
 }
 
+void Index::prefetch(Fingerprint later, Fingerprint sooner) const {
+    __builtin_prefetch(&shards_[static_cast<std::uint64_t>(later) >> remainder_bits]);
+    const Shard& shard = shards_[static_cast<std::uint64_t>(sooner) >> remainder_bits];
+    __builtin_prefetch(shard.data() + likely_place(remainder_of(sooner), shard.size()));
+}
+
 Index::Range Index::locate(Fingerprint key) const {
     const std::size_t number = static_cast<std::uint64_t>(key) >> remainder_bits;
     const Shard& shard = shards_[number];
     const std::uint64_t remainder = remainder_of(key);
-    // Hashes are spread evenly, so this guess is off by about the square root of the size.
-    std::size_t first = (remainder >> 24) * shard.size() >> (remainder_bits - 24);
+    std::size_t first = likely_place(remainder, shard.size());
     while (first > 0 && shard[first - 1].remainder >= remainder) --first;
     while (first < shard.size() && shard[first].remainder < remainder) ++first;
     std::size_t end = first;

@@ -37,6 +37,20 @@ class Index {
     // Keyed with a secret that lasts as long as the index.
     Fingerprint fingerprint(std::string_view key) const;
 
+    // Calls visit(item, fingerprint) for each of the items, which have keys, fetching the memory for later
+    // ones meanwhile.
+    template <typename Item, typename Visitor>
+    void for_each_of(const std::vector<Item>& items, Visitor visit) const {
+        constexpr std::size_t lead = 8;
+        std::vector<Fingerprint> keys;
+        keys.reserve(items.size());
+        for (const Item& item : items) keys.push_back(fingerprint(item.key));
+        for (std::size_t i = 0; i < items.size(); ++i) {
+            if (i + 2 * lead < items.size()) prefetch(keys[i + 2 * lead], keys[i + lead]);
+            visit(items[i], keys[i]);
+        }
+    }
+
     std::optional<Location> find(Fingerprint key) const;
     // Replaces all that is known of the key, and returns whether it is new.
     bool set_value(Fingerprint key, Extent value);
@@ -73,6 +87,8 @@ class Index {
         std::size_t count;
     };
 
+    // The shard of the one, and the entries of the other.
+    void prefetch(Fingerprint later, Fingerprint sooner) const;
     Range locate(Fingerprint key) const;
     static Entry make_entry(Fingerprint key, Extent extent);
     // Replaces the range by `entry`, or by nothing.

@@ -49,6 +49,10 @@ class Log : Pinned {
     io::Task<std::optional<io::Slice>> read(Position position, std::size_t size);
     io::Task<std::optional<io::Slice>> read_slot(Position segment, std::size_t size);
 
+    // Of the one that was last read, which is the best guess at the next.
+    std::size_t last_summary_size() const noexcept { return last_summary_size_; }
+    void note_summary_size(std::size_t size) noexcept { last_summary_size_ = size; }
+
     // These three are for recovery, before start().
     void discard_until(Position position);
     io::Task<> rewrite_slot(const Summary& summary);
@@ -129,6 +133,7 @@ class Log : Pinned {
     Write filling_;
     Summary summary_;
     std::size_t queued_summary_size_ = 0;
+    std::size_t last_summary_size_ = 0;
     // They may end in any order, and leave in this one.
     PoolDeque<Write> queue_;
     std::uint64_t writes_ended_ = 0;

@@ -12,11 +12,13 @@ constexpr std::size_t slot_read_growth = 8;
 io::Task<> read_summary(Log& log, Summary& summary, Position until) {
     const std::size_t slot_size = log.geometry().slot_size;
     for (std::size_t size = 0; size < slot_size && summary.end() < until;) {
-        size = std::min(slot_size, std::max(first_slot_read, size * slot_read_growth));
+        size = std::min(
+            slot_size, std::max({first_slot_read, log.last_summary_size() / 4 * 5, size * slot_read_growth}));
         const auto slot = co_await log.read_slot(summary.segment_start(), size);
         if (!slot) break;
         summary.parse(slot->bytes, until);
     }
+    log.note_summary_size(summary.bytes().size());
 }
 
 // Adds the records from the summary's end on. Returns whether they left no gap.

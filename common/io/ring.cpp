@@ -12,8 +12,9 @@ namespace portico::io {
 namespace {
 
 constexpr unsigned completions_per_entry = 8;
-// With all taken at once, a disk would stand idle until the requests that follow from them were submitted.
-constexpr unsigned completions_per_turn = 16;
+// With all its completions taken at once, a disk would stand idle until the requests that follow from them
+// were submitted.
+constexpr unsigned awaited_per_turn = 16;
 constexpr std::size_t largest_transfer = std::size_t{1} << 30;
 
 // A request that a task waits for. If the task goes first, the request stays until the kernel is done.
@@ -37,6 +38,8 @@ class AwaitedRequest final : public Ring::Operation, public Pooled {
             delete this;
         }
     }
+
+    bool is_awaited() const noexcept override { return true; }
 
     void abandon() {
         if (!in_flight()) {
@@ -147,13 +150,16 @@ void Ring::flush() {
 bool Ring::poll() {
     // Peeking enters the kernel only if its flags say that completions are held back or have overflowed.
     unsigned seen = 0;
-    for (io_uring_cqe* entry = nullptr;
-         seen < completions_per_turn && io_uring_peek_cqe(ring_.get(), &entry) == 0; ++seen) {
+    unsigned awaited = 0;
+    for (io_uring_cqe* entry = nullptr; seen < ring_->cq.ring_entries && awaited < awaited_per_turn &&
+                                        io_uring_peek_cqe(ring_.get(), &entry) == 0;
+         ++seen) {
         auto* operation = static_cast<Operation*>(io_uring_cqe_get_data(entry));
         const int result = entry->res;
         const std::uint32_t flags = entry->flags;
         io_uring_cqe_seen(ring_.get(), entry);
         if (operation == nullptr) continue;
+        awaited += operation->is_awaited() ? 1 : 0;
         operation->in_flight_ = false;
         --in_flight_;
         operation->complete(result, flags);

@@ -35,6 +35,7 @@ class Ring final : public EventSource, Pinned {
         friend class Ring;
         // `result` is a count or -errno; `flags` are the CQE's. It may start requests or destroy itself.
         virtual void complete(int result, std::uint32_t flags) = 0;
+        virtual bool is_awaited() const noexcept { return false; }
         bool in_flight_ = false;
         bool cancelled_ = false;
     };
