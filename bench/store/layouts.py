@@ -18,7 +18,7 @@ def without(techniques: list[str]) -> list[str]:
 
 
 # Each row of the log adds to the one above it.
-LAYOUTS = {
+LAYOUTS: dict[str, tuple[str, list[str]]] = {
     "A file per object": ("files", []),
     "A file per object, all in the page cache": ("cached-files", []),
     "Buddy": ("buddy", []),
@@ -49,18 +49,19 @@ class Bench:
         """On a file that has been written once, with the store's queue depths."""
         def job(*options: str) -> dict[str, dict[str, float]]:
             output = run("fio", "--name=job", f"--filename={file}", f"--size={self.mebibytes}M", "--direct=1",
-                         "--ioengine=io_uring", "--fixedbufs", "--output-format=json", *options, timeout=1800)
+                         "--ioengine=io_uring", "--output-format=json", *options, timeout=1800)
             # The next must not pay for what the disk has yet to flush.
             run("sync", file)
             return dict(json.loads(output.stdout)["jobs"][0])
 
         file = self.folder / "fio"
         sequential = ["--rw=write", "--bs=1M", "--iodepth=8"]
+        # With --fixedbufs, fio 3.33 does not really sync.
         synced = [*sequential, "--fdatasync=64"]
-        scattered = ["--rw=randread", "--bs=8K", "--iodepth=64"]
+        scattered = ["--rw=randread", "--bs=8K", "--iodepth=64", "--fixedbufs"]
         timed = ["--time_based", f"--runtime={self.seconds}"]
         job(*sequential)
-        figures = {"write_bytes_per_second": job(*sequential, *timed)["write"]["bw_bytes"],
+        figures = {"write_bytes_per_second": job(*sequential, "--fixedbufs", *timed)["write"]["bw_bytes"],
                    "synced_bytes_per_second": job(*synced, *timed)["write"]["bw_bytes"],
                    "reads_per_second": job(*scattered, *timed)["read"]["iops"]}
         file.unlink()
