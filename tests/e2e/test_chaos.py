@@ -2,6 +2,7 @@
 
 import collections
 import random
+import socket
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -17,6 +18,13 @@ from support.wire import Truncated
 
 CHANGING = objects(24, 3000, folder="changing")
 LASTING = objects(24, 40_000) + objects(8, 900_000, folder="large")
+
+
+def probe_when_silent(connection):
+    """A dead accelerator sends no reset, so a client that is only waiting learns of it by asking."""
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPIDLE, 1)
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_KEEPINTVL, 1)
 
 
 class Load:
@@ -54,6 +62,7 @@ class Load:
         while not stopping.is_set():
             try:
                 with Client((SERVICE_ADDRESS, PROXY_PORT)) as client:
+                    probe_when_silent(client.socket)
                     for _ in range(10):
                         (self._write if choose.random() < 0.05 else self._read)(client, choose)
                         self.answers += 1

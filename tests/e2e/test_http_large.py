@@ -470,7 +470,7 @@ def peak_memory(proxy):
 def test_memory_does_not_grow_with_the_size_of_an_object(start_proxy, connect, origin):
     # The hint table's pages become resident as keys are added, so it is kept small.
     proxy = start_proxy({"store.size": "256MiB", "ram_cache.size": 0, "cluster.push_queue_size": "8MiB",
-                         "cache.slice_size": "1MiB", "hints.size": "4KiB"})
+                         "cache.slice_size": "1MiB", "hints.size": "4KiB", "store.memory_cache": "4MiB"})
 
     def peak_after(size):
         origin.handler = file = File(size)
