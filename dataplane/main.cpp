@@ -54,8 +54,7 @@ void run_control_thread(service::Launch& launch) {
 
     const io::Station::Duty duty(commons.control_station, loop);
     accelerator::CoreTeam cores(commons);
-    control::ControlPlane control(
-        setup, {loop, cores, resolver, commons.hints, commons.secret, commons.id});
+    control::ControlPlane control(setup, {loop, cores, resolver, commons.hints, commons.secret, commons.id});
     commons.control = &control;
     service::Reloader reloader(launch, given, control);
     const service::AdminServer admin(loop, sockets, settings.admin.socket, reloader);
@@ -70,7 +69,8 @@ void run_control_thread(service::Launch& launch) {
             throw;
         }
     });
-    shutdown.run([&] { return cores.wind_down(settings.proxy.drain_timeout); }, [&] { reloader.reload_on_signal(); });
+    shutdown.run([&] { return cores.wind_down(settings.proxy.drain_timeout); },
+                 [&] { reloader.reload_on_signal(); });
     dataplane.stop();
     dataplane.join();
 }

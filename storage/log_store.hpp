@@ -1,6 +1,6 @@
-// The Store over a Log. Every change is one record, appended and indexed in a single step, so the log's order
-// is the order of effects. Space is reclaimed oldest first, so whatever a record replaced goes before it
-// does.
+// The Store over a Log. A small value may first wait in the locality buffers, where it hides any older one.
+// Every change is one record, appended and indexed in a single step, so the log's order is the order of
+// effects. Space is reclaimed oldest first, so whatever a record replaced goes before it does.
 #pragma once
 
 #include <memory>

@@ -7,7 +7,10 @@
 namespace portico::wp {
 
 HotList::HotList(io::Loop& loop, const config::Node& settings)
-    : length_(settings.hot_objects), threshold_(settings.hot_hits), counts_(std::size_t{1} << 20), fiber_(loop) {
+    : length_(settings.hot_objects),
+      threshold_(settings.hot_hits),
+      counts_(std::size_t{1} << 20),
+      fiber_(loop) {
     if (length_ > 0) fiber_.start(run());
 }
 
@@ -32,12 +35,15 @@ io::Task<> HotList::run() {
 }
 
 void HotList::publish() {
-    std::vector<std::pair<std::uint64_t, Candidate>> ranking(std::make_move_iterator(candidates_.begin()), std::make_move_iterator(candidates_.end()));
+    std::vector<std::pair<std::uint64_t, Candidate>> ranking(std::make_move_iterator(candidates_.begin()),
+                                                             std::make_move_iterator(candidates_.end()));
     candidates_.clear();
-    std::sort(ranking.begin(), ranking.end(), [](const auto& a, const auto& b) { return a.second.hits > b.second.hits; });
+    std::sort(ranking.begin(), ranking.end(),
+              [](const auto& a, const auto& b) { return a.second.hits > b.second.hits; });
     keys_.clear();
     for (const auto& [hash, candidate] : ranking) {
-        if (just_listed_.size() == length_ || keys_.size() + candidate.key.size() >= cluster::max_frame_size) break;
+        if (just_listed_.size() == length_ || keys_.size() + candidate.key.size() >= cluster::max_frame_size)
+            break;
         keys_.append(candidate.key).push_back('\n');
         just_listed_.insert(hash);
     }

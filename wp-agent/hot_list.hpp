@@ -1,5 +1,5 @@
-// Finds, each second, the objects that were asked for most. Hits are counted by hash, so only a key that is hot
-// costs memory.
+// Finds, each second, the objects that were asked for most. Hits are counted by hash, so only a key that is
+// hot costs memory.
 #pragma once
 
 #include <string>

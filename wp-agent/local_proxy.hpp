@@ -11,7 +11,8 @@ namespace portico::wp {
 
 class LocalProxy : Pinned {
   public:
-    LocalProxy(const std::shared_ptr<const proxy::Setup>& setup, const Machinery& machinery, StoreTier& tier, const hints::Hasher& hasher, proxy::Siblings* siblings = nullptr)
+    LocalProxy(const std::shared_ptr<const proxy::Setup>& setup, const Machinery& machinery, StoreTier& tier,
+               const hints::Hasher& hasher, proxy::Siblings* siblings = nullptr)
         : tier_(tier),
           dns_(machinery.driver.loop(), setup->settings.dns),
           resolver_(machinery.driver.loop(), dns_, setup->settings.dns),

@@ -29,7 +29,8 @@ std::uint64_t NoticeBoard::post(cluster::AcceleratorId author, cluster::Notice n
 std::uint64_t NoticeBoard::resume_point(cluster::Bookmark bookmark, Instant start) const {
     if (bookmark.board == id_) return std::min(bookmark.next, end());
     if (last_discarded_ >= start) return 0;
-    const auto newer = std::partition_point(postings_.begin(), postings_.end(), [start](const Posting& posting) { return posting.time < start; });
+    const auto newer = std::partition_point(postings_.begin(), postings_.end(),
+                                            [start](const Posting& posting) { return posting.time < start; });
     return first_ + static_cast<std::uint64_t>(newer - postings_.begin());
 }
 

@@ -23,8 +23,8 @@ class NoticeBoard : Pinned {
 
     // Gives its number. They count up from 1.
     std::uint64_t post(cluster::AcceleratorId author, cluster::Notice notice);
-    // Where a reader goes on that has this bookmark and has been running since `start`. Before first() if some
-    // of what it missed is gone.
+    // Where a reader goes on that has this bookmark and has been running since `start`. Before first() if
+    // some of what it missed is gone.
     std::uint64_t resume_point(cluster::Bookmark bookmark, Instant start) const;
 
     std::uint64_t id() const noexcept { return id_; }

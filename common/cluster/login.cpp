@@ -95,7 +95,8 @@ io::Task<Login> log_in(io::Stream& stream, std::string_view secret, Session sess
         !proves(welcome.field(field::proof), proof_by("node", secret, transcript))) {
         co_return refused("its secret is not the one in cluster.secret_file");
     }
-    const StoreFacts store{StoreId(welcome.number(field::store).value_or(0)), welcome.number(field::capacity).value_or(0)};
+    const StoreFacts store{StoreId(welcome.number(field::store).value_or(0)),
+                           welcome.number(field::capacity).value_or(0)};
     if (store.id == StoreId::unknown) co_return refused("it does not name its store");
     co_return Login{session, store};
 }
@@ -123,7 +124,7 @@ io::Task<Login> accept_login(io::Stream& stream, std::string_view secret, StoreF
     if (proven) {
         head.field(field::proof, proof_by("node", secret, transcript));
         head.field(field::store, static_cast<std::uint64_t>(store.id));
-head.field(field::capacity, store.capacity);
+        head.field(field::capacity, store.capacity);
     }
     stream.write(http::with_body(head));
     if (!proven) co_return refused("its secret is not the one in cluster.secret_file");

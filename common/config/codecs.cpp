@@ -168,7 +168,8 @@ std::string Url::write(const Server& server) {
 
 Server HostAndPort::read(const Value& value) {
     const std::string_view text = trim(value.scalar());
-    if (const auto endpoint = io::Endpoint::parse(text); endpoint && endpoint->port != 0) return Server::at(*endpoint);
+    if (const auto endpoint = io::Endpoint::parse(text); endpoint && endpoint->port != 0)
+        return Server::at(*endpoint);
     const auto server = parse_authority(text);
     if (!server || !text.ends_with(fmt::format(":{}", server->port))) {
         value.reject_as_not("a host and port, such as 10.0.0.1:7400, [::1]:7400 or nodes.example.com:7400");

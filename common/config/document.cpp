@@ -4,9 +4,9 @@
 
 #include <algorithm>
 
-#include "portico/config/load.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
+#include "portico/config/load.hpp"
 
 namespace portico::config {
 namespace {

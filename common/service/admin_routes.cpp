@@ -54,8 +54,13 @@ io::Task<AdminReply> post_purge(Reloader& reloader, std::string body) {
 AdminReply nodes_reply(const Administered& program) {
     Json list = Json::array();
     for (const NodeListing& node : program.nodes()) {
-        list.push_back({{"address", node.address.to_string()}, {"name", node.name}, {"state", node.state}, {"reason", node.reason},
-                        {"capacity", node.capacity}, {"busy_percent", node.busy_percent}, {"owed_removals", node.owed_removals}});
+        list.push_back({{"address", node.address.to_string()},
+                        {"name", node.name},
+                        {"state", node.state},
+                        {"reason", node.reason},
+                        {"capacity", node.capacity},
+                        {"busy_percent", node.busy_percent},
+                        {"owed_removals", node.owed_removals}});
     }
     return json_reply({{"nodes", list}});
 }
@@ -87,7 +92,10 @@ std::optional<DrainOrder> drain_order_in(const std::string& body) {
 
 io::Task<AdminReply> post_drain(Reloader& reloader, std::string body) {
     const std::optional<DrainOrder> order = drain_order_in(body);
-    if (!order) co_return error_reply(400, R"(name the node by its address and port, as in {"node": "10.0.0.1:7400", "draining": true})");
+    if (!order)
+        co_return error_reply(
+            400,
+            R"(name the node by its address and port, as in {"node": "10.0.0.1:7400", "draining": true})");
     const std::string error = co_await reloader.program().drain(order->node, order->draining);
     if (!error.empty()) co_return error_reply(409, error);
     co_return nodes_reply(reloader.program());
@@ -113,12 +121,9 @@ struct Route {
 };
 
 constexpr std::array routes{
-    Route{http::Method::get, "/v1/stats", get_stats},
-    Route{http::Method::get, "/v1/metrics", get_metrics},
-    Route{http::Method::get, "/v1/nodes", get_nodes},
-Route{http::Method::post, "/v1/purge", post_purge},
-Route{http::Method::post, "/v1/drain", post_drain},
-Route{http::Method::post, "/v1/reload", post_reload},
+    Route{http::Method::get, "/v1/stats", get_stats},   Route{http::Method::get, "/v1/metrics", get_metrics},
+    Route{http::Method::get, "/v1/nodes", get_nodes},   Route{http::Method::post, "/v1/purge", post_purge},
+    Route{http::Method::post, "/v1/drain", post_drain}, Route{http::Method::post, "/v1/reload", post_reload},
 };
 
 }  // namespace

@@ -32,10 +32,10 @@ class CommandLine {
         declare_stats();
         declare_metrics();
         declare_purge();
- declare_nodes();
- declare_drain();
- declare_reload();
- declare_check();
+        declare_nodes();
+        declare_drain();
+        declare_reload();
+        declare_check();
     }
 
     int run(int argc, char** argv) {
@@ -114,18 +114,25 @@ class CommandLine {
     }
 
     void declare_nodes() {
-        add_command("nodes", "List the nodes, and say why any is down", [this] { return list_nodes(target_, json_); }).add_flag("--json", json_, "Print JSON");
+        add_command("nodes", "List the nodes, and say why any is down", [this] {
+            return list_nodes(target_, json_);
+        }).add_flag("--json", json_, "Print JSON");
     }
 
     void declare_drain() {
-        CLI::App& command = add_command("drain", "Give a node no new objects, and move those that are asked for", [this] { return drain(target_, text_, undo_, json_); });
-        command.add_option("NODE", text_, "Its address and port, or its number in the embedded cluster")->type_name("");
+        CLI::App& command =
+            add_command("drain", "Give a node no new objects, and move those that are asked for",
+                        [this] { return drain(target_, text_, undo_, json_); });
+        command.add_option("NODE", text_, "Its address and port, or its number in the embedded cluster")
+            ->type_name("");
         command.add_flag("--undo", undo_, "Put it back in service");
         command.add_flag("--json", json_, "Print JSON");
     }
 
     void declare_reload() {
-        add_command("reload", "Have a program read its settings again", [this] { return reload(target_, json_); }).add_flag("--json", json_, "Print JSON");
+        add_command("reload", "Have a program read its settings again", [this] {
+            return reload(target_, json_);
+        }).add_flag("--json", json_, "Print JSON");
     }
 
     void declare_check() {

@@ -18,8 +18,10 @@ void print_nodes(const std::string& body, bool as_json) {
     row("NODE", "STATE", "CAPACITY", "BUSY", "OWED", "");
     const auto answer = nlohmann::json::parse(body);
     for (const auto& node : answer.at("nodes")) {
-        row(node.value("address", ""), node.value("state", ""), fmt::format("{} MiB", node.at("capacity").get<std::uint64_t>() >> 20),
-            fmt::format("{}%", node.value("busy_percent", 0)), node.value("owed_removals", 0), printable(node.value("reason", "")));
+        row(node.value("address", ""), node.value("state", ""),
+            fmt::format("{} MiB", node.at("capacity").get<std::uint64_t>() >> 20),
+            fmt::format("{}%", node.value("busy_percent", 0)), node.value("owed_removals", 0),
+            printable(node.value("reason", "")));
     }
 }
 

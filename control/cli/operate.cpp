@@ -27,7 +27,8 @@ int purge(const Target& target, const std::string& kind, const std::string& text
 }
 
 int reload(const Target& target, bool as_json) {
-    if (target.socket.empty()) throw Error("reload needs --socket; the embedded cluster takes new settings with `down` and `up`");
+    if (target.socket.empty())
+        throw Error("reload needs --socket; the embedded cluster takes new settings with `down` and `up`");
     const std::string body = admin_request(target.socket, "POST", "/v1/reload");
     if (as_json) {
         fmt::print("{}", body);
@@ -35,8 +36,10 @@ int reload(const Target& target, bool as_json) {
     }
     const auto answer = nlohmann::json::parse(body);
     for (const auto& key : answer.at("applied")) fmt::print("Changed: {}\n", key.get<std::string>());
-    for (const auto& key : answer.at("need_restart")) fmt::print("Needs a restart: {}\n", key.get<std::string>());
-    if (answer.at("applied").empty() && answer.at("need_restart").empty()) fmt::print("Nothing has changed.\n");
+    for (const auto& key : answer.at("need_restart"))
+        fmt::print("Needs a restart: {}\n", key.get<std::string>());
+    if (answer.at("applied").empty() && answer.at("need_restart").empty())
+        fmt::print("Nothing has changed.\n");
     return 0;
 }
 

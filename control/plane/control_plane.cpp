@@ -28,7 +28,8 @@ ControlPlane::ControlPlane(std::shared_ptr<const proxy::Setup> setup, const Surr
 io::Task<metrics::Report> ControlPlane::report() {
     metrics::Report report = co_await cores_.report();
     membership_.report(report);
-    report.counter("cluster.notices_sent", "Purges and changes that other accelerators were told of", herald_.notices_sent());
+    report.counter("cluster.notices_sent", "Purges and changes that other accelerators were told of",
+                   herald_.notices_sent());
     report.counter("cluster.notices_received", "Those that this one was told of", notices_read_);
     co_return report;
 }
@@ -64,7 +65,8 @@ io::Task<> ControlPlane::act_on(cluster::Notice notice, Ref<NoticeLine> line) {
         co_await purge_once(notice, *kind);
     } else if (notice.kind == Kind::replaced || notice.kind == Kind::invalidated) {
         ++notices_read_;
-        const auto change = notice.kind == Kind::replaced ? proxy::Change::replaced : proxy::Change::invalidated;
+        const auto change =
+            notice.kind == Kind::replaced ? proxy::Change::replaced : proxy::Change::invalidated;
         co_await cores_.apply(change, notice.text);
     }
     line->write(cluster::acknowledgement_frame(notice.id));
@@ -85,7 +87,8 @@ io::Task<> ControlPlane::purge_once(const cluster::Notice& notice, proxy::Purge:
     purges_[notice.id] = true;
     purge_ended_.notify();
     purges_by_age_.push_back(notice.id);
-    for (; purges_by_age_.size() > remembered_purges; purges_by_age_.pop_front()) purges_.erase(purges_by_age_.front());
+    for (; purges_by_age_.size() > remembered_purges; purges_by_age_.pop_front())
+        purges_.erase(purges_by_age_.front());
 }
 
 void ControlPlane::notices_were_lost() {

@@ -4,8 +4,8 @@
 #include <memory>
 
 #include "portico/cluster/roster.hpp"
-#include "portico/proxy/siblings.hpp"
 #include "portico/metrics/report.hpp"
+#include "portico/proxy/siblings.hpp"
 
 namespace portico::control {
 

@@ -10,7 +10,8 @@ namespace portico::control {
 void Discovery::follow(std::vector<config::Server> entries) {
     entries_ = std::move(entries);
     std::erase_if(findings_, [&](const auto& finding) {
-        return std::none_of(entries_.begin(), entries_.end(), [&](const config::Server& entry) { return entry.host == finding.first; });
+        return std::none_of(entries_.begin(), entries_.end(),
+                            [&](const config::Server& entry) { return entry.host == finding.first; });
     });
     for (const config::Server& entry : entries_) {
         Finding& finding = findings_[entry.host];
@@ -24,14 +25,17 @@ Discovery::Addresses Discovery::addresses() const {
     for (const config::Server& entry : entries_) {
         for (const io::IpAddress& address : findings_.at(entry.host).addresses) {
             const io::Endpoint endpoint{address, entry.port};
-            if (std::none_of(all.begin(), all.end(), [&](const auto& each) { return each.first == endpoint; })) all.emplace_back(endpoint, entry);
+            if (std::none_of(all.begin(), all.end(),
+                             [&](const auto& each) { return each.first == endpoint; }))
+                all.emplace_back(endpoint, entry);
         }
     }
     return all;
 }
 
 bool Discovery::complete() const {
-    return std::all_of(findings_.begin(), findings_.end(), [](const auto& each) { return each.second.ever_found; });
+    return std::all_of(findings_.begin(), findings_.end(),
+                       [](const auto& each) { return each.second.ever_found; });
 }
 
 io::Task<> Discovery::run() {
@@ -52,8 +56,10 @@ io::Task<> Discovery::run() {
 io::Task<bool> Discovery::look_up(std::string host) {
     const dns::Answer answer = co_await resolver_.resolve(host);
     Finding& finding = findings_.at(host);
-    if (std::exchange(finding.failure, answer.failure) != answer.failure && answer.failure != dns::Failure::none) {
-        log::warning("{} in cluster.nodes {}", host, answer.failure == dns::Failure::no_such_name ? "has no address" : "cannot be looked up");
+    if (std::exchange(finding.failure, answer.failure) != answer.failure &&
+        answer.failure != dns::Failure::none) {
+        log::warning("{} in cluster.nodes {}", host,
+                     answer.failure == dns::Failure::no_such_name ? "has no address" : "cannot be looked up");
     }
     // A resolver that is down says nothing about the nodes.
     if (answer.failure != dns::Failure::none && answer.failure != dns::Failure::no_such_name) co_return false;

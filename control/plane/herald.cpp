@@ -36,7 +36,8 @@ io::Task<bool> Herald::deliver(const cluster::Notice& notice) {
     // Purges are rare, so they take every way that there is.
     if (purge_kind(notice.kind)) {
         PoolVector<io::Task<bool>> tries;
-        for (const Ref<NoticeLine>& line : lines()) tries.push_back(NoticeLine::deliver(line, notice, io::now() + purge_patience));
+        for (const Ref<NoticeLine>& line : lines())
+            tries.push_back(NoticeLine::deliver(line, notice, io::now() + purge_patience));
         const PoolVector<bool> results = co_await io::gather(std::move(tries));
         co_return std::find(results.begin(), results.end(), true) != results.end();
     }

@@ -1,5 +1,5 @@
-// Tells the other accelerators of this one's purges and invalidations. Accelerators have no connections to each
-// other: the nodes pass the word on.
+// Tells the other accelerators of this one's purges and invalidations. Accelerators have no connections to
+// each other: the nodes pass the word on.
 #pragma once
 
 #include "membership.hpp"

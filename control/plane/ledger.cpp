@@ -20,7 +20,8 @@ void append_entry(std::string& bytes, std::uint8_t kind, const std::string& text
 }
 
 void append_entries(std::string& bytes, const OwedRemovals& debts) {
-    for (const auto& [kind, text] : debts.purges()) append_entry(bytes, static_cast<std::uint8_t>(kind), text);
+    for (const auto& [kind, text] : debts.purges())
+        append_entry(bytes, static_cast<std::uint8_t>(kind), text);
     for (const std::string& key : debts.keys()) append_entry(bytes, key_entry, key);
 }
 
@@ -35,9 +36,10 @@ void Ledger::change(cluster::StoreId store, Change edit) {
     edit(found->second);
     memory_ += found->second.memory();
     while (memory_ > max_bytes) {
-        Account& largest = std::max_element(accounts_.begin(), accounts_.end(), [](const auto& a, const auto& b) {
-                               return a.second.memory() < b.second.memory();
-                           })->second;
+        Account& largest =
+            std::max_element(accounts_.begin(), accounts_.end(), [](const auto& a, const auto& b) {
+                return a.second.memory() < b.second.memory();
+            })->second;
         memory_ -= largest.memory();
         largest.being_paid = {};
         largest.owed.add_everything();
@@ -48,7 +50,8 @@ void Ledger::open(cluster::StoreId store) {
     const auto [place, is_new] = accounts_.try_emplace(store);
     if (!is_new && store == cluster::StoreId::unknown) return;
     place->second.last_seen = ++revision_;
-    if (const auto unknown = accounts_.find(cluster::StoreId::unknown); is_new && unknown != accounts_.end() && unknown != place)
+    if (const auto unknown = accounts_.find(cluster::StoreId::unknown);
+        is_new && unknown != accounts_.end() && unknown != place)
         change(store, [&](Account& account) { account.owed = unknown->second.owed; });
     if (accounts_.size() <= max_accounts) return;
     close(std::min_element(accounts_.begin(), accounts_.end(), [](const auto& a, const auto& b) {

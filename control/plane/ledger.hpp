@@ -1,6 +1,6 @@
-// The removals that each store has missed. Accounts go by store, since a node may come back at another address,
-// and stay open when a node leaves. The account of StoreId::unknown is for nodes that have yet to say which
-// store they have.
+// The removals that each store has missed. Accounts go by store, since a node may come back at another
+// address, and stay open when a node leaves. The account of StoreId::unknown is for nodes that have yet to
+// say which store they have.
 #pragma once
 
 #include <map>

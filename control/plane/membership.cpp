@@ -18,13 +18,18 @@ bool has_item(const std::vector<T>& items, const T& item) {
 
 }  // namespace
 
-Membership::Membership(const Surroundings& surroundings, const config::Cluster& settings, NoticeReader& notices)
+Membership::Membership(const Surroundings& surroundings, const config::Cluster& settings,
+                       NoticeReader& notices)
     : state_(surroundings.loop, settings.state_file),
-      around_{surroundings.loop, surroundings.cores, *this, notices, state_.ledger(), surroundings.hints, counters_,
-              surroundings.secret, surroundings.accelerator, settings.timeout, surroundings.loop.now()},
-      discovery_(surroundings.loop, surroundings.resolver, settings.dns_period, [this] { match_discovery(); }) {
+      around_{surroundings.loop, surroundings.cores,     *this,
+              notices,           state_.ledger(),        surroundings.hints,
+              counters_,         surroundings.secret,    surroundings.accelerator,
+              settings.timeout,  surroundings.loop.now()},
+      discovery_(surroundings.loop, surroundings.resolver, settings.dns_period,
+                 [this] { match_discovery(); }) {
     if (!settings.nodes.empty() && settings.state_file.empty())
-        log::warning("cluster.state_file is not set, so a restart forgets what absent nodes have yet to purge");
+        log::warning(
+            "cluster.state_file is not set, so a restart forgets what absent nodes have yet to purge");
     follow(settings);
 }
 
@@ -44,9 +49,10 @@ void Membership::match_discovery() {
     std::vector<Member> former = std::exchange(members_, {});
     Discovery::Addresses newcomers;
     for (const auto& [endpoint, entry] : wanted) {
-        const auto known = std::find_if(former.begin(), former.end(), [&, &address = endpoint](const Member& member) {
-            return member.monitor->state().endpoint == address;
-        });
+        const auto known =
+            std::find_if(former.begin(), former.end(), [&, &address = endpoint](const Member& member) {
+                return member.monitor->state().endpoint == address;
+            });
         if (known == former.end()) {
             newcomers.emplace_back(endpoint, entry);
             continue;
@@ -71,7 +77,8 @@ void Membership::match_discovery() {
 }
 
 bool Membership::tried() const {
-    return discovery_.tried() && std::all_of(members_.begin(), members_.end(), [](const Member& member) { return member.monitor->tried(); });
+    return discovery_.tried() && std::all_of(members_.begin(), members_.end(),
+                                             [](const Member& member) { return member.monitor->tried(); });
 }
 
 std::shared_ptr<NodeMonitor> Membership::holder_of(cluster::StoreId store) const {
@@ -83,7 +90,8 @@ std::shared_ptr<NodeMonitor> Membership::holder_of(cluster::StoreId store) const
 
 std::string Membership::admit_store(const NodeMonitor& node, cluster::StoreId store) {
     if (const auto other = holder_of(store); other && other.get() != &node) {
-        return fmt::format("it has the same store as {}: the node is listed twice, or its store is a copy", other->state().endpoint.to_string());
+        return fmt::format("it has the same store as {}: the node is listed twice, or its store is a copy",
+                           other->state().endpoint.to_string());
     }
     state_.ledger().open(store);
     return {};
@@ -98,7 +106,8 @@ cluster::Roster Membership::draw_up_roster() {
         roster.nodes.back().preferred = has_item(push_to_, entry);
         if (monitor->state().up()) present.push_back(monitor->state().store);
         has_strangers = has_strangers || monitor->state().store == cluster::StoreId::unknown;
-        if (monitor->status() && monitor->status()->other_accelerators > 0) peers_expected_until_ = around_.loop.now() + memory_of_peers;
+        if (monitor->status() && monitor->status()->other_accelerators > 0)
+            peers_expected_until_ = around_.loop.now() + memory_of_peers;
     }
     Ledger& ledger = state_.ledger();
     if (has_strangers) ledger.open(cluster::StoreId::unknown);
@@ -106,7 +115,8 @@ cluster::Roster Membership::draw_up_roster() {
 
     const std::vector<cluster::StoreId> stores = ledger.stores();
     roster.has_absentees = present.size() < members_.size() ||
-        std::any_of(stores.begin(), stores.end(), [&](cluster::StoreId store) { return !has_item(present, store); });
+                           std::any_of(stores.begin(), stores.end(),
+                                       [&](cluster::StoreId store) { return !has_item(present, store); });
     roster.has_peers = around_.loop.now() < peers_expected_until_;
     return roster;
 }
@@ -147,7 +157,8 @@ io::Task<> Membership::collect_from(std::vector<cluster::StoreId> stores) {
 
 io::Task<> Membership::make_up_for(cluster::MissedRemoval missed) {
     std::vector<cluster::StoreId> stores = state_.ledger().stores();
-    std::erase_if(stores, [&](cluster::StoreId store) { return has_item(missed.stores, store) == missed.all_but; });
+    std::erase_if(stores,
+                  [&](cluster::StoreId store) { return has_item(missed.stores, store) == missed.all_but; });
     for (const cluster::StoreId store : stores) state_.ledger().charge(store, missed.key);
     return collect_from(std::move(stores));
 }
@@ -169,7 +180,8 @@ io::Task<service::PurgeResult> Membership::purge(std::shared_ptr<const proxy::Pu
         if (counts[i]) std::erase(missed, asked[i]);
         if (!counts[i]) result.pending_nodes.push_back(members[i].monitor->state().endpoint);
     }
-    for (const cluster::StoreId store : missed) state_.ledger().charge(store, OwedRemovals::PurgeSpec(purge->kind(), purge->text()));
+    for (const cluster::StoreId store : missed)
+        state_.ledger().charge(store, OwedRemovals::PurgeSpec(purge->kind(), purge->text()));
     for (const Member& member : members_) {
         if (member.monitor->status()) member.monitor->line()->write(cluster::arrears_frame(arrears()));
     }
@@ -179,8 +191,11 @@ io::Task<service::PurgeResult> Membership::purge(std::shared_ptr<const proxy::Pu
 }
 
 io::Task<std::string> Membership::drain(io::Endpoint node, bool draining) {
-    const auto found = std::find_if(members_.begin(), members_.end(), [&](const Member& member) { return member.monitor->state().endpoint == node; });
-    if (found == members_.end()) co_return fmt::format("{} is not a node of this accelerator", node.to_string());
+    const auto found = std::find_if(members_.begin(), members_.end(), [&](const Member& member) {
+        return member.monitor->state().endpoint == node;
+    });
+    if (found == members_.end())
+        co_return fmt::format("{} is not a node of this accelerator", node.to_string());
     const std::shared_ptr<NodeMonitor> monitor = found->monitor;
     const bool told = co_await monitor->set_draining(draining);
     co_return told ? std::string() : fmt::format("node {} is down", node.to_string());
@@ -192,7 +207,8 @@ std::vector<service::NodeListing> Membership::list() const {
         const cluster::NodeState& state = monitor->state();
         const char* const condition = !state.up() ? "down" : (state.draining ? "draining" : "up");
         listings.push_back({state.endpoint, entry.to_string(), condition, monitor->trouble(), state.capacity,
-                            monitor->status() ? monitor->status()->busy_percent : 0U, state_.ledger().debts(state.store)});
+                            monitor->status() ? monitor->status()->busy_percent : 0U,
+                            state_.ledger().debts(state.store)});
     }
     return listings;
 }
@@ -207,9 +223,12 @@ void Membership::report(metrics::Report& report) const {
     report.gauge("cluster.nodes", "Nodes in the cluster", members_.size());
     report.gauge("cluster.nodes_up", "Nodes in use", up);
     report.gauge("cluster.nodes_draining", "Those of them that take no new objects", draining);
-    report.counter("cluster.node_failures", "Sessions with nodes that ended or could not begin", counters_.failures);
-    report.gauge("cluster.owed_removals", "Removals and purges waiting for a node to return", state_.ledger().debts());
-    report.counter("hints.received_messages", "Hint updates and pieces of copies applied", counters_.hint_messages);
+    report.counter("cluster.node_failures", "Sessions with nodes that ended or could not begin",
+                   counters_.failures);
+    report.gauge("cluster.owed_removals", "Removals and purges waiting for a node to return",
+                 state_.ledger().debts());
+    report.counter("hints.received_messages", "Hint updates and pieces of copies applied",
+                   counters_.hint_messages);
     report.counter("hints.received_bytes", "Their size", counters_.hint_bytes);
 }
 

@@ -24,8 +24,12 @@ std::vector<std::string> lines_of(std::string_view text) {
 
 }  // namespace
 
-NodeMonitor::NodeMonitor(const Surroundings& surroundings, hints::NodeIndex index, const io::Endpoint& endpoint)
-    : around_(surroundings), state_{index, endpoint}, accountant_(surroundings.loop), fiber_(surroundings.loop) {
+NodeMonitor::NodeMonitor(const Surroundings& surroundings, hints::NodeIndex index,
+                         const io::Endpoint& endpoint)
+    : around_(surroundings),
+      state_{index, endpoint},
+      accountant_(surroundings.loop),
+      fiber_(surroundings.loop) {
     fiber_.start(run());
 }
 
@@ -51,7 +55,8 @@ io::Task<std::string> NodeMonitor::run_session() {
     feed_ = around_.cores.dial(state_.endpoint);
     const cluster::Login login = co_await cluster::log_in(*feed_, around_.secret, session, around_.timeout);
     if (!login.refusal.empty()) co_return login.refusal;
-    if (std::string refusal = around_.overseer.admit_store(*this, login.store.id); !refusal.empty()) co_return refusal;
+    if (std::string refusal = around_.overseer.admit_store(*this, login.store.id); !refusal.empty())
+        co_return refusal;
 
     state_.store = login.store.id;
     state_.capacity = login.store.capacity;
@@ -136,7 +141,10 @@ io::Task<> NodeMonitor::keep_accounts() {
         }
         caught_up_ = true;
         if (!state_.up() && (io::now() >= deadline || !around_.overseer.others_may_be_owed(state_.store))) {
-            if (io::now() >= deadline) log::warning("node {} has missed removals, and the accelerator that knows them has not reached it", state_.endpoint.to_string());
+            if (io::now() >= deadline)
+                log::warning(
+                    "node {} has missed removals, and the accelerator that knows them has not reached it",
+                    state_.endpoint.to_string());
             log::info("node {} is up", state_.endpoint.to_string());
             state_.session = session_;
             trouble_.clear();
@@ -151,8 +159,10 @@ io::Task<> NodeMonitor::keep_accounts() {
 io::Task<bool> NodeMonitor::settle() {
     const OwedRemovals debts = around_.ledger.begin_payment(state_.store);
     std::vector<io::Task<std::optional<cluster::Response>>> calls;
-    for (const std::string& key : debts.keys()) calls.push_back(commands_->call(cluster::remove_request(key, cluster::Durability::soon)));
-    for (const auto& [kind, text] : debts.purges()) calls.push_back(commands_->call(cluster::purge_request({kind, text})));
+    for (const std::string& key : debts.keys())
+        calls.push_back(commands_->call(cluster::remove_request(key, cluster::Durability::soon)));
+    for (const auto& [kind, text] : debts.purges())
+        calls.push_back(commands_->call(cluster::purge_request({kind, text})));
     for (auto& call : calls) {
         const std::optional<cluster::Response> response = co_await call;
         if (!cluster::succeeded(response)) co_return false;
@@ -195,7 +205,8 @@ void NodeMonitor::go_down(const std::string& reason) {
     around_.overseer.review();
     around_.hints.clear(state_.index);
     ++around_.counters.failures;
-    if (std::exchange(trouble_, reason) != reason) log::warning("node {} is down: {}", state_.endpoint.to_string(), reason);
+    if (std::exchange(trouble_, reason) != reason)
+        log::warning("node {} is down: {}", state_.endpoint.to_string(), reason);
 }
 
 void NodeMonitor::note_failure(cluster::SessionNumber session, const std::string& reason) {
@@ -222,7 +233,8 @@ io::Task<bool> NodeMonitor::set_draining(bool draining) {
     const auto response = co_await command(http::with_body(head), "it could not be told to drain");
     // The heartbeat that says so is sent at once.
     const Instant deadline = io::now() + around_.timeout;
-    while (response && state_.up() && state_.draining != draining && io::now() < deadline) co_await changed_.wait(deadline);
+    while (response && state_.up() && state_.draining != draining && io::now() < deadline)
+        co_await changed_.wait(deadline);
     co_return response.has_value();
 }
 

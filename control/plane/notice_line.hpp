@@ -15,7 +15,8 @@ class NoticeLine : public Counted<NoticeLine>, Pinned {
     // True once the node says that the other accelerators have acted on it.
     static io::Task<bool> deliver(Ref<NoticeLine> line, cluster::Notice notice, Instant deadline) {
         const auto may_wait = [&] { return line->stream_ != nullptr && io::now() < deadline; };
-        while (line->open_.size() >= cluster::max_open_notices && may_wait()) co_await line->changed_.wait(deadline);
+        while (line->open_.size() >= cluster::max_open_notices && may_wait())
+            co_await line->changed_.wait(deadline);
         if (!may_wait()) co_return false;
         line->open_.insert(notice.id);
         line->write(cluster::notice_frame(notice));

@@ -15,7 +15,8 @@ namespace portico::control {
 namespace {
 
 bool write_and_sync(const std::string& path, std::string_view bytes) {
-    const FileDescriptor file(::open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOFOLLOW, 0600));
+    const FileDescriptor file(
+        ::open(path.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC | O_NOFOLLOW, 0600));
     while (file && !bytes.empty()) {
         const ssize_t written = ::write(file.get(), bytes.data(), bytes.size());
         if (written < 0) return false;
@@ -27,8 +28,11 @@ bool write_and_sync(const std::string& path, std::string_view bytes) {
 // A crash leaves the old contents or the new. Gives what went wrong, if anything.
 std::string replace_file(const std::string& path, const std::string& bytes) {
     const std::string draft = path + ".new";
-    const FileDescriptor folder(::open(std::filesystem::path(path).parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-    if (folder && write_and_sync(draft, bytes) && ::rename(draft.c_str(), path.c_str()) == 0 && ::fsync(folder.get()) == 0) return {};
+    const FileDescriptor folder(
+        ::open(std::filesystem::path(path).parent_path().c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
+    if (folder && write_and_sync(draft, bytes) && ::rename(draft.c_str(), path.c_str()) == 0 &&
+        ::fsync(folder.get()) == 0)
+        return {};
     return fmt::format("cannot write cluster.state_file {}: {}", printable(path), errno_text(errno));
 }
 
@@ -48,13 +52,15 @@ StateFile::StateFile(io::Loop& loop, std::string path) : path_(std::move(path)),
     if (path_.empty()) return;
     ledger_ = read_ledger(path_);
     attempted_ = ledger_.revision();
-    if (const std::string error = replace_file(path_, ledger_.encode()); !error.empty()) throw Error("{}", error);
+    if (const std::string error = replace_file(path_, ledger_.encode()); !error.empty())
+        throw Error("{}", error);
     saver_.start(keep_saving());
 }
 
 StateFile::~StateFile() {
     if (writing_.valid()) writing_.wait();
-    if (!path_.empty() && (attempted_ != ledger_.revision() || !error_.empty())) note_outcome(replace_file(path_, ledger_.encode()));
+    if (!path_.empty() && (attempted_ != ledger_.revision() || !error_.empty()))
+        note_outcome(replace_file(path_, ledger_.encode()));
 }
 
 void StateFile::note_outcome(std::string error) {

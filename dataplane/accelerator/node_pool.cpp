@@ -28,7 +28,8 @@ cluster::Lane::Route NodePool::route(hints::NodeIndex node) const {
 
 void NodePool::open_lanes(Node& node) {
     const auto open = [&](Lanes& lanes, std::size_t count, Duration patience) {
-        while (lanes.size() < count) lanes.push_back(std::make_unique<cluster::Lane>(around_.loop, route(node.state.index), patience));
+        while (lanes.size() < count)
+            lanes.push_back(std::make_unique<cluster::Lane>(around_.loop, route(node.state.index), patience));
     };
     open(node.lookups, settings_.lookup_connections, settings_.timeout);
     open(node.pushes, settings_.push_connections, settings_.timeout * push_patience_factor);
@@ -61,7 +62,8 @@ cluster::Lane& NodePool::push_lane(hints::NodeIndex node, proxy::Key key) {
     return *lanes[key.hash.value % lanes.size()];
 }
 
-io::Task<std::optional<cluster::Response>> NodePool::call(hints::NodeIndex node, cluster::Lane& lane, io::Chain request) {
+io::Task<std::optional<cluster::Response>> NodePool::call(hints::NodeIndex node, cluster::Lane& lane,
+                                                          io::Chain request) {
     const cluster::SessionNumber session = state(node).session;
     std::optional<cluster::Response> response = co_await lane.call(std::move(request));
     // While the node is up in the same session, the lane is still there.

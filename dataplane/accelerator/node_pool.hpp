@@ -30,7 +30,8 @@ class NodePool : Pinned {
         cluster::AcceleratorId accelerator;
     };
 
-    NodePool(const Surroundings& surroundings, const config::Cluster& settings) : around_(surroundings), settings_(settings) {}
+    NodePool(const Surroundings& surroundings, const config::Cluster& settings)
+        : around_(surroundings), settings_(settings) {}
 
     void update(const cluster::Roster& roster);
     const cluster::Roster& roster() const noexcept { return roster_; }
@@ -47,7 +48,8 @@ class NodePool : Pinned {
     cluster::Lane& lookup_lane(hints::NodeIndex node, proxy::Key key);
     cluster::Lane& push_lane(hints::NodeIndex node, proxy::Key key);
     // Nothing if the lane fails, which takes the node out of use.
-    io::Task<std::optional<cluster::Response>> call(hints::NodeIndex node, cluster::Lane& lane, io::Chain request);
+    io::Task<std::optional<cluster::Response>> call(hints::NodeIndex node, cluster::Lane& lane,
+                                                    io::Chain request);
     // For connections of one's own.
     cluster::Lane::Route route(hints::NodeIndex node) const;
     Duration timeout() const noexcept { return settings_.timeout; }

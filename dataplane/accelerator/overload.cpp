@@ -12,7 +12,8 @@ bool OverloadRelief::is_needed(std::size_t connections) {
 
 io::Task<io::StreamPtr> OverloadRelief::introduce(io::Endpoint client, cluster::Lane::Route route) {
     io::StreamPtr node = route.dialer.dial(route.node);
-    const cluster::Login login = co_await cluster::log_in(*node, route.secret, route.session, nodes_.timeout());
+    const cluster::Login login =
+        co_await cluster::log_in(*node, route.secret, route.session, nodes_.timeout());
     if (!login.refusal.empty()) co_return nullptr;
 
     http::HeadWriter head = cluster::begin_request("POST", cluster::path::client);
@@ -26,7 +27,8 @@ io::Task<io::StreamPtr> OverloadRelief::introduce(io::Endpoint client, cluster::
 }
 
 io::Task<bool> OverloadRelief::take(io::Stream& client) {
-    const io::StreamPtr node = co_await introduce(client.remote(), nodes_.route(turns_.choose(nodes_.taking_clients())));
+    const io::StreamPtr node =
+        co_await introduce(client.remote(), nodes_.route(turns_.choose(nodes_.taking_clients())));
     if (!node) co_return false;
     ++passed_;
     co_await io::join(client, *node, idle_timeout_);

@@ -12,7 +12,10 @@ namespace portico::accelerator {
 class OverloadRelief final : public proxy::Relief, Pinned {
   public:
     OverloadRelief(io::Driver& driver, NodePool& nodes, const config::Settings& settings)
-        : busy_(driver), nodes_(nodes), limits_(settings.overload), idle_timeout_(settings.proxy.tunnel_idle_timeout) {}
+        : busy_(driver),
+          nodes_(nodes),
+          limits_(settings.overload),
+          idle_timeout_(settings.proxy.tunnel_idle_timeout) {}
 
     bool is_needed(std::size_t connections) override;
     io::Task<bool> take(io::Stream& client) override;

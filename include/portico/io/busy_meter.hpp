@@ -15,7 +15,8 @@ class BusyMeter {
     unsigned percent() noexcept {
         const Instant now = driver_.loop().now();
         if (now - since_ < 200ms) return percent_;
-        percent_ = std::min(static_cast<unsigned>(100 * (driver_.busy_time() - busy_before_) / (now - since_)), 100U);
+        percent_ = std::min(
+            static_cast<unsigned>(100 * (driver_.busy_time() - busy_before_) / (now - since_)), 100U);
         busy_before_ = driver_.busy_time();
         since_ = now;
         return percent_;

@@ -79,7 +79,7 @@ class Accelerator(Host):
 
     def wait_for(self, node: Host, state: str) -> None:
         """The state is "up", "draining", "down", or "gone" from the list."""
-        wait_until(lambda: self.nodes().get(node.endpoint, {"state": "gone"})["state"] == state,
+        wait_until(lambda: str(self.nodes().get(node.endpoint, {"state": "gone"})["state"]) == state,
                    f"{node.endpoint} to be {state} for {self.endpoint}")
 
     def wait_until_stored(self) -> None:
