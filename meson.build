@@ -34,12 +34,14 @@ threads = dependency('threads')
 toml = dependency('tomlplusplus', include_type: 'system')
 uring = dependency('liburing')
 xxhash = dependency('libxxhash')
+zlib = dependency('zlib')
 
 subdir('common')
 subdir('storage')
 subdir('control')
 subdir('wp-agent')
 subdir('dataplane')
+subdir('bench')
 
 # The programs are declared here so that they land side by side, at the top of the build folder.
 executable('porticoctl', 'control/cli/main.cpp', dependencies: [cli_dep, cli11],
@@ -47,8 +49,8 @@ executable('porticoctl', 'control/cli/main.cpp', dependencies: [cli_dep, cli11],
 executable('portico-dataplane', 'dataplane/core_network.cpp', 'dataplane/main.cpp',
   dependencies: [accelerator_dep, dns_dep, port_dep], install: true)
 executable('portico-wp', 'wp-agent/main.cpp', dependencies: wp_dep, install: true)
-
-subdir('bench/store')
+executable('portico-bench', 'bench/load/main.cpp', 'bench/load/results.cpp', dependencies: [load_dep, cli11, json],
+  override_options: ['optimization=0'], install: true)
 
 if get_option('tests')
   subdir('tests/unit')

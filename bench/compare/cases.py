@@ -1,24 +1,65 @@
 """What is measured."""
 
 from dataclasses import dataclass
+from enum import Enum, auto
+
+from .peers import PEERS
+from .servers import BARE_FRAMES, LONE_NODE, PORTICO, RESPONDER
+
+
+class Kind(Enum):
+    WRK = auto()
+    LATENCY = auto()
+    MIX = auto()
+    MEMIF = auto()
+    SCALE = auto()
+    MICRO = auto()
 
 
 @dataclass(frozen=True)
 class Case:
+    kind: Kind
     name: str
     title: str
-    size: int
-    cacheable: bool = True
+    contenders: tuple[str, ...] = (PORTICO,)
+    size: int = 1024
+    uncacheable_percent: int = 0
+    miss_percent: int = 0
     keep_alive: bool = True
+    connections: int = 256
+    idle_connections: int = 0
+    objects: int = 1000
+    rules: int = 0
+    # That of the frames which carry this case's responses.
+    frame_size: int = 0
 
-    @property
-    def path(self) -> str:
-        return f"/{'objects' if self.cacheable else 'uncacheable'}/{self.name}"
 
+def scaled(name: str, title: str, connections: int = 1000, objects: int = 10_000, rules: int = 1000,
+           idle_connections: int = 0) -> Case:
+    return Case(Kind.SCALE, name, title, connections=connections, objects=objects, rules=rules,
+                idle_connections=idle_connections)
+
+
+CACHES = (PORTICO, *PEERS)
 
 CASES = [
-    Case("hit-1k", "1 KB hit", 1024),
-    Case("hit-8k", "8 KB hit", 8192),
-    Case("uncacheable-1k", "1 KB uncacheable", 1024, cacheable=False),
-    Case("connections", "1 KB hit, a connection per request", 1024, keep_alive=False),
+    Case(Kind.WRK, "hit-1k", "1 KB hit", (*CACHES, RESPONDER)),
+    Case(Kind.WRK, "hit-8k", "8 KB hit", (*CACHES, RESPONDER), size=8192),
+    Case(Kind.WRK, "uncacheable-1k", "1 KB uncacheable", CACHES, uncacheable_percent=100),
+    Case(Kind.WRK, "connections", "A connection per request", CACHES, keep_alive=False),
+    Case(Kind.LATENCY, "latency", "1 KB hit", CACHES, objects=100),
+    Case(Kind.MIX, "mix", "The papers' mix", (PORTICO, "nginx", "Squid", LONE_NODE), size=8192,
+         uncacheable_percent=40, miss_percent=25, objects=10_000),
+    Case(Kind.MEMIF, "memif-hit-1k", "1 KB hit", (PORTICO, BARE_FRAMES), frame_size=1320),
+    Case(Kind.MEMIF, "memif-uncacheable-1k", "1 KB uncacheable", uncacheable_percent=100),
+    Case(Kind.MEMIF, "memif-connections", "A connection per request", keep_alive=False),
+    Case(Kind.MEMIF, "memif-hit-1m", "1 MB hit", (PORTICO, BARE_FRAMES), size=10**6, connections=8, objects=16,
+         frame_size=1514),
+    scaled("scale", "1,000 connections, 10,000 objects, 1,000 rules"),
+    scaled("scale-connections", "10,000 connections", connections=10_000),
+    scaled("scale-objects", "100,000 objects", objects=100_000),
+    scaled("scale-rules", "10,000 rules", rules=10_000),
+    scaled("scale-idle", "1,000,000 idle connections besides", idle_connections=1_000_000),
+    Case(Kind.MICRO, "hints", "Hint look-up", (PORTICO, "MD5")),
+    Case(Kind.MICRO, "parse", "Parsing a request", (PORTICO, "Beast")),
 ]

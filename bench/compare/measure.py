@@ -1,22 +1,22 @@
-"""Takes the figures, and refuses any that do not measure what they claim to."""
+"""Takes every sample."""
 
-import random
+import shutil
 import sys
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
+from statistics import median
 
 from lab.network import Namespace
-from lab.nginx import Nginx
-from lab.portico import Proxy, Settings
+from lab.portico import Settings
 from lab.process import LabError
-from lab.wrk import get, wrk
+from lab.report import number
 
 from .cases import Case
-from .servers import Server, Setup
-
-ORIGIN_PORT = 8080
+from .drivers import DRIVERS, Trial
+from .setup import Setup
 
 
 @dataclass(frozen=True)
@@ -32,55 +32,37 @@ class Method:
 @dataclass
 class Results:
     descriptions: dict[str, str] = field(default_factory=dict)
-    # Requests per second in each run, by server and case.
-    rates: dict[tuple[str, Case], list[float]] = field(default_factory=lambda: defaultdict(list))
+    # A value from each run, by the names of the case, the contender and the figure.
+    samples: dict[tuple[str, str, str], list[float]] = field(default_factory=lambda: defaultdict(list))
+
+    def of(self, case: str, contender: str, figure: str = "rate") -> list[float]:
+        return self.samples.get((case, contender, figure), [])
+
+    def median(self, case: str, contender: str, figure: str = "rate") -> float:
+        """Raises StatisticsError if it was not measured."""
+        return median(self.of(case, contender, figure))
 
 
-def measure_case(case: Case, origin: Nginx, method: Method) -> float:
-    body = random.Random(case.name).randbytes(case.size)
-    origin.add(case.path, body)
-    url = Proxy.url + case.path
-    if get(url) != body or get(url) != body:
-        raise LabError("the body is wrong")
-
-    before = origin.request_count()
-    load = wrk(url, connections=method.connections, seconds=method.seconds, cpu=method.load_cpu,
-               headers=[] if case.keep_alive else ["Connection: close"])
-    forwarded = origin.request_count() - before
-    if load.errors or load.requests == 0:
-        raise LabError(f"wrk completed {load.requests} requests; {'; '.join(load.errors)}")
-    if case.cacheable and forwarded > 0:
-        raise LabError(f"{forwarded} of {load.requests} requests were not hits")
-    if not case.cacheable and forwarded < load.requests:
-        raise LabError(f"only {forwarded} of {load.requests} uncacheable requests reached the origin")
-    return load.per_second
-
-
-def measure(servers: Mapping[str, Server], cases: Sequence[Case], method: Method, scratch: Path) -> Results:
-    """The servers take turns, so that a slow spell of the machine does not fall on one alone."""
+def measure(cases: Sequence[Case], method: Method, scratch: Path) -> Results:
+    """The contenders take turns, so that a slow spell of the machine does not fall on one alone."""
     results = Results()
+    turns = [(case, contender) for case in cases for contender in case.contenders]
     for run in range(1, method.runs + 1):
-        for name, server in servers.items():
-            for case in cases:
-                where = f"run {run} of {method.runs}, {name}, {case.title}"
-                folder = scratch / f"{run}-{name}-{case.name}"
-                try:
-                    results.descriptions[name], rate = measure_afresh(server, case, method, folder)
-                except LabError as error:
-                    raise LabError(f"{where}: {error}") from None
-                results.rates[name, case].append(rate)
-                print(f"{where}: {rate:,.0f} requests/s", file=sys.stderr)
+        for case, contender in turns:
+            where = f"run {run} of {method.runs}, {case.name}, {contender}"
+            setup = Setup(scratch / "trial", method.server_cpu, method.portico_settings, case.size,
+                          memory_mib=512, store_mib=0)
+            setup.folder.mkdir()
+            trial = Trial(case, contender, setup, method.seconds, method.load_cpu, method.connections,
+                          partial(results.descriptions.setdefault, contender))
+            try:
+                # A new namespace has no connections left in TIME_WAIT by an earlier trial.
+                with Namespace() as namespace, namespace.entered():
+                    figures = DRIVERS[case.kind](trial)
+            except LabError as error:
+                raise LabError(f"{where}: {error}") from None
+            shutil.rmtree(setup.folder)
+            for name, value in figures.items():
+                results.samples[case.name, contender, name].append(value)
+            print(f"{where}:", *(f"{name} {number(value)}" for name, value in figures.items()), file=sys.stderr)
     return results
-
-
-def measure_afresh(server: Server, case: Case, method: Method, folder: Path) -> tuple[str, float]:
-    """In a new namespace, which has no connections left in TIME_WAIT by an earlier case."""
-    folder.mkdir()
-    with Namespace() as namespace, namespace.entered():
-        with Nginx(folder / "origin", ORIGIN_PORT, http="open_file_cache max=16;", logged=False,
-                   cpu=method.load_cpu) as origin:
-            with server(Setup(folder, origin.origin, method.server_cpu, method.portico_settings)) as about:
-                rate = measure_case(case, origin, method)
-    for store in folder.glob("*.store"):
-        store.unlink()
-    return about, rate

@@ -1,90 +1,78 @@
-"""The caches that are compared. To add one, write its function and list it in SERVERS.
+"""Portico in its several forms, and the fixed-reply responder."""
 
-Each is a reverse proxy at 198.18.0.2:3128 with all its processes on one CPU, and is reached from 198.18.0.1
-over a veth pair, a bridge in a namespace of its own, and another veth pair.
-"""
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 
-import re
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
-from dataclasses import dataclass
-from pathlib import Path
+from lab.bench import Serving
+from lab.network import face_port
+from lab.portico import HOST_ADDRESS, PROXY_ADDRESS, Cluster, Program, Settings, porticoctl
 
-from lab.network import Namespace, add_veth, is_listening, new_switch
-from lab.portico import HOST_ADDRESS, PROXY_ADDRESS, PROXY_PORT, Cluster, Settings, porticoctl
-from lab.process import Process, run
-
-
-@dataclass(frozen=True)
-class Setup:
-    folder: Path
-    origin: str
-    cpu: int
-    portico_settings: Settings
-
-
-# Serves for the length of a `with` block, and gives its version and path.
-Server = Callable[[Setup], AbstractContextManager[str]]
-
-
-@contextmanager
-def portico(setup: Setup) -> Iterator[str]:
-    settings = {"proxy.origin": setup.origin, "dataplane.cores": setup.cpu, "store.size": "64MiB",
-                **setup.portico_settings}
-    with Cluster(setup.folder, settings, cpu=setup.cpu) as cluster:
-        version = porticoctl("--version").stdout.split()[-1]
-        yield f"{version}, DPDK on {cluster.state()['driver']}, with {cluster.nodes} nodes"
-
-
-@contextmanager
-def behind_bridge() -> Iterator[Namespace]:
-    """The embedded cluster's topology, for a server on the kernel's TCP. It keeps all its offloads."""
-    with new_switch() as bridge, Namespace() as server:
-        add_veth("eth0", f"{HOST_ADDRESS}/24", bridge, "host", None)
-        with server.entered():
-            add_veth("eth0", f"{PROXY_ADDRESS}/24", bridge, "server", None)
-        for port in ("host", "server"):
-            bridge.ip("link", "set", "dev", port, "master", "bridge")
-        yield server
-
-
-HAPROXY_CONFIG = """
-global
-    nbthread 1
-    maxconn 4096
-defaults
-    mode http
-    http-reuse always
-    option tcp-smart-accept
-    option tcp-smart-connect
-    timeout connect 5s
-    timeout client 60s
-    timeout server 60s
-cache objects
-    total-max-size 256
-    max-object-size 1048576
-    max-age 3600
-listen proxy
-    bind :{port}
-    http-request cache-use objects
-    http-response cache-store objects
-    server origin {origin}
-"""
-
-
-@contextmanager
-def haproxy(setup: Setup) -> Iterator[str]:
-    config = setup.folder / "haproxy.cfg"
-    config.write_text(HAPROXY_CONFIG.format(port=PROXY_PORT, origin=setup.origin.removeprefix("http://")))
-    version = re.findall(r"\d+(?:\.\d+)+", run("haproxy", "-v").stdout)[0]
-    with behind_bridge() as namespace:
-        with namespace.entered():
-            process = Process("haproxy", "-db", "-f", config, log=setup.folder / "haproxy.log", cpu=setup.cpu)
-        with process:
-            with namespace.entered():
-                process.wait_until(lambda: is_listening(PROXY_PORT), "HAProxy to listen")
-            yield f"{version}, kernel TCP with offloads, one thread, its own cache, no log"
-
+from .peers import PEERS, behind_bridge
+from .setup import ORIGIN, Running, Server, Setup
 
 PORTICO = "Portico"
-SERVERS: dict[str, Server] = {PORTICO: portico, "HAProxy": haproxy}
+LONE_NODE = "A node alone"
+RESPONDER = "Fixed reply"
+BARE_FRAMES = "Bare frames"
+
+
+def version() -> str:
+    return porticoctl("--version").stdout.split()[-1]
+
+
+def settings_for(setup: Setup, nodes: int) -> Settings:
+    """Where there is a store, half of the memory is the stores' own."""
+    stores = {"store.size": f"{setup.store_mib // nodes}MiB", "ram_cache.size": f"{setup.memory_mib // 2}MiB",
+              "store.memory_cache": f"{setup.memory_mib // 2 // nodes}MiB"}
+    return {"proxy.origin": f"http://{ORIGIN}", "access.clients": HOST_ADDRESS, "dataplane.cores": setup.cpu,
+            "store.size": "64MiB", "ram_cache.size": f"{setup.memory_mib}MiB",
+            **(stores if setup.store_mib else {}), **setup.portico_settings}
+
+
+@contextmanager
+def embedded_cluster(setup: Setup) -> Iterator[Running]:
+    with Cluster(setup.folder, settings_for(setup, nodes=2), nodes=2, cpu=setup.cpu) as cluster:
+        pids = cluster.pids()
+        nodes = [pid for name, pid in pids.items() if name.startswith("node")]
+        yield Running(f"{version()}, the embedded cluster: DPDK on {cluster.state()['driver']}, and 2 nodes",
+                      {"cpu": list(pids.values()), "node_cpu": nodes}, cluster.stats)
+
+
+@contextmanager
+def lone_node(setup: Setup) -> Iterator[Running]:
+    node = Program("portico-wp", setup.folder, {**settings_for(setup, 1), "store.path": setup.folder / "store"})
+    node.wrapper = ["taskset", "--cpu-list", setup.cpu]
+    with behind_bridge() as (_, namespace), ExitStack() as stack:
+        with namespace.entered():
+            stack.enter_context(node)
+        assert node.process
+        yield Running("is `portico-wp` as a proxy", dict.fromkeys(["cpu", "node_cpu"], [node.process.pid]))
+
+
+@contextmanager
+def responder(setup: Setup) -> Iterator[Running]:
+    with behind_bridge(None) as (bridge, namespace):
+        face_port(bridge, "server", namespace, "eth0")
+        with namespace.entered():
+            process = Serving("respond", "--device", "net_af_xdp0,iface=eth0", "--address", f"{PROXY_ADDRESS}/24",
+                              "--cores", setup.cpu, "--size", setup.size, log=setup.folder / "responder.log")
+        with process:
+            yield Running("is `portico-bench respond` on af_xdp, with no TCP state", {"cpu": [process.pid]})
+
+
+def memif(setup: Setup, role: str) -> str:
+    return f"net_memif0,role={role},socket={setup.folder / 'memif'},socket-abstract=no"
+
+
+@contextmanager
+def on_memif(setup: Setup) -> Iterator[Running]:
+    config = setup.folder / "portico.toml"
+    with config.open("a") as file:
+        file.write(f'[[port]]\ndevice = "{memif(setup, "server")}"\naddress = "{PROXY_ADDRESS}/24"\n')
+    settings = {"dataplane.always_poll": True, **settings_for(setup, 1)}
+    with Program("portico-dataplane", setup.folder, settings, config) as dataplane:
+        assert dataplane.process
+        yield Running("", {"cpu": [dataplane.process.pid]}, dataplane.stats)
+
+
+ON_VETH: dict[str, Server] = {PORTICO: embedded_cluster, **PEERS, RESPONDER: responder, LONE_NODE: lone_node}

@@ -9,6 +9,7 @@ from statistics import median
 from lab.network import isolate
 from lab.process import LabError
 from lab.report import figure, machine, table
+from lab.squid import squid_version
 
 from . import proxies
 from .layouts import LAYOUTS, Bench, Figures, without
@@ -75,7 +76,7 @@ def beside_squid(bench: Bench, runs: int) -> Rows:
 
     series = in_turns(runs, {name: load_on(name) for name in proxies.PROXIES})
     squid = series["Squid"]["rate"]
-    return [[f"Beside Squid {proxies.squid_version()}", "Requests/s", "Hits", "Ratio"],
+    return [[f"Beside Squid {squid_version()}", "Requests/s", "Hits", "Ratio"],
             *([name, figure(own["rate"]), f"{median(own['hits']):.0%}", ratio(own["rate"], squid)]
               for name, own in series.items())]
 

@@ -3,9 +3,7 @@
 import http.client
 import os
 import random
-import re
 import shutil
-import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -13,7 +11,8 @@ from pathlib import Path
 from lab.network import Namespace, ip
 from lab.nginx import Nginx
 from lab.portico import HOST_ADDRESS, PROXY_PORT, Program
-from lab.process import LabError, Process, run
+from lab.process import LabError
+from lab.squid import squid
 from lab.wrk import wrk
 
 POPULAR = 20_000
@@ -36,20 +35,6 @@ function request()
 end
 """
 
-SQUID_CONFIG = """
-http_port {host}:{port} accel
-cache_peer {host} parent 8080 0 no-query originserver no-digest no-netdb-exchange
-http_access allow all
-cache_mem {memory} MB
-cache_dir rock {folder}/rock {store} slot-size=8192
-access_log none
-cache_log {folder}/cache.log
-pid_filename none
-pinger_enable off
-max_filedescriptors 4096
-visible_hostname squid
-"""
-
 
 def object_sizes() -> list[int]:
     """Exponential, with a mean of exactly 5 KB."""
@@ -70,30 +55,12 @@ def portico(folder: Path, cpu: int) -> Iterator[None]:
 
 
 @contextmanager
-def squid(folder: Path, cpu: int) -> Iterator[None]:
-    """As one process, which uses the page cache and needs no messages to a disk helper."""
-    folder.chmod(0o777)
-    config = folder / "squid.conf"
-    config.write_text(SQUID_CONFIG.format(host=HOST_ADDRESS, port=PROXY_PORT, folder=folder,
-                                          memory=MEMORY_MIB, store=STORE_MIB))
-    command = ["squid", "-N", "-n", f"bench{os.getpid()}", "-f", str(config)]
-    run(*command, "-z")
-    process = Process(*command, log=folder / "squid.log", cpu=cpu)
-    try:
-        log = folder / "cache.log"
-        process.wait_until(lambda: "storeLateRelease" in log.read_text(), "Squid to read its store")
+def squid_with_rock(folder: Path, cpu: int) -> Iterator[None]:
+    with squid(folder, cpu, MEMORY_MIB, STORE_MIB):
         yield
-    finally:
-        process.stop(signal.SIGKILL)
-        for segment in Path("/dev/shm").glob(f"bench{os.getpid()}-*"):
-            segment.unlink()
 
 
-PROXIES = {"Portico": portico, "Squid": squid}
-
-
-def squid_version() -> str:
-    return str(re.findall(r"Version (\S+)", run("squid", "-v").stdout)[0])
+PROXIES = {"Portico": portico, "Squid": squid_with_rock}
 
 
 def store_the_popular(bodies: list[bytes]) -> None:

@@ -1,7 +1,5 @@
 #include "portico/service/launch.hpp"
 
-#include <sys/resource.h>
-
 #include <CLI/CLI.hpp>
 #include <csignal>
 
@@ -9,16 +7,6 @@
 #include "portico/config/load.hpp"
 
 namespace portico::service {
-namespace {
-
-void raise_descriptor_limit() {
-    rlimit limit{};
-    if (::getrlimit(RLIMIT_NOFILE, &limit) != 0) return;
-    limit.rlim_cur = limit.rlim_max;
-    ::setrlimit(RLIMIT_NOFILE, &limit);
-}
-
-}  // namespace
 
 config::Settings Launch::load_settings() const {
     config::Settings settings = config::load(file_, overrides_);

@@ -1,6 +1,7 @@
 #include "dataplane/net/host.hpp"
 
 #include "dataplane/net/checksum.hpp"
+#include "dataplane/net/segment_head.hpp"
 #include "dataplane/net/icmp.hpp"
 
 namespace portico::net {
@@ -126,17 +127,9 @@ bool Host::relay(const tcp::FlowKey& flow, const tcp::Header& header, const io::
 
 bool Host::send_segment(const NextHop& hop, const tcp::FlowKey& flow, const tcp::Header& header,
                         const tcp::Payload& payload, std::uint16_t segment_size) {
-    std::array<char, EthernetHeader::size + ipv6_header_size + tcp::max_header_size> head;
-    const std::size_t tcp_offset = EthernetHeader::size + ip_header_size(flow.local);
-    char* segment = head.data() + tcp_offset;
-    const std::size_t header_size = tcp::write_header(flow, header, segment);
-    const std::size_t length = header_size + payload.size();
-    IpHeader{flow.local, flow.remote, protocol::tcp, length}.write(head.data() + EthernetHeader::size);
-    bytes::store_native(
-        segment + tcp::checksum_offset,
-        Checksum().add_pseudo_header(flow.local, flow.remote, protocol::tcp, length).partial());
+    SegmentHead head(flow, header, payload.size());
     return send_frame(hop, head.data(),
-                      {.head = {head.data(), tcp_offset + header_size},
+                      {.head = head.view(),
                        .payload = payload,
                        .needs_tcp_checksum = true,
                        .segment_size = payload.size() > segment_size ? segment_size : std::uint16_t{0}});

@@ -8,19 +8,6 @@
 #include "portico/base/error.hpp"
 
 namespace portico::port {
-namespace {
-
-// Finds what is wrong with the settings before anything is started.
-std::size_t memory_needed(const config::Settings& settings, std::size_t cores) {
-    if (settings.ports.empty()) throw Error("the dataplane needs at least one [[port]]");
-    const net::RouteTable checked(settings.ports);
-    std::size_t memory = std::size_t{64} << 20;
-    for (const config::Port& port : settings.ports)
-        memory += cores * Device::pool_share(port, settings.dataplane).memory();
-    return memory;
-}
-
-}  // namespace
 
 struct Dataplane::Parts {
     explicit Parts(const config::Settings& settings)

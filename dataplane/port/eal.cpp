@@ -11,6 +11,8 @@
 #include <atomic>
 #include <cstdio>
 
+#include "dataplane/net/routes.hpp"
+#include "dataplane/port/device.hpp"
 #include "dataplane/port/device_arguments.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
@@ -65,6 +67,15 @@ bool wants_hugepages(const config::Settings& settings) {
     }
     return std::ranges::any_of(settings.ports,
                                [](const auto& port) { return DeviceArguments(port.device).is_pci(); });
+}
+
+std::size_t memory_needed(const config::Settings& settings, std::size_t cores) {
+    if (settings.ports.empty()) throw Error("the dataplane needs at least one [[port]]");
+    const net::RouteTable checked(settings.ports);
+    std::size_t memory = std::size_t{64} << 20;
+    for (const config::Port& port : settings.ports)
+        memory += cores * Device::pool_share(port, settings.dataplane).memory();
+    return memory;
 }
 
 std::vector<std::string> eal_arguments(const config::Settings& settings, std::uint32_t cpu,

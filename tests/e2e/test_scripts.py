@@ -1,5 +1,6 @@
 """scripts/quickstart and scripts/bench, on programs that are already built."""
 
+import json
 import os
 import re
 import shlex
@@ -30,20 +31,27 @@ def test_quickstart_shows_a_miss_and_a_hit_and_leaves_a_cluster_running(cleanup,
 needs_two_cpus = pytest.mark.skipif(len(os.sched_getaffinity(0)) < 2, reason="the benchmark needs two CPUs")
 
 
-def bench(*arguments):
-    return run(TREE / "scripts/bench", "--runs", 1, "--seconds", 1, *arguments, timeout=1200, check=False)
+@pytest.fixture
+def bench(tmp_path):
+    return lambda *arguments: run(TREE / "scripts/bench", "--runs", 1, "--seconds", 1, "--output", tmp_path,
+                                  *arguments, timeout=1200, check=False)
 
 
 @needs_two_cpus
-def test_bench_prints_both_servers_and_their_ratio():
-    result = bench("--case", "hit-1k", "--case", "uncacheable-1k")
+def test_bench_prints_ratios_and_the_targets_that_it_can_judge(bench, tmp_path):
+    result = bench("--case", "uncacheable-1k", "--case", "memif-hit-1k", "--case", "parse",
+                   *(f"--server={name}" for name in ("portico", "haproxy", "bare-frames", "beast")))
     assert result.returncode == 0, result.stderr
-    assert "Portico / HAProxy" in result.stdout
-    assert len(re.findall(r"(?m)^\| 1 KB .*\| \d+\.\d\d +\|$", result.stdout)) == 2
+    rates = {sample["contender"]: sample["values"][0]
+             for sample in json.loads((tmp_path / "results.json").read_text())["samples"]
+             if (sample["case"], sample["figure"]) == ("uncacheable-1k", "rate")}
+    assert re.search(rf"HAProxy .*\| {rates['Portico'] / rates['HAProxy']:.2f} ", result.stdout)
+    assert "the port's frame rate" in result.stdout and "Boost.Beast" in result.stdout
+    assert "the fastest peer" not in result.stdout
 
 
 @needs_two_cpus
-def test_bench_fails_if_hits_were_not_hits():
+def test_bench_fails_if_hits_were_not_hits(bench):
     result = bench("--case", "hit-1k", "--server", "portico", "--set", 'rule=[{action = "bypass"}]')
     assert (result.returncode, result.stdout) == (1, "")
     assert "were not hits" in result.stderr

@@ -4,7 +4,7 @@ gtest = [dependency('gtest'), dependency('gmock')]
 suites = {}
 subdir('support')
 foreach part : ['io', 'uring', 'config', 'hints', 'dns', 'http', 'rules', 'caching', 'proxy', 'cluster', 'storage',
-                'tcp', 'net', 'port', 'accelerator', 'cli']
+                'tcp', 'net', 'port', 'accelerator', 'cli', 'bench']
   subdir(part)
 endforeach
 
@@ -13,7 +13,7 @@ programs = {}
 foreach name, suite : suites
   program = name
   if get_option('merge_tests')
-    program = name in ['storage', 'tcp', 'net', 'port', 'io', 'uring', 'dns'] ? 'transport' : 'cache'
+    program = name in ['storage', 'tcp', 'net', 'port', 'io', 'uring', 'dns', 'bench'] ? 'transport' : 'cache'
   endif
   programs += {program: programs.get(program, []) + [name]}
 endforeach

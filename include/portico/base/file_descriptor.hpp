@@ -27,4 +27,7 @@ class FileDescriptor {
     int fd_ = -1;
 };
 
+// To the most that the process is allowed.
+void raise_descriptor_limit();
+
 }  // namespace portico

@@ -18,6 +18,7 @@ BUILD = TREE / os.environ.get("PORTICO_BUILD", "build")
 HOST_ADDRESS = "198.18.0.1"
 PROXY_ADDRESS = "198.18.0.2"
 PROXY_PORT = 3128
+ORIGIN_PORT = 8080
 
 Settings = Mapping[str, object]
 Stats = dict[str, Any]

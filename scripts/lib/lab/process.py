@@ -21,6 +21,10 @@ def command_line(arguments: Sequence[Argument], cpu: int | None) -> list[str]:
     return pin + [str(argument) for argument in arguments]
 
 
+def tied_to_this_thread(command: list[str]) -> list[str]:
+    return ["setpriv", "--pdeathsig", "KILL", "--", *command]
+
+
 def run(*arguments: Argument, check: bool = True, timeout: float = 120, cpu: int | None = None,
         cwd: Path | None = None, env: dict[str, str] | None = None) -> subprocess.CompletedProcess[str]:
     """Runs a command to its end. `env` adds to the environment."""
@@ -33,9 +37,19 @@ def run(*arguments: Argument, check: bool = True, timeout: float = 120, cpu: int
 
 
 def cpu_seconds(pid: int) -> float:
-    """Of the threads that it has now."""
-    tasks = Path(f"/proc/{pid}/task").iterdir()
-    return sum(int((task / "schedstat").read_text().split()[0]) for task in tasks) / 1e9
+    """Of all the threads that it has had."""
+    # The clock that clock_getcpuclockid(3) gives.
+    return time.clock_gettime(~pid << 3 | 2)
+
+
+def resident_bytes(pid: int) -> int:
+    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
+
+
+def family(pid: int) -> list[int]:
+    """The process and its descendants."""
+    children = run("pgrep", "--parent", pid, check=False).stdout.split()
+    return [pid, *(each for child in children for each in family(int(child)))]
 
 
 def wait_until(condition: Callable[[], T], what: str, timeout: float = 30) -> T:
@@ -55,7 +69,7 @@ class Process:
                  pass_fds: Sequence[int] = ()) -> None:
         self.name = Path(str(arguments[0])).name
         self.log = log
-        command = ["setpriv", "--pdeathsig", "KILL", "--", *command_line(arguments, cpu)]
+        command = tied_to_this_thread(command_line(arguments, cpu))
         with log.open("ab") as output:
             self._popen = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output,
                                            pass_fds=pass_fds)

@@ -12,8 +12,16 @@ def machine() -> str:
     return f"{len(models)} CPUs ({', '.join(sorted(set(models)))}), Linux {platform.release()}"
 
 
-def figure(rates: Sequence[float]) -> str:
-    return f"{median(rates):,.0f} ({min(rates):,.0f} to {max(rates):,.0f})"
+def cycles_per_microsecond() -> float:
+    return float(re.findall(r"cpu MHz\s*: (.*)", Path("/proc/cpuinfo").read_text())[0])
+
+
+def number(value: float) -> str:
+    return f"{value:,.{0 if value >= 100 else 1}f}"
+
+
+def figure(values: Sequence[float]) -> str:
+    return f"{number(median(values))} ({number(min(values))} to {number(max(values))})"
 
 
 def table(rows: Sequence[Sequence[str]]) -> list[str]:

@@ -1,0 +1,142 @@
+"""Each takes one sample of one kind of case, and refuses it if it does not measure what it claims to."""
+
+import json
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from lab.bench import PROGRAM, Report, Serving, load
+from lab.portico import BUILD, HOST_ADDRESS, PROXY_ADDRESS, PROXY_PORT, Proxy
+from lab.process import Argument, LabError, run
+from lab.wrk import get, wrk
+
+from .cases import Case, Kind
+from .meter import Figures, Meter
+from .servers import BARE_FRAMES, ON_VETH, memif, on_memif
+from .setup import ORIGIN, Setup
+
+TARGET = f"{PROXY_ADDRESS}:{PROXY_PORT}"
+# One address has too few ports for many more connections to one target.
+IDLE_PER_TARGET = 50_000
+
+
+@dataclass(frozen=True)
+class Trial:
+    case: Case
+    contender: str
+    setup: Setup
+    seconds: int
+    load_cpu: int
+    # On veth.
+    connections: int
+    # Is told the contender's description.
+    describe: Callable[[str], object]
+
+
+def check_share_forwarded(case: Case, forwarded: int, requests: int, under_way: int) -> None:
+    if case.uncacheable_percent + case.miss_percent == 0 and forwarded > under_way:
+        raise LabError(f"{forwarded} of {requests} requests were not hits")
+    if case.uncacheable_percent == 100 and forwarded < requests - under_way:
+        raise LabError(f"only {forwarded} of {requests} uncacheable requests reached the origin")
+
+
+def by_wrk(trial: Trial) -> Figures:
+    case = trial.case
+    path = f"/{'uncacheable' if case.uncacheable_percent else 'objects'}/{case.size}/0"
+    first_requests = 3
+    with Serving("origin", ORIGIN, log=trial.setup.folder / "origin.log", cpu=trial.load_cpu) as origin:
+        with ON_VETH[trial.contender](trial.setup) as running:
+            trial.describe(running.description)
+            if {get(Proxy.url + path) for _ in range(first_requests - 1)} != {get(f"http://{ORIGIN}{path}")}:
+                raise LabError("the body is wrong")
+            meter = Meter(running)
+            meter.read()
+            result = wrk(Proxy.url + path, connections=trial.connections, seconds=trial.seconds, timeout=10,
+                         cpu=trial.load_cpu, headers=[] if case.keep_alive else ["Connection: close"])
+            meter.read()
+        forwarded = origin.report()["origin_requests"]
+    if result.errors or result.requests == 0:
+        raise LabError(f"wrk completed {result.requests} requests; {'; '.join(result.errors)}")
+    check_share_forwarded(case, forwarded, result.requests, first_requests)
+    return meter.figures(result.per_second, result.requests)
+
+
+def offer(trial: Trial, meter: Meter, connections: int, *arguments: Argument) -> tuple[Figures, Report]:
+    """The load lasts a little beyond the meter's second reading, which so leaves out its ending."""
+    case = trial.case
+    report = load(*arguments, "--origin", ORIGIN, "--size", case.size, "--objects", case.objects,
+                  "--uncacheable", case.uncacheable_percent, "--misses", case.miss_percent,
+                  "--connections", connections, *([] if case.keep_alive else ["--close"]),
+                  "--warm-up", "500ms", "--duration", f"{trial.seconds}.2s", cpu=trial.load_cpu,
+                  on_second=lambda second: second in (0, trial.seconds) and meter.read())
+    check_share_forwarded(case, report["origin_requests"], report["requests"], connections)
+    return meter.figures(report["requests_per_second"]) | {"generator_busy_percent": 100 * report["busy"]}, report
+
+
+def at_half_load(trial: Trial) -> Figures:
+    with ON_VETH[trial.contender](trial.setup) as running:
+        trial.describe(running.description)
+        full, _ = offer(replace(trial, seconds=1), Meter(running), trial.connections, TARGET)
+        half, report = offer(trial, Meter(running), trial.connections, TARGET, "--rate", int(full["rate"] / 2))
+    return half | {f"{point}_us": report["latency_microseconds"][point] for point in ("p50", "p99")}
+
+
+def by_mix(trial: Trial) -> Figures:
+    with ON_VETH[trial.contender](replace(trial.setup, memory_mib=16, store_mib=1024)) as running:
+        trial.describe(running.description)
+        figures, report = offer(trial, Meter(running), trial.connections, TARGET)
+    return figures | {"hit_percent": 100 - 100 * report["origin_requests"] / report["requests"]}
+
+
+def device_options(trial: Trial, role: str, address: str, cpu: int) -> list[Argument]:
+    return ["--device", memif(trial.setup, role), "--address", f"{address}/24", "--cores", cpu]
+
+
+def bare_frames(trial: Trial) -> Figures:
+    """In the direction of the responses."""
+    with Serving("send-frames", "--size", trial.case.frame_size, log=trial.setup.folder / "sender.log",
+                 *device_options(trial, "server", PROXY_ADDRESS, trial.setup.cpu)):
+        report = json.loads(run(PROGRAM, "receive-frames", "--json", "--duration", f"{trial.seconds}s",
+                                *device_options(trial, "client", HOST_ADDRESS, trial.load_cpu)).stdout)
+    return {"rate": report["frames_per_second"], "gigabits": report["gigabits_per_second"]}
+
+
+def rules(count: int) -> str:
+    """Hosts, paths and, for one in ten, regular expressions. No request matches any."""
+    kinds = ["url_regex = '/private-{0}/.*[.]iso$'", *["path_prefixes = ['/area-{0}/']"] * 4,
+             *["hosts = ['site-{0}.example']"] * 5]
+    return "".join(f"[[rule]]\n{kinds[number % 10].format(number)}\naction = 'bypass'\n"
+                   for number in range(count))
+
+
+def over_memif(trial: Trial) -> Figures:
+    if trial.contender == BARE_FRAMES:
+        return bare_frames(trial)
+    case = trial.case
+    ports = range(PROXY_PORT, PROXY_PORT + 1 + case.idle_connections // IDLE_PER_TARGET)
+    targets = [f"{PROXY_ADDRESS}:{port}" for port in ports]
+    room = {"proxy.listen": targets, "proxy.idle_timeout": "10m", "tcp.max_connections": 2_000_000}
+    settings = {**(room if case.idle_connections else {}), **trial.setup.portico_settings}
+    (trial.setup.folder / "portico.toml").write_text(rules(case.rules))
+    with on_memif(replace(trial.setup, portico_settings=settings)) as running:
+        meter = Meter(running)
+        idle: list[Argument] = ["--idle", case.idle_connections] if case.idle_connections else []
+        memory = meter.resident_bytes()
+        figures, report = offer(trial, meter, case.connections, *targets, *idle,
+                                *device_options(trial, "client", HOST_ADDRESS, trial.load_cpu))
+        if idle:
+            figures["idle_bytes"] = (meter.last.resident_bytes - memory) / case.idle_connections
+    return figures | {"gigabits": report["gigabits_per_second"],
+                      "frames_per_request": sum(report["frames_per_second"].values()) / figures["rate"]}
+
+
+def micro(trial: Trial) -> Figures:
+    output = run(BUILD / "bench/micro/portico-micro-bench", "--benchmark_format=json", "--benchmark_min_time=1",
+                 f"--benchmark_filter={trial.case.name}_{trial.contender.lower()}", cpu=trial.setup.cpu).stdout
+    [result] = json.loads(output)["benchmarks"]
+    if result.get("error_occurred"):
+        raise LabError(result["error_message"])
+    return {"rate": 1e9 / result["cpu_time"], "cpu_ns": result["cpu_time"]}
+
+
+DRIVERS = {Kind.WRK: by_wrk, Kind.LATENCY: at_half_load, Kind.MIX: by_mix, Kind.MEMIF: over_memif,
+           Kind.SCALE: over_memif, Kind.MICRO: micro}

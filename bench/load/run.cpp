@@ -1,0 +1,194 @@
+#include "bench/load/run.hpp"
+
+#include <atomic>
+#include <deque>
+
+#include "bench/load/interruption.hpp"
+#include "bench/load/origin.hpp"
+#include "bench/load/transport.hpp"
+#include "portico/base/error.hpp"
+
+namespace portico::load {
+namespace {
+
+enum class Phase : std::uint8_t { preparing, warming_up, measuring, over };
+
+// How often the cores and the conductor look at each other.
+constexpr Duration beat = 5ms;
+
+// What a core tells the conductor.
+struct Seat {
+    std::atomic<bool> prepared{false};
+    std::atomic<bool> exhausted{false};
+    std::atomic<std::uint64_t> requests{0};
+    std::atomic<std::uint64_t> errors{0};
+    // Read once the core has ended.
+    Tally result;
+};
+
+class Conductor {
+  public:
+    explicit Conductor(std::size_t cores) : seats(cores) {}
+
+    void conduct(const Plan& plan) {
+        if (plan.workload) {
+            lead(Phase::preparing, "preparing", std::nullopt, &Seat::prepared);
+            if (plan.warm_up > 0s) lead(Phase::warming_up, "warming up", plan.warm_up, &Seat::exhausted);
+        }
+        lead(Phase::measuring, plan.workload ? "measuring" : "serving", plan.duration, &Seat::exhausted);
+        fmt::print(stderr, "done\n");
+        phase = Phase::over;
+    }
+
+    std::atomic<Phase> phase{Phase::preparing};
+    std::deque<Seat> seats;
+
+  private:
+    template <typename T>
+    std::uint64_t sum(std::atomic<T> Seat::*member) const {
+        std::uint64_t total = 0;
+        for (const Seat& seat : seats) total += seat.*member;
+        return total;
+    }
+
+    // Until the time is up, or every core has raised `flag`.
+    void lead(Phase next, std::string_view name, std::optional<Duration> length,
+              std::atomic<bool> Seat::*flag) {
+        Phase current = phase;
+        if (current == Phase::over || !phase.compare_exchange_strong(current, next)) return;
+        fmt::print(stderr, "{}\n", name);
+        const Instant began = std::chrono::steady_clock::now();
+        std::uint64_t requests = sum(&Seat::requests);
+        for (std::int64_t second = 1; phase == next && sum(flag) < seats.size();) {
+            if (is_interrupted(beat)) phase = Phase::over;
+            const Duration elapsed = std::chrono::steady_clock::now() - began;
+            if (elapsed >= second * 1s) {
+                const std::uint64_t before = std::exchange(requests, sum(&Seat::requests));
+                fmt::print(stderr, "  {:4} s {:10} requests/s, {} errors so far\n", second++,
+                           requests - before, sum(&Seat::errors));
+            }
+            if (length && elapsed >= *length) break;
+        }
+    }
+};
+
+// One core's part.
+class Player final : io::Waker {
+  public:
+    Player(const Plan& plan, Conductor& conductor, port::Core& core)
+        : Waker(core.driver().loop()),
+          plan_(plan),
+          conductor_(conductor),
+          core_(core),
+          seat_(conductor.seats[core.index()]),
+          origin_(loop()) {}
+    ~Player() override = default;
+
+    void play() {
+        if (plan_.origin) core_.listen(*plan_.origin, origin_);
+        if (plan_.workload) {
+            core_.driver().add(generator_.emplace(loop(), core_, plan_.load, *plan_.workload,
+                                                  Share{core_.index(), conductor_.seats.size()}));
+        }
+        wake();
+        core_.driver().run();
+        if (plan_.origin) core_.stop_listening(*plan_.origin);
+    }
+
+  private:
+    // Counters that only grow.
+    struct Readings {
+        Instant time;
+        Duration busy{};
+        std::uint64_t origin_requests = 0;
+        std::uint64_t frames_in = 0;
+        std::uint64_t frames_out = 0;
+    };
+
+    bool has_port() const { return !plan_.settings.ports.empty(); }
+
+    Readings read() {
+        Readings now{loop().now(), core_.driver().busy_time(), origin_.requests()};
+        if (!has_port()) return now;
+        metrics::Report report;
+        core_.report(report);
+        now.frames_in = report.value("port.frames_in");
+        now.frames_out = report.value("port.frames_out");
+        return now;
+    }
+
+    void run() override {
+        const Phase next = conductor_.phase;
+        if (next != phase_) enter(next);
+        seat_.requests = generator_ ? earlier_.requests + generator_->tally().requests : origin_.requests();
+        if (generator_) {
+            seat_.errors = earlier_.errors() + generator_->tally().errors();
+            seat_.prepared = seat_.prepared || generator_->is_prepared();
+            seat_.exhausted = generator_->is_exhausted();
+        }
+        wake_at(loop().now() + beat);
+    }
+
+    void enter(Phase next) {
+        if (generator_ && phase_ == Phase::preparing) generator_->start();
+        // A run that was interrupted early measures nothing.
+        if (phase_ < Phase::measuring && next >= Phase::measuring) {
+            if (generator_) earlier_ = generator_->take_tally();
+            began_ = read();
+        }
+        phase_ = next;
+        if (phase_ != Phase::over) return;
+        sum_up(read(), seat_.result);
+        core_.driver().stop();
+    }
+
+    void sum_up(const Readings& ended, Tally& tally) {
+        if (generator_) {
+            tally = generator_->take_tally();
+            tally.add({.faults = earlier_.faults});
+            tally.faults[static_cast<std::size_t>(Fault::closed)] += generator_->idle_connections_lost();
+        }
+        tally.elapsed = std::max<Duration>(ended.time - began_.time, 1ns);
+        tally.busy_share = std::chrono::duration<double>(ended.busy - began_.busy) / tally.elapsed;
+        if (plan_.origin) tally.origin_requests = ended.origin_requests - began_.origin_requests;
+        if (has_port()) {
+            tally.frames_in = ended.frames_in - began_.frames_in;
+            tally.frames_out = ended.frames_out - began_.frames_out;
+        }
+    }
+
+    const Plan& plan_;
+    Conductor& conductor_;
+    port::Core& core_;
+    Seat& seat_;
+    Origin origin_;
+    std::optional<Generator> generator_;
+    Phase phase_ = Phase::preparing;
+    Tally earlier_;
+    Readings began_;
+};
+
+}  // namespace
+
+Tally carry_out(const Plan& plan) {
+    Transport transport(plan.settings);
+    if (plan.workload && plan.load.connections < transport.core_count())
+        throw Error("--connections must be at least the number of cores");
+    Conductor conductor(transport.core_count());
+    transport.launch([&](port::Core& core) {
+        try {
+            Player(plan, conductor, core).play();
+        } catch (...) {
+            conductor.phase = Phase::over;
+            throw;
+        }
+    });
+    conductor.conduct(plan);
+    transport.join();
+
+    Tally total;
+    for (const Seat& seat : conductor.seats) total.add(seat.result);
+    return total;
+}
+
+}  // namespace portico::load

@@ -1,0 +1,4 @@
+subdir('logs')
+subdir('load')
+subdir('micro')
+subdir('store')
