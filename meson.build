@@ -17,6 +17,9 @@ if cpp.get_id() == 'clang' and get_option('b_sanitize').contains('address')
   add_project_arguments('-D__SANITIZE_ADDRESS__=1', language: 'cpp')
 endif
 
+# For the libraries that every frame and request passes through.
+hot = get_option('optimization') == '2' ? ['optimization=3'] : []
+
 public_headers = include_directories('include')
 # The programs' own headers are included by their path from the top of the tree.
 tree_headers = include_directories('.')

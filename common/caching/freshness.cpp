@@ -57,8 +57,8 @@ Arrival arrival_of(const http::Response& response, WallTime requested, WallTime 
     return {received, std::max<Age>({apparent, stated + (received - requested), stated})};
 }
 
-Age Terms::age(WallTime now) const noexcept {
-    return std::min<Age>(arrival.age + std::max(now - arrival.time, Age(0)), greatest_age);
+Age Arrival::age_at(WallTime now) const noexcept {
+    return std::min<Age>(age + std::max(now - time, Age(0)), greatest_age);
 }
 
 Seconds Terms::lifetime(const Policy& policy) const noexcept {

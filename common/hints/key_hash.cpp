@@ -1,5 +1,7 @@
 #include "portico/hints/key_hash.hpp"
 
+// A call into the library costs as much as hashing a URL.
+#define XXH_INLINE_ALL
 #include <xxhash.h>
 
 namespace portico::hints {

@@ -24,6 +24,16 @@ inline bool is_token_character(char c) {
 }
 
 inline const char* skip_token(const char* at, const char* end) {
+#ifdef __SSE2__
+    // Nearly every token is all letters and hyphens.
+    for (unsigned run = 16; run == 16 && end - at >= 16; at += run) {
+        const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(at));
+        const __m128i from_a = _mm_sub_epi8(_mm_or_si128(bytes, _mm_set1_epi8(0x20)), _mm_set1_epi8('a'));
+        const __m128i letters = _mm_cmpeq_epi8(_mm_min_epu8(from_a, _mm_set1_epi8('z' - 'a')), from_a);
+        const __m128i usual = _mm_or_si128(letters, _mm_cmpeq_epi8(bytes, _mm_set1_epi8('-')));
+        run = static_cast<unsigned>(std::countr_one(static_cast<unsigned>(_mm_movemask_epi8(usual))));
+    }
+#endif
     while (at != end && is_token_character(*at)) ++at;
     return at;
 }

@@ -39,15 +39,28 @@ std::optional<Date> parse_in_layout(std::string_view text, std::string_view layo
     return std::chrono::sys_days(date) + std::chrono::seconds(hour * 3600 + minute * 60 + second);
 }
 
-}  // namespace
-
-std::optional<Date> parse_date(std::string_view text) {
+std::optional<Date> parse_any_layout(std::string_view text) {
     const std::size_t weekday_end = text.find_first_of(", ");
     if (weekday_end == std::string_view::npos || weekday_end < 3) return std::nullopt;
     text.remove_prefix(weekday_end);
     if (weekday_end > 3) return parse_in_layout(text, ", dd-bbb-yy hh:mm:ss GMT");
     return parse_in_layout(text,
                            text.front() == ',' ? ", dd bbb yyyy hh:mm:ss GMT" : " bbb ed hh:mm:ss yyyy");
+}
+
+}  // namespace
+
+std::optional<Date> parse_date(std::string_view text) {
+    // The responses of one second have one Date.
+    constexpr std::size_t usual_size = 29;
+    static constinit thread_local std::array<char, usual_size> last_text{};
+    static constinit thread_local std::optional<Date> last_date;
+    if (text.size() != usual_size) return parse_any_layout(text);
+    if (text != std::string_view(last_text.data(), usual_size)) {
+        text.copy(last_text.data(), usual_size);
+        last_date = parse_any_layout(text);
+    }
+    return last_date;
 }
 
 // Clang and GCC spell the symbol behind a plain format_to_n differently, so Clang cannot link one.

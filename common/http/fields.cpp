@@ -1,6 +1,7 @@
 #include "portico/http/fields.hpp"
 
 #include <array>
+#include <cstring>
 
 namespace portico::http {
 namespace {
@@ -75,12 +76,26 @@ constexpr auto ids_by_slot = [] {
 }();
 
 // Known names hold only letters, digits and '-', which no other token character becomes by setting bit 5.
+// The last word may overlap the one before.
+template <typename Word>
+bool matches_by_words(std::string_view token, std::string_view known) {
+    const auto matches_at = [&](std::size_t at) {
+        Word given = 0;
+        Word wanted = 0;
+        std::memcpy(&given, token.data() + at, sizeof given);
+        std::memcpy(&wanted, known.data() + at, sizeof wanted);
+        return (given | static_cast<Word>(0x2020202020202020)) == wanted;
+    };
+    for (std::size_t at = 0; at + sizeof(Word) < token.size(); at += sizeof(Word)) {
+        if (!matches_at(at)) return false;
+    }
+    return matches_at(token.size() - sizeof(Word));
+}
+
 bool is_known_name(std::string_view token, std::string_view known) {
     if (token.size() != known.size()) return false;
-    unsigned difference = 0;
-    for (std::size_t i = 0; i < token.size(); ++i)
-        difference |= static_cast<unsigned>((token[i] | 0x20) ^ known[i]);
-    return difference == 0;
+    return token.size() >= 8 ? matches_by_words<std::uint64_t>(token, known)
+                             : matches_by_words<std::uint16_t>(token, known);
 }
 
 constexpr FieldSet always_hop_by_hop{FieldId::connection,
@@ -130,7 +145,6 @@ void Fields::note(FieldId id) noexcept {
 }
 
 void Fields::add(std::string_view name, std::string_view value) {
-    if (fields_.empty()) fields_.reserve(12);
     const FieldId id = identify_field(name);
     fields_.push_back({name, value, id, always_hop_by_hop.has(id)});
     note(id);
@@ -138,6 +152,7 @@ void Fields::add(std::string_view name, std::string_view value) {
 
 void Fields::apply_connection_options() {
     bool changed = false;
+    if (!repeated(FieldId::connection) && first(FieldId::connection) == "keep-alive") return;
     for_each_element(FieldId::connection, [&](std::string_view option) {
         for (Field& field : fields_) {
             if (never_a_connection_option.has(field.id) || !equal_ignoring_case(field.name, option)) continue;

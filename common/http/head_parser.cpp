@@ -1,6 +1,7 @@
 #include "portico/http/head_parser.hpp"
 
 #include <algorithm>
+#include <cstring>
 #include <type_traits>
 
 #include "characters.hpp"
@@ -58,13 +59,23 @@ class HeadReader {
         return true;
     }
 
+    bool skip(std::string_view expected) {
+        const bool is_there = static_cast<std::size_t>(end_ - at_) >= expected.size() &&
+                              std::memcmp(at_, expected.data(), expected.size()) == 0;
+        if (is_there) at_ += expected.size();
+        return is_there;
+    }
+
     bool line_end(SyntaxError otherwise) {
+        if (skip("\r\n")) return true;
         if (at_ != end_ && *at_ == '\n')
             return tolerant_ ? expect('\n', otherwise) : fail(SyntaxError::bad_line_ending);
         return expect('\r', otherwise) && expect('\n', SyntaxError::bad_line_ending);
     }
 
     bool version(Version& result, SyntaxError otherwise) {
+        result = Version::http_1_1;
+        if (skip("HTTP/1.1")) return true;
         for (const char c : std::string_view("HTTP/")) {
             if (!expect(c, otherwise)) return false;
         }
@@ -100,7 +111,7 @@ class HeadReader {
         return line_end(bad);
     }
 
-    bool field_lines(Fields& fields) {
+    [[gnu::flatten]] bool field_lines(Fields& fields) {
         while (at_ != end_) {
             if (*at_ == '\r' || *at_ == '\n') return line_end(SyntaxError::bad_line_ending);
             if (*at_ == ' ' || *at_ == '\t') return fail(SyntaxError::folded_field);
@@ -128,6 +139,8 @@ template <typename Message>
 ParseResult parse_prefix(io::Chain& input, std::size_t length, Message& message) {
     io::Slice text = input.gather(std::min(length, max_head_size));
     message.fields = {};
+    // As many as a browser sends.
+    message.fields.reserve(20);
     HeadReader reader(text.bytes, max_fields);
     if (!reader.read(message)) {
         const bool over_limit = reader.error() == SyntaxError::none && text.bytes.size() == max_head_size;
@@ -198,6 +211,8 @@ bool parse_own_head(const io::Slice& text, Response& response) {
     HeadReader reader(text.bytes, SIZE_MAX);
     response.raw = text;
     response.fields = {};
+    // These are kept for long, so they get little more room than they need.
+    response.fields.reserve(static_cast<std::size_t>(std::ranges::count(text.bytes, '\n')));
     return reader.read(response) && reader.consumed() == text.bytes.size();
 }
 

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <array>
 #include <charconv>
+#include <span>
 
 #include "characters.hpp"
 #include "portico/http/head_parser.hpp"
@@ -16,9 +17,16 @@ constexpr std::string_view https_prefix = "https://";
 constexpr std::size_t max_host_size = 253;
 constexpr auto npos = std::string_view::npos;
 
-bool is_name_character(char c) {
+constexpr bool is_name_character(char c) {
     return is_digit(c) || (to_lower(c) >= 'a' && to_lower(c) <= 'z') || c == '-' || c == '.' || c == '_';
 }
+
+// 0 for any other.
+constexpr auto lower_name_characters = [] {
+    std::array<char, 256> table{};
+    for (char c = 1; c < 0x7f; ++c) table[c] = is_name_character(c) ? to_lower(c) : '\0';
+    return table;
+}();
 
 bool append_host(PoolString& text, std::string_view host) {
     if (host.starts_with('[') && host.ends_with(']')) {
@@ -31,10 +39,12 @@ bool append_host(PoolString& text, std::string_view host) {
     }
     if (host.ends_with('.')) host.remove_suffix(1);
     if (host.empty() || host.size() > max_host_size || host.ends_with('.')) return false;
-    const auto start = static_cast<std::ptrdiff_t>(text.size());
     text += host;
-    std::transform(text.begin() + start, text.end(), text.begin() + start, to_lower);
-    return std::all_of(host.begin(), host.end(), is_name_character);
+    for (char& c : std::span(text).last(host.size())) {
+        c = lower_name_characters[static_cast<unsigned char>(c)];
+        if (c == 0) return false;
+    }
+    return true;
 }
 
 bool has_scheme(std::string_view reference) {

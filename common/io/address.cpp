@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <fmt/core.h>
 
+#include <charconv>
 #include <cstring>
 
 #include "portico/base/text.hpp"
@@ -25,8 +26,14 @@ bool IpAddress::is_unspecified() const noexcept {
 
 std::string IpAddress::to_string() const {
     std::array<char, INET6_ADDRSTRLEN> text{};
-    ::inet_ntop(is_v4() ? AF_INET : AF_INET6, &bytes_[is_v4() ? 12 : 0], text.data(), text.size());
-    return text.data();
+    if (!is_v4()) return ::inet_ntop(AF_INET6, bytes_.data(), text.data(), text.size());
+    // Every forwarded request has one, and inet_ntop() goes through printf.
+    char* end = text.data();
+    for (std::size_t i = 12; i < bytes_.size(); ++i) {
+        end = std::to_chars(end, end + 3, bytes_[i]).ptr;
+        *end++ = '.';
+    }
+    return {text.data(), end - 1};
 }
 
 std::optional<Network> Network::parse(std::string_view text) {

@@ -29,37 +29,6 @@ WritableBlock allocate_block(std::size_t size) {
     return {BlockRef(block), {memory + sizeof(Block), block->capacity}};
 }
 
-void Chain::link(Node* node) noexcept {
-    (tail_ != nullptr ? tail_->next : head_) = node;
-    tail_ = node;
-    size_ += node->bytes.size();
-}
-
-Chain::Node* Chain::unlink_front() noexcept {
-    Node* node = head_;
-    head_ = std::exchange(node->next, nullptr);
-    if (head_ == nullptr) tail_ = nullptr;
-    size_ -= node->bytes.size();
-    return node;
-}
-
-void Chain::append(Slice slice) {
-    if (slice.bytes.empty()) return;
-    if (tail_ != nullptr && tail_->block == slice.block && end_of(tail_->bytes) == slice.bytes.data()) {
-        tail_->bytes = {tail_->bytes.data(), tail_->bytes.size() + slice.bytes.size()};
-        size_ += slice.bytes.size();
-        return;
-    }
-    link(new Node{std::move(slice)});
-}
-
-void Chain::append(Chain&& other) {
-    if (other.head_ == nullptr) return;
-    (tail_ != nullptr ? tail_->next : head_) = std::exchange(other.head_, nullptr);
-    tail_ = std::exchange(other.tail_, nullptr);
-    size_ += std::exchange(other.size_, 0);
-}
-
 void Chain::append_copy(std::string_view bytes, std::size_t expected) {
     expected = std::max(expected, bytes.size());
     while (!bytes.empty()) {
@@ -145,10 +114,6 @@ Slice Chain::gather(std::size_t length) {
         swap(joined);
     }
     return {head_->block, head_->bytes.substr(0, length)};
-}
-
-void Chain::clear() noexcept {
-    while (head_ != nullptr) delete unlink_front();
 }
 
 std::size_t Chain::copy_to(std::span<char> target, std::size_t offset) const noexcept {

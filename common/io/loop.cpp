@@ -35,6 +35,7 @@ void Loop::file(Waker& waker) noexcept {
     const Tick due = tick_at_or_before(waker.deadline_ - Duration(1)) + 1;
     const int level = static_cast<int>(std::bit_width(due ^ tick_) - 1) / slot_bits;
     const auto index = (due >> (level * slot_bits)) % slots;
+    waker.filed_for_ = waker.deadline_;
     wheel_[level][index].push_back(waker);
     occupied_[level] |= std::uint64_t{1} << index;
 }

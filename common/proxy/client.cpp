@@ -69,6 +69,17 @@ io::Chain Client::compose(io::Chain start, http::HeadWriter& head, unsigned stat
     return start;
 }
 
+bool Client::needs_no_connection_field() const noexcept {
+    return persistent_ && !is_http_1_0() && !context_.draining;
+}
+
+void Client::send_whole(io::Chain response, Outcome outcome, std::size_t content_size) {
+    stream_.write(std::move(response));
+    outcome_ = outcome;
+    sent_ = content_size;
+    finished_ = true;
+}
+
 void Client::begin_tunnel(http::HeadWriter& head, const Verdict& verdict) {
     persistent_ = false;
     write_own_fields(head, verdict, 0);

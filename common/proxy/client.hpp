@@ -44,6 +44,9 @@ class Client : Pinned {
     io::Chain compose(io::Chain start, http::HeadWriter& head, unsigned status,
                       std::optional<std::uint64_t> length, const Verdict& verdict);
     void retract() noexcept { outcome_.reset(); }
+    bool needs_no_connection_field() const noexcept;
+    // For a response that is complete, with a head that compose() made for this request or one like it.
+    void send_whole(io::Chain response, Outcome outcome, std::size_t content_size);
     // The head of a response after which the connection is a tunnel.
     void begin_tunnel(http::HeadWriter& head, const Verdict& verdict);
     bool wants_content() const noexcept { return wants_content_; }

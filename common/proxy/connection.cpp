@@ -7,8 +7,6 @@
 namespace portico::proxy {
 namespace {
 
-// Other connections get their turn after this many pipelined requests.
-constexpr unsigned requests_per_turn = 32;
 constexpr Duration length_of_visit = 2s;
 
 // Some clients end a body with a line break too many (RFC 9112, 2.2).
@@ -54,7 +52,7 @@ ClientConnection::~ClientConnection() {
 }
 
 void ClientConnection::on_idle() {
-    if (!over_ && !stream_->failed() && skip_empty_lines(*stream_)) return start(serve());
+    if (!over_ && !stream_->failed() && skip_empty_lines(*stream_)) return context_.express.enqueue(*this);
     const bool unwanted = context_.draining && kind_ != Kind::from_sibling;
     if (over_ || stream_->finished_reading() || loop().now() >= idle_deadline_ || unwanted) {
         delete this;
@@ -63,36 +61,64 @@ void ClientConnection::on_idle() {
     }
 }
 
-io::Task<> ClientConnection::serve() {
-    if (context_.relief != nullptr && kind_ == Kind::client &&
-        context_.relief->is_needed(context_.connection_count)) {
+bool ClientConnection::needs_relief() const {
+    return context_.relief != nullptr && kind_ == Kind::client &&
+           context_.relief->is_needed(context_.connection_count);
+}
+
+QueryRef ClientConnection::new_query() const {
+    return make_ref<Query>(context_.tuning, visit_ ? visit_->client : stream_->remote());
+}
+
+QueryRef ClientConnection::take_whole_head() {
+    if (kind_ != Kind::client || needs_relief() || stream_->write_space() == 0) return nullptr;
+    QueryRef query = new_query();
+    if (!http::HeadParser().parse(stream_->input(), query->request).complete) return nullptr;
+    stream_->input_consumed();
+    return query;
+}
+
+void ClientConnection::serve_slowly(QueryRef parsed) {
+    start(serve(std::move(parsed)));
+}
+
+void ClientConnection::note_response(bool reusable) {
+    over_ = !reusable || kind_ == Kind::from_sibling;
+    idle_deadline_ = loop().now() + context_.tuning->settings.proxy.idle_timeout;
+}
+
+void ClientConnection::carry_on(bool reusable) {
+    note_response(reusable);
+    on_idle();
+}
+
+io::Task<> ClientConnection::serve(QueryRef parsed) {
+    if (!parsed && needs_relief()) {
         over_ = co_await context_.relief->take(*stream_);
         if (over_) co_return;
         stream_->set_waker(this);
     }
-    unsigned served = 0;
-    do {
-        const auto query = make_ref<Query>(context_.tuning, visit_ ? visit_->client : stream_->remote());
-        const config::Proxy& settings = query->settings().proxy;
-        Client client(context_, *stream_, *query, kind_ == Kind::client);
-        if (visit_ && loop().now() >= visit_->end) client.make_last();
+
+    http::ParseResult result{.complete = parsed != nullptr};
+    const QueryRef query = parsed ? std::move(parsed) : new_query();
+    Client client(context_, *stream_, *query, kind_ == Kind::client);
+    if (visit_ && loop().now() >= visit_->end) client.make_last();
+    if (!result.complete) {
         // A client that does not read its responses is not given more.
         if (stream_->write_space() == 0) co_await client.wait_for_space();
-        if (stream_->failed()) break;
-
-        const http::ParseResult parsed =
-            co_await http::receive_head(*stream_, query->request, loop().now() + settings.head_timeout);
-        if (parsed.complete) {
-            Exchange exchange(context_, query, client);
-            co_await exchange.run();
-        } else {
-            query->request = {};
-            client.fail(failure_to_parse(*stream_, parsed));
-        }
-        if (kind_ == Kind::from_sibling && !client.finished()) stream_->abort();
-        over_ = !client.reusable() || kind_ == Kind::from_sibling;
-        idle_deadline_ = loop().now() + settings.idle_timeout;
-    } while (!over_ && ++served < requests_per_turn && skip_empty_lines(*stream_));
+        if (stream_->failed()) co_return;
+        const Instant deadline = loop().now() + query->settings().proxy.head_timeout;
+        result = co_await http::receive_head(*stream_, query->request, deadline);
+    }
+    if (result.complete) {
+        Exchange exchange(context_, query, client);
+        co_await exchange.run();
+    } else {
+        query->request = {};
+        client.fail(failure_to_parse(*stream_, result));
+    }
+    if (kind_ == Kind::from_sibling && !client.finished()) stream_->abort();
+    note_response(client.reusable());
 }
 
 }  // namespace portico::proxy

@@ -1,15 +1,21 @@
 // A client's connection. It has a task only while a request is under way, so an idle one costs little.
 #pragma once
 
+#include "portico/base/counted.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/io/stream.hpp"
 
 namespace portico::proxy {
 
 struct Context;
+struct ExpressTag;
+struct Query;
 
 // Destroys itself when it is over.
-class ClientConnection final : public io::Fiber, public ListHook<>, public Pooled {
+class ClientConnection final : public io::Fiber,
+                               public ListHook<>,
+                               public ListHook<ExpressTag>,
+                               public Pooled {
   public:
     enum class Kind : std::uint8_t { client, from_sibling, relieved };
 
@@ -18,6 +24,15 @@ class ClientConnection final : public io::Fiber, public ListHook<>, public Poole
     ClientConnection(Context& context, io::StreamPtr stream, const io::Endpoint& client);
     ~ClientConnection() override;
 
+    // These four are for Express.
+    io::Stream& stream() const noexcept { return *stream_; }
+    // Null, with the input as it was, unless a well-formed head is there.
+    Ref<Query> take_whole_head();
+    // `parsed` may be null.
+    void serve_slowly(Ref<Query> parsed);
+    // After a response. It may destroy the connection.
+    void carry_on(bool reusable);
+
   private:
     struct Visit {
         io::Endpoint client;
@@ -25,7 +40,10 @@ class ClientConnection final : public io::Fiber, public ListHook<>, public Poole
     };
 
     void on_idle() override;
-    io::Task<> serve();
+    bool needs_relief() const;
+    Ref<Query> new_query() const;
+    io::Task<> serve(Ref<Query> parsed);
+    void note_response(bool reusable);
 
     Context& context_;
     io::StreamPtr stream_;

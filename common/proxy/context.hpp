@@ -4,6 +4,7 @@
 #include "connection.hpp"
 #include "connector.hpp"
 #include "counters.hpp"
+#include "express.hpp"
 #include "inquiry.hpp"
 #include "pass_marks.hpp"
 #include "portico/proxy/engine.hpp"
@@ -45,6 +46,7 @@ struct Context : Pinned {
     ActivityTable<Inquiry> inquiries;
     io::FiberGroup fillers;
     io::FiberGroup background;
+    Express express{*this, loop};
     List<ClientConnection> connections;
     std::size_t connection_count = 0;
     bool draining = false;

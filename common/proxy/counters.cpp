@@ -12,6 +12,7 @@ void Counters::report(metrics::Report& report) const {
         const metrics::Label label{"reason", std::string(name_of(static_cast<caching::Refusal>(i)))};
         report.counter("cache.not_stored", "Responses that were not stored", refusals[i], label);
     }
+    report.counter("cache.express_hits", "RAM hits that took the short way", express_hits);
     report.counter("cache.invalidations", "URLs invalidated by unsafe methods", invalidations);
     report.counter("clients.accepted", "Client connections accepted", accepted);
     report.counter("clients.responses_cut_short", "Responses that could not be completed", cut_short);

@@ -21,6 +21,7 @@ struct Counters {
     std::array<std::uint64_t, caching::refusal_count> refusals{};
     std::uint64_t accepted = 0;
     std::uint64_t cut_short = 0;
+    std::uint64_t express_hits = 0;
     std::uint64_t handed_to_siblings = 0;
     std::uint64_t invalidations = 0;
     std::uint64_t origin_requests = 0;

@@ -69,6 +69,7 @@ io::Task<Exchange::Step> Exchange::try_stored() {
         co_return Step::go_on;
     }
     if (reuse == caching::Reuse::while_revalidating) revalidate_in_background(context_, query_, lookup_);
+    if (reuse == caching::Reuse::yes) open_shortcut(context_, *query_, *lookup_.match.record);
     const Verdict verdict =
         stale_verdict(collapsed_ ? Verdict{Outcome::collapsed, why_} : Verdict::hit(lookup_.match.source));
     Answer answer{std::move(lookup_.match), verdict};

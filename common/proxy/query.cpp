@@ -8,6 +8,11 @@
 namespace portico::proxy {
 namespace {
 
+TuningId new_tuning_id() {
+    static constinit thread_local std::uint64_t count = 0;
+    return TuningId(++count);
+}
+
 bool has_been_here(const http::Request& request, std::string_view name) {
     bool found = false;
     request.fields.for_each_element(http::FieldId::via, [&](std::string_view hop) {
@@ -47,7 +52,7 @@ bool has_action(const rules::Decision& decision, config::RuleAction action) {
 }
 
 Tuning::Tuning(std::shared_ptr<const Setup> shared)
-    : setup(std::move(shared)), settings(setup->settings), matcher_(setup->rules) {
+    : id(new_tuning_id()), setup(std::move(shared)), settings(setup->settings), matcher_(setup->rules) {
     if (settings.proxy.origin) default_authority = authority_of(*settings.proxy.origin);
 }
 

@@ -21,6 +21,7 @@ struct Tuning : Counted<Tuning> {
     OwnedKey key_for(const http::Url& url, const rules::Decision& decision,
                      const hints::Hasher& hasher) const;
 
+    TuningId id;
     std::shared_ptr<const Setup> setup;
     const config::Settings& settings;
     // proxy.origin as in a Host field.

@@ -2,13 +2,24 @@
 
 namespace portico::proxy {
 
+RamCache::Entry* RamCache::entry_of(Key key) const noexcept {
+    return entries_.find(key.hash.value,
+                         [&](const Entry& entry) { return entry.record->key.text == key.text; });
+}
+
 const Record* RamCache::find(Key key) {
-    const auto found = entries_.find(key);
-    if (found == entries_.end()) return nullptr;
-    Entry& entry = found->second;
+    Entry* entry = entry_of(key);
+    if (entry == nullptr) return nullptr;
+    note_use(*entry);
+    return entry->record.get();
+}
+
+void RamCache::note_use(Entry& entry) noexcept {
+    // Moving writes to two other entries, and one in the newest quarter is in no danger.
+    if (moves_ - entry.moved_at < entries_.size() / 4) return;
     entry.unlink();
     by_use_.push_back(entry);
-    return entry.record.get();
+    entry.moved_at = ++moves_;
 }
 
 bool RamCache::has_room_within_burst(std::size_t memory) const {
@@ -29,9 +40,11 @@ bool RamCache::admit(RecordRef record) {
         ++refusals_;
         return false;
     }
-    for (; limits_.size - used_ < memory; ++evictions_) remove(by_use_.front().record->key);
+    for (; limits_.size - used_ < memory; ++evictions_) evict(by_use_.front());
 
-    Entry& entry = entries_[key];
+    Entry& entry = *new Entry;
+    entries_.insert(key.hash.value, entry);
+    entry.moved_at = ++moves_;
     entry.record = std::move(record);
     entry.memory = memory;
     by_use_.push_back(entry);
@@ -40,26 +53,25 @@ bool RamCache::admit(RecordRef record) {
 }
 
 void RamCache::remove(Key key) {
-    const auto found = entries_.find(key);
-    if (found == entries_.end()) return;
-    used_ -= found->second.memory;
-    entries_.erase(found);
+    if (Entry* entry = entry_of(key)) evict(*entry);
+}
+
+void RamCache::evict(Entry& entry) noexcept {
+    used_ -= entry.memory;
+    entries_.erase(entry.record->key.hash.value, entry);
+    delete &entry;
 }
 
 bool RamCache::sweep(const Purge& purge, Cursor& cursor) {
     constexpr std::size_t buckets_per_step = 1024;
     // A table that has grown has moved its entries.
-    if (std::exchange(cursor.buckets, entries_.bucket_count()) != entries_.bucket_count()) cursor.bucket = 0;
-
-    PoolVector<RecordRef> covered;
-    for (const auto end = std::min(cursor.bucket + buckets_per_step, cursor.buckets); cursor.bucket < end;
-         ++cursor.bucket) {
-        for (auto each = entries_.begin(cursor.bucket); each != entries_.end(cursor.bucket); ++each) {
-            if (purge.covers(each->first.text)) covered.push_back(each->second.record);
-        }
+    if (std::exchange(cursor.buckets, entries_.slot_count()) != entries_.slot_count()) cursor.bucket = 0;
+    const std::size_t end = std::min(cursor.bucket + buckets_per_step, cursor.buckets);
+    for (Entry* entry : entries_.at_home_in(std::exchange(cursor.bucket, end), end)) {
+        if (!purge.covers(entry->record->key.text)) continue;
+        evict(*entry);
+        ++cursor.removed;
     }
-    for (const RecordRef& record : covered) remove(record->key);
-    cursor.removed += covered.size();
     return cursor.bucket < cursor.buckets;
 }
 

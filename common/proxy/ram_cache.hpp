@@ -5,9 +5,11 @@
 #include <cstdint>
 
 #include "portico/base/list.hpp"
+#include "portico/base/pointer_table.hpp"
 #include "portico/metrics/report.hpp"
 #include "portico/proxy/purge.hpp"
 #include "portico/proxy/record.hpp"
+#include "shortcut.hpp"
 
 namespace portico::proxy {
 
@@ -24,10 +26,24 @@ class RamCache : Pinned {
         std::uint64_t removed = 0;
     };
 
+    struct Entry : ListHook<>, Pooled {
+        // The count of moves when it last went to the end of the list.
+        std::uint64_t moved_at = 0;
+        Shortcut shortcut;
+        RecordRef record;
+        std::size_t memory = 0;
+    };
+
     explicit RamCache(Limits limits) : limits_(limits) {}
+    ~RamCache() { by_use_.clear_and_dispose(std::default_delete<Entry>()); }
 
     // Counts as a use.
     const Record* find(Key key);
+
+    // The steps of find(), for those who take them for several keys at once. A guess is by the hash alone.
+    void prefetch(hints::KeyHash hash) const noexcept { entries_.prefetch_slot(hash.value); }
+    Entry* guess(hints::KeyHash hash) const noexcept { return entries_.guess(hash.value); }
+    void note_use(Entry& entry) noexcept;
     // Any earlier record under its key goes, also if this one is not admitted.
     bool admit(RecordRef record);
     void remove(Key key);
@@ -38,17 +54,16 @@ class RamCache : Pinned {
     void report(metrics::Report& report) const;
 
   private:
-    struct Entry : ListHook<> {
-        RecordRef record;
-        std::size_t memory = 0;
-    };
+    Entry* entry_of(Key key) const noexcept;
+    void evict(Entry& entry) noexcept;
 
     bool has_room_within_burst(std::size_t memory) const;
 
     Limits limits_;
-    KeyMap<Entry> entries_;
+    PointerTable<Entry> entries_;
     // The least recently used is first.
     List<Entry> by_use_;
+    std::uint64_t moves_ = 0;
     std::uint64_t used_ = 0;
     std::uint64_t evictions_ = 0;
     std::uint64_t refusals_ = 0;

@@ -15,11 +15,13 @@ constexpr std::size_t body_identity_size = 24;
 }  // namespace
 
 std::size_t Record::memory() const noexcept {
-    constexpr std::size_t table_entry = 128;
+    constexpr std::size_t table_entry = 224;
+    constexpr std::size_t own_fields = 160;
     constexpr std::size_t chain_link = 64;
     std::size_t total =
         sizeof(Record) + table_entry + key.text.capacity() + variant.size() + head.fields.memory();
-    if (head.raw.block) total += head.raw.block->capacity;
+    // A second head is kept ready to send.
+    if (head.raw.block) total += head.raw.block->capacity + head.raw.bytes.size() + own_fields;
     for (const io::Slice& slice : body) total += chain_link + slice.block->capacity;
     return total;
 }

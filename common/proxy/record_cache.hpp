@@ -59,11 +59,13 @@ class RecordCache : Pinned {
     }
     bool tier_may_hold(Key key) const { return tier_.may_hold(key) && !hidden(key); }
     Source tier_source() const { return tier_.source(); }
+    bool hidden(Key key) const;
+    RamCache& ram() noexcept { return ram_; }
+    void prefetch_hint(hints::KeyHash hash) const { tier_.prefetch(hash); }
     PushQueue& pushes() noexcept { return pushes_; }
     void report(metrics::Report& report) const;
 
   private:
-    bool hidden(Key key) const;
     // Whether a record goes into RAM without a node's say.
     bool admits_any() const { return !hot_only_ || tier_.capacity() == 0; }
     void supersede_loads(Key key);

@@ -13,7 +13,7 @@ bool sends_origin_name(const config::Settings& settings, const Target& target) {
     if (settings.upstream.host_header != config::HostHeader::automatic) {
         return settings.upstream.host_header == config::HostHeader::origin;
     }
-    return io::IpAddress::parse(target.url.host()) && !io::IpAddress::parse(target.origin->host);
+    return !io::IpAddress::parse(target.origin->host) && io::IpAddress::parse(target.url.host());
 }
 
 // OPTIONS with "*", or with a URL that ends at its authority (RFC 9112, 3.2.4).

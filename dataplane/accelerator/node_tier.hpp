@@ -37,6 +37,7 @@ class NodeTier final : public proxy::Tier, Pinned {
 
     proxy::Source source() const override { return proxy::Source::splice; }
     std::uint64_t capacity() const override { return nodes_.capacity(); }
+    void prefetch(hints::KeyHash hash) const override { around_.hints.prefetch(hash, nodes_.up()); }
     bool may_hold(proxy::Key key) const override { return !hinted(key.hash).empty(); }
     bool wants_stored_again(proxy::Key key) const override;
     bool lives_at(const io::Endpoint& endpoint) const override;

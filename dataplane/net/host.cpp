@@ -1,8 +1,10 @@
 #include "dataplane/net/host.hpp"
 
+#include <boost/container/static_vector.hpp>
+
 #include "dataplane/net/checksum.hpp"
-#include "dataplane/net/segment_head.hpp"
 #include "dataplane/net/icmp.hpp"
+#include "dataplane/net/segment_head.hpp"
 
 namespace portico::net {
 namespace {
@@ -41,6 +43,17 @@ std::optional<tcp::Path> Host::path_to(const io::IpAddress& remote) const {
 bool Host::is_neighbor(const io::IpAddress& address) const {
     const std::optional<NextHop> hop = routes_.find(address);
     return hop && hop->address == address;
+}
+
+[[gnu::flatten]] void Host::prefetch(std::span<const std::string_view> frames) const noexcept {
+    if (!tcp_.gains_from_prefetch()) return;
+    boost::container::static_vector<tcp::FlowKey, tcp::FlowTable::max_prefetched> flows;
+    for (const std::string_view frame : frames.first(std::min(frames.size(), flows.capacity()))) {
+        const auto packet = IpPacket::parse(frame.substr(std::min(frame.size(), EthernetHeader::size)));
+        if (packet && packet->payload.size() >= tcp::min_header_size)
+            flows.push_back(packet->incoming_flow());
+    }
+    tcp_.prefetch({flows.data(), flows.size()});
 }
 
 void Host::receive(std::size_t interface, const IncomingFrame& frame) {
@@ -118,6 +131,23 @@ bool Host::send(const tcp::FlowKey& flow, const tcp::Header& header, const tcp::
         return send_segment(*hop, flow, header, payload, segment_size);
     ++counters_.drops.no_route;
     return true;
+}
+
+std::size_t Host::send_run(const tcp::FlowKey& flow, tcp::Header header, tcp::Payload payload,
+                           std::uint16_t segment_size) {
+    const std::optional<NextHop> hop = routes_.find(flow.remote);
+    const Mac* mac = hop ? neighbors_.find(*hop) : nullptr;
+    if (mac == nullptr) return Network::send_run(flow, header, payload, segment_size);
+
+    const Interface& interface = interfaces_[hop->interface];
+    SegmentHead head(flow, header, segment_size);
+    EthernetHeader{*mac, interface.mac, ether_type_for(flow.local)}.write(head.data());
+    const std::size_t total = payload.size();
+    while (!payload.empty() && interface.link->transmit({head.view(), payload.first(segment_size), true})) {
+        payload.skip(segment_size);
+        head.set_seq(header.seq = header.seq + segment_size);
+    }
+    return total - payload.size();
 }
 
 bool Host::relay(const tcp::FlowKey& flow, const tcp::Header& header, const io::IpAddress& neighbor) {

@@ -34,6 +34,8 @@ class Host final : tcp::Network, Pinned {
     std::optional<tcp::Path> path_to(const io::IpAddress& remote) const override;
 
     void announce() { neighbors_.announce(); }
+    // For frames that are about to be received. It only saves time.
+    void prefetch(std::span<const std::string_view> frames) const noexcept;
     void receive(std::size_t interface, const IncomingFrame& frame);
 
     const Counters& counters() const noexcept { return counters_; }
@@ -44,6 +46,8 @@ class Host final : tcp::Network, Pinned {
     bool returns_here(const tcp::FlowKey& flow) const override { return steering_.core_of(flow) == core_; }
     bool send(const tcp::FlowKey& flow, const tcp::Header& header, const tcp::Payload& payload,
               std::uint16_t segment_size) override;
+    std::size_t send_run(const tcp::FlowKey& flow, tcp::Header header, tcp::Payload payload,
+                         std::uint16_t segment_size) override;
     bool is_neighbor(const io::IpAddress& address) const override;
     bool relay(const tcp::FlowKey& flow, const tcp::Header& header, const io::IpAddress& neighbor) override;
     bool send_segment(const NextHop& hop, const tcp::FlowKey& flow, const tcp::Header& header,

@@ -62,6 +62,8 @@ struct PortCounters {
 class Queue final : public net::Link, Pinned {
   public:
     static constexpr std::size_t burst_size = 64;
+    // With those from other cores.
+    static constexpr std::size_t max_received = 2 * burst_size;
     // A device that takes nothing for this long is down or refuses the first frame, and what waits is
     // dropped.
     static constexpr Duration patience = 100ms;
@@ -110,7 +112,7 @@ class Queue final : public net::Link, Pinned {
     const net::Steering& steering_;
     PortCounters& counters_;
 
-    std::array<rte_mbuf*, 2 * burst_size> received_{};
+    std::array<rte_mbuf*, max_received> received_{};
     // Read while going to sleep, and not yet handed on.
     std::size_t early_ = 0;
     std::vector<std::vector<rte_mbuf*>> steered_;

@@ -10,6 +10,14 @@
 
 namespace portico::port {
 
+namespace {
+
+std::string_view bytes_of(const rte_mbuf* frame) {
+    return {rte_pktmbuf_mtod(frame, const char*), frame->data_len};
+}
+
+}  // namespace
+
 Worker::Worker(Shared& shared, std::size_t index)
     : shared_(shared),
       index_(index),
@@ -57,10 +65,12 @@ bool Worker::poll() {
     if (shared_.stopping.load(std::memory_order_relaxed)) driver_.stop();
     bool any = sending_;
     for (std::size_t port = 0; port < queues_.size(); ++port) {
-        for (std::size_t taken = 0; taken < tcp::Stack::flush_budget; taken += Queue::burst_size) {
+        for (std::size_t taken = 0; taken < reading_budget_;) {
             const Queue::Burst burst = queues_[port]->receive();
+            if (burst.handled == 0) break;
+            taken += burst.handled;
             deliver(port, burst.own);
-            any |= burst.handled > 0;
+            any = true;
             // Some drivers never give a whole burst.
             if (burst.handled < Queue::burst_size / 2) break;
         }
@@ -71,6 +81,10 @@ bool Worker::poll() {
 
 void Worker::deliver(std::size_t port, std::span<rte_mbuf*> frames) {
     const Device& device = queues_[port]->device();
+    std::array<std::string_view, Queue::max_received> bytes;
+    std::ranges::transform(frames, bytes.begin(), bytes_of);
+    host_.prefetch(std::span(bytes).first(frames.size()));
+
     const rte_mempool* pool = nullptr;
     bool plenty = false;
     for (rte_mbuf* mbuf : frames) {
@@ -80,7 +94,7 @@ void Worker::deliver(std::size_t port, std::span<rte_mbuf*> frames) {
             plenty = rte_mempool_get_ops(pool->ops_index)->get_count(pool) > device.low_water();
         }
         net::IncomingFrame frame{
-            {{rte_pktmbuf_mtod(mbuf, const char*), mbuf->data_len}},
+            {bytes_of(mbuf)},
             device.verifies_checksums() &&
                 (mbuf->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_GOOD};
         if (mbuf->nb_segs > 1) {
@@ -102,7 +116,10 @@ void Worker::flush() {
     const std::uint64_t before = counters_.frames_out;
     host_.tcp().flush();
     for (const auto& queue : queues_) queue->flush(driver_.loop().now());
-    const bool sent = counters_.frames_out != before;
+    const std::uint64_t count = counters_.frames_out - before;
+    // Short turns keep their work in the processor's caches. But the ACKs of a long one must all be read.
+    reading_budget_ = std::clamp<std::size_t>(count / 2, Queue::burst_size, tcp::Stack::flush_budget);
+    const bool sent = count > 0;
     sending_ = sent && host_.tcp().has_output();
     if (sent) last_traffic_ = driver_.loop().now();
 }

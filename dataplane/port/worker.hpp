@@ -59,6 +59,8 @@ class Worker final : public Core, io::EventSource, Pinned {
     // Received mbufs that chains refer to.
     std::size_t adopted_ = 0;
     Instant last_traffic_;
+    // Frames from each port in the next turn.
+    std::size_t reading_budget_ = Queue::burst_size;
     // Whether the last flush sent something and left more.
     bool sending_ = false;
     std::vector<std::unique_ptr<Queue>> queues_;

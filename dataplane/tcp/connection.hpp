@@ -110,6 +110,7 @@ class Connection final : public Flow,
     // In connection_output.cpp.
     Header make_header() const noexcept;
     bool transmit(const Header& header, const Payload& payload = {}, std::uint16_t segment_size = 0);
+    void note_ack_sent(const Header& header) noexcept;
     bool send_syn();
     bool send_data();
     bool send_burst(const Burst& burst, Header& header, std::uint16_t segment_size);

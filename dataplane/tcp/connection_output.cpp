@@ -39,10 +39,14 @@ Header Connection::make_header() const noexcept {
 
 bool Connection::transmit(const Header& header, const Payload& payload, std::uint16_t segment_size) {
     if (!stack_.send(key(), header, payload, segment_size)) return false;
+    note_ack_sent(header);
+    return true;
+}
+
+void Connection::note_ack_sent(const Header& header) noexcept {
     receiver_.on_ack_sent(header);
     ack_due_ = false;
     ack_at_ = never;
-    return true;
 }
 
 bool Connection::send_syn() {
@@ -84,6 +88,13 @@ bool Connection::send_burst(const Burst& burst, Header& header, std::uint16_t se
     const std::uint32_t step = offloads ? offload_size_ / segment_size * segment_size : segment_size;
     Payload rest = sender_.payload_of(burst);
     Burst sent{burst.seq};
+    if (!offloads && burst.length > 2U * segment_size) {
+        header.seq = burst.seq;
+        const Payload all_but_last = rest.first((rest.size() - 1) / segment_size * segment_size);
+        sent.length = static_cast<std::uint32_t>(stack_.send_run(key(), header, all_but_last, segment_size));
+        if (sent.length > 0) note_ack_sent(header);
+        rest.skip(sent.length);
+    }
     bool complete = false;
     while (!complete) {
         const Payload part = rest.first(step);

@@ -7,6 +7,7 @@
 
 #include "dataplane/tcp/network.hpp"
 #include "dataplane/tcp/secrets.hpp"
+#include "portico/base/pointer_table.hpp"
 
 namespace portico::tcp {
 
@@ -30,33 +31,30 @@ class Flow {
     FlowKey key_;
 };
 
-// Open addressing with a secret hash. A look-up touches one cache line and then the flow itself. The table
-// grows with use, which rte_hash cannot, and its users bound the number of flows.
+// Flows by a secret hash of their keys.
 class FlowTable {
   public:
     explicit FlowTable(const SecretKey& key);
 
-    Flow* find(const FlowKey& key) const noexcept;
+    Flow* find(const FlowKey& key) const noexcept {
+        return table_.find(hash_of(key), [&](const Flow& flow) { return flow.key() == key; });
+    }
     // Its key must be absent.
-    void insert(Flow& flow);
-    void erase(Flow& flow) noexcept;
+    void insert(Flow& flow) { table_.insert(hash_of(flow.key()), flow); }
+    void erase(Flow& flow) noexcept { table_.erase(hash_of(flow.key()), flow); }
 
-    std::size_t size() const noexcept { return size_; }
-    std::vector<Flow*> all() const;
+    static constexpr std::size_t max_prefetched = 64;
+    // Starts loading the first `size` bytes of each flow, so that the waits for memory overlap.
+    void prefetch_flows(std::span<const FlowKey> keys, std::size_t size) const noexcept;
+
+    std::size_t size() const noexcept { return table_.size(); }
+    std::vector<Flow*> all() const { return table_.at_home_in(0, table_.slot_count()); }
 
   private:
-    struct Slot {
-        std::uint64_t hash = 0;
-        Flow* flow = nullptr;
-    };
-
     std::uint64_t hash_of(const FlowKey& key) const noexcept;
-    std::size_t wrap(std::uint64_t index) const noexcept { return index & (slots_.size() - 1); }
-    void place(const Slot& slot) noexcept;
 
     std::array<std::uint64_t, 6> salts_{};
-    std::vector<Slot> slots_;
-    std::size_t size_ = 0;
+    PointerTable<Flow> table_;
 };
 
 }  // namespace portico::tcp

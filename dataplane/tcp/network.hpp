@@ -30,6 +30,17 @@ class Network {
     virtual bool send(const FlowKey& flow, const Header& header, const Payload& payload,
                       std::uint16_t segment_size) = 0;
 
+    // Sends whole segments that differ only in their position, and gives the bytes that there was room for.
+    virtual std::size_t send_run(const FlowKey& flow, Header header, Payload payload,
+                                 std::uint16_t segment_size) {
+        const std::size_t total = payload.size();
+        while (!payload.empty() && send(flow, header, payload.first(segment_size), segment_size)) {
+            payload.skip(segment_size);
+            header.seq = header.seq + segment_size;
+        }
+        return total - payload.size();
+    }
+
     // Whether the host is on one of our links, with no router in between.
     virtual bool is_neighbor(const io::IpAddress& /*address*/) const { return false; }
     // Sends a neighbour a segment in the name of the flow's peer. False as for send().

@@ -102,6 +102,14 @@ bool Stack::send(const FlowKey& flow, const Header& header, const Payload& paylo
     return true;
 }
 
+std::size_t Stack::send_run(const FlowKey& flow, const Header& header, const Payload& payload,
+                            std::uint16_t segment_size) {
+    const std::size_t sent = network_.send_run(flow, header, payload, segment_size);
+    counters_.segments_out += sent / segment_size;
+    counters_.bytes_out += sent;
+    return sent;
+}
+
 // RFC 9293, 3.10.7.1.
 void Stack::send_reset_for(const Segment& segment) {
     if (segment.header.has(flag::rst)) return;

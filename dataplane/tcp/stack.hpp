@@ -29,6 +29,12 @@ class Stack final : public io::Dialer, Pinned {
     void stop_listening(const io::Endpoint& local);
     io::StreamPtr dial(const io::Endpoint& remote) override;
 
+    // With few flows, all are in the processor's caches anyway.
+    bool gains_from_prefetch() const noexcept { return flows_.size() > 128; }
+    // For the segments that are about to be received; at most FlowTable::max_prefetched.
+    void prefetch(std::span<const FlowKey> flows) const noexcept {
+        flows_.prefetch_flows(flows, sizeof(Connection));
+    }
     void receive(const Segment& segment);
     void on_path_error(const PathError& error);
     // Call it after the loop has run.
@@ -54,6 +60,8 @@ class Stack final : public io::Dialer, Pinned {
     Timestamp timestamp_for(const FlowKey& flow) const noexcept;
     bool send(const FlowKey& flow, const Header& header, const Payload& payload = {},
               std::uint16_t segment_size = 0);
+    std::size_t send_run(const FlowKey& flow, const Header& header, const Payload& payload,
+                         std::uint16_t segment_size);
     void send_reset_for(const Segment& segment);
     bool choose_port(FlowKey& flow);
     bool is_full() const noexcept { return connections_ >= settings_.max_connections; }

@@ -15,6 +15,8 @@ using Age = std::chrono::milliseconds;
 
 // When a response arrived, and its age at that moment.
 struct Arrival {
+    Age age_at(WallTime now) const noexcept;
+
     WallTime time;
     Age age{};
 };
@@ -31,7 +33,7 @@ struct Terms {
     Arrival arrival;
     bool successful = false;
 
-    Age age(WallTime now) const noexcept;
+    Age age(WallTime now) const noexcept { return arrival.age_at(now); }
     Seconds lifetime(const Policy& policy) const noexcept;
     // Whether it may be stored for, and given to, a request with Authorization (RFC 9111, 3.5).
     bool shareable_despite_authorization() const noexcept;

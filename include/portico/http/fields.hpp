@@ -99,6 +99,7 @@ std::string_view next_element(std::string_view& list) noexcept;
 
 class Fields {
   public:
+    void reserve(std::size_t count) { fields_.reserve(count); }
     void add(std::string_view name, std::string_view value);
     // After the last add(). A field that Connection lists is from then on found only by iterating, so that
     // no decision rests on a field that the next hop will not see.

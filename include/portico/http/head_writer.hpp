@@ -18,11 +18,11 @@ class HeadWriter {
 
     // Each part is text or a number.
     template <typename... Parts>
-    void text(const Parts&... parts) {
+    [[gnu::always_inline]] void text(const Parts&... parts) {
         (append(parts), ...);
     }
     template <typename... Parts>
-    void field(std::string_view name, const Parts&... value) {
+    [[gnu::always_inline]] void field(std::string_view name, const Parts&... value) {
         text(name, ": ", value..., "\r\n");
     }
     void status_line(unsigned status, std::string_view reason) {
@@ -37,9 +37,11 @@ class HeadWriter {
     io::Chain finish();
 
   private:
-    void append(std::string_view part) {
+    // Inlined, a constant text becomes a few stores.
+    [[gnu::always_inline]] void append(std::string_view part) {
         if (part.size() > memory_.space.size() - used_) grow(part.size());
-        used_ += part.copy(memory_.space.data() + used_, part.size());
+        if (!part.empty()) std::memcpy(memory_.space.data() + used_, part.data(), part.size());
+        used_ += part.size();
     }
     void append(std::unsigned_integral auto number) { append_number(number); }
     void append_number(std::uint64_t number);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <array>
+#include <bit>
 #include <compare>
 #include <cstdint>
 #include <cstring>
@@ -21,10 +22,10 @@ class IpAddress {
     constexpr IpAddress() = default;
     constexpr explicit IpAddress(const Bytes& bytes) : bytes_(bytes) {}
     static constexpr IpAddress v4(std::uint32_t host_order) {
-        IpAddress address;
-        for (int i = 0; i < 4; ++i)
-            address.bytes_[12 + i] = static_cast<std::uint8_t>(host_order >> (24 - 8 * i));
-        return address;
+        // Whole words: a load of bytes that were just stored one by one would stall.
+        static_assert(std::endian::native == std::endian::little);
+        return IpAddress(std::bit_cast<Bytes>(std::array<std::uint64_t, 2>{
+            0, std::uint64_t{__builtin_bswap32(host_order)} << 32 | 0xffff0000}));
     }
     static std::optional<IpAddress> parse(std::string_view text);
 

@@ -118,4 +118,40 @@ class Chain {
     std::size_t size_ = 0;
 };
 
+inline void Chain::link(Node* node) noexcept {
+    (tail_ != nullptr ? tail_->next : head_) = node;
+    tail_ = node;
+    size_ += node->bytes.size();
+}
+
+inline Chain::Node* Chain::unlink_front() noexcept {
+    Node* node = head_;
+    head_ = std::exchange(node->next, nullptr);
+    if (head_ == nullptr) tail_ = nullptr;
+    size_ -= node->bytes.size();
+    return node;
+}
+
+inline void Chain::append(Slice slice) {
+    if (slice.bytes.empty()) return;
+    if (tail_ != nullptr && tail_->block == slice.block &&
+        tail_->bytes.data() + tail_->bytes.size() == slice.bytes.data()) {
+        tail_->bytes = {tail_->bytes.data(), tail_->bytes.size() + slice.bytes.size()};
+        size_ += slice.bytes.size();
+        return;
+    }
+    link(new Node{std::move(slice)});
+}
+
+inline void Chain::append(Chain&& other) {
+    if (other.head_ == nullptr) return;
+    (tail_ != nullptr ? tail_->next : head_) = std::exchange(other.head_, nullptr);
+    tail_ = std::exchange(other.tail_, nullptr);
+    size_ += std::exchange(other.size_, 0);
+}
+
+inline void Chain::clear() noexcept {
+    while (head_ != nullptr) delete unlink_front();
+}
+
 }  // namespace portico::io

@@ -25,7 +25,7 @@ class Waker : public ListHook<ReadyTag>, public ListHook<TimerTag>, Pinned {
     // Queues one run, however often it is called before that run.
     void wake() noexcept;
     // Replaces the earlier time; `never` cancels. Fires within a millisecond after `when`, never before.
-    // Moving the time later costs one store.
+    // Moving the time later, or cancelling, costs one store.
     void wake_at(Instant when) noexcept;
     Loop& loop() const noexcept { return loop_; }
 
@@ -39,6 +39,8 @@ class Waker : public ListHook<ReadyTag>, public ListHook<TimerTag>, Pinned {
 
     Loop& loop_;
     Instant deadline_ = never;
+    // The time that chose its slot in the wheel.
+    Instant filed_for_ = never;
 };
 
 class Loop : Pinned {
@@ -89,9 +91,8 @@ inline void Waker::wake() noexcept {
 }
 
 inline void Waker::wake_at(Instant when) noexcept {
-    const bool filed_early_enough = ListHook<TimerTag>::is_linked() && when >= deadline_ && when != never;
     deadline_ = when;
-    if (!filed_early_enough) loop_.file(*this);
+    if (when < (ListHook<TimerTag>::is_linked() ? filed_for_ : never)) loop_.file(*this);
 }
 
 }  // namespace portico::io

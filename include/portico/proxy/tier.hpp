@@ -25,6 +25,8 @@ class Tier {
     // The room that one object can count on; 0 while nothing can be stored.
     virtual std::uint64_t capacity() const = 0;
 
+    // may_hold() is likely to follow.
+    virtual void prefetch(hints::KeyHash /*hash*/) const {}
     virtual bool may_hold(Key key) const = 0;
     // For a record that was just loaded: the tier is about to lose it, and could keep it elsewhere.
     virtual bool wants_stored_again(Key /*key*/) const { return false; }
