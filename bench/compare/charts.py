@@ -15,7 +15,8 @@ from .servers import PORTICO
 
 # The file's name, the cases, their figure, and what it means.
 CHARTS = [("veth", Kind.WRK, "rate", "Requests per second on veth, one core; more is better"),
-          ("latency", Kind.LATENCY, "p99_us", "p99 in µs on veth, each at half of its own full rate; less is better"),
+          ("latency", Kind.LATENCY, "p99_us",
+           "p99 in µs on veth, each at half of its own full rate; less is better"),
           ("mix", Kind.MIX, "cpu_us", "CPU µs per request on veth, in all processes; less is better")]
 
 
@@ -29,7 +30,8 @@ def draw_chart(path: Path, title: str, results: Results, cases: Sequence[Case], 
         axes = chart.add_subplot(rows, columns, place, title=case.title, xticks=[], frame_on=False)
         whiskers = [[median(values) - min(values) for values in series],
                     [max(values) - median(values) for values in series]]
-        bars = axes.barh(case.contenders, [median(values) for values in series], xerr=whiskers, ecolor="#444444",
+        bars = axes.barh(case.contenders, [median(values) for values in series], xerr=whiskers,
+                         ecolor="#444444",
                          color=["#1f6fb4" if name == PORTICO else "#b8b8b8" for name in case.contenders])
         axes.bar_label(bars, [number(median(values)) for values in series], padding=4)
         axes.tick_params(left=False)

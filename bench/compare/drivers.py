@@ -1,18 +1,20 @@
 """Each takes one sample of one kind of case, and refuses it if it does not measure what it claims to."""
 
 import json
-from collections.abc import Callable
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
 from lab.bench import PROGRAM, Report, Serving, load
-from lab.portico import BUILD, HOST_ADDRESS, PROXY_ADDRESS, PROXY_PORT, Proxy
+from lab.portico import BUILD, HOST_ADDRESS, ORIGIN_PORT, PROXY_ADDRESS, PROXY_PORT, Proxy
 from lab.process import Argument, LabError, run
 from lab.wrk import get, wrk
 
 from .cases import Case, Kind
 from .meter import Figures, Meter
 from .servers import BARE_FRAMES, ON_VETH, memif, on_memif
-from .setup import ORIGIN, Setup
+from .setup import ORIGIN, Running, Setup
 
 TARGET = f"{PROXY_ADDRESS}:{PROXY_PORT}"
 # One address has too few ports for many more connections to one target.
@@ -43,7 +45,9 @@ def by_wrk(trial: Trial) -> Figures:
     case = trial.case
     path = f"/{'uncacheable' if case.uncacheable_percent else 'objects'}/{case.size}/0"
     first_requests = 3
-    with Serving("origin", ORIGIN, log=trial.setup.folder / "origin.log", cpu=trial.load_cpu) as origin:
+    # The host gets its address only with the server.
+    with Serving("origin", f"0.0.0.0:{ORIGIN_PORT}", log=trial.setup.folder / "origin.log",
+                 cpu=trial.load_cpu) as origin:
         with ON_VETH[trial.contender](trial.setup) as running:
             trial.describe(running.description)
             if {get(Proxy.url + path) for _ in range(first_requests - 1)} != {get(f"http://{ORIGIN}{path}")}:
@@ -69,20 +73,32 @@ def offer(trial: Trial, meter: Meter, connections: int, *arguments: Argument) ->
                   "--warm-up", "500ms", "--duration", f"{trial.seconds}.2s", cpu=trial.load_cpu,
                   on_second=lambda second: second in (0, trial.seconds) and meter.read())
     check_share_forwarded(case, report["origin_requests"], report["requests"], connections)
-    return meter.figures(report["requests_per_second"]) | {"generator_busy_percent": 100 * report["busy"]}, report
+    figures = meter.figures(report["requests_per_second"])
+    return figures | {"generator_busy_percent": 100 * report["busy"]}, report
+
+
+@contextmanager
+def awaiting_origin(trial: Trial, setup: Setup) -> Iterator[Running]:
+    with ExitStack() as stack:
+        # Squid takes an origin for dead if nothing listens there as it starts.
+        with socket.create_server(("", ORIGIN_PORT)):
+            running = stack.enter_context(ON_VETH[trial.contender](setup))
+        trial.describe(running.description)
+        yield running
 
 
 def at_half_load(trial: Trial) -> Figures:
-    with ON_VETH[trial.contender](trial.setup) as running:
-        trial.describe(running.description)
+    with awaiting_origin(trial, trial.setup) as running:
+        # Asking for the counters would start a program on the server's CPU.
+        running = replace(running, stats=None)
         full, _ = offer(replace(trial, seconds=1), Meter(running), trial.connections, TARGET)
-        half, report = offer(trial, Meter(running), trial.connections, TARGET, "--rate", int(full["rate"] / 2))
+        half, report = offer(trial, Meter(running), trial.connections, TARGET, "--rate",
+                             int(full["rate"] / 2))
     return half | {f"{point}_us": report["latency_microseconds"][point] for point in ("p50", "p99")}
 
 
 def by_mix(trial: Trial) -> Figures:
-    with ON_VETH[trial.contender](replace(trial.setup, memory_mib=16, store_mib=1024)) as running:
-        trial.describe(running.description)
+    with awaiting_origin(trial, replace(trial.setup, memory_mib=16, store_mib=1024)) as running:
         figures, report = offer(trial, Meter(running), trial.connections, TARGET)
     return figures | {"hit_percent": 100 - 100 * report["origin_requests"] / report["requests"]}
 
@@ -130,8 +146,10 @@ def over_memif(trial: Trial) -> Figures:
 
 
 def micro(trial: Trial) -> Figures:
-    output = run(BUILD / "bench/micro/portico-micro-bench", "--benchmark_format=json", "--benchmark_min_time=1",
-                 f"--benchmark_filter={trial.case.name}_{trial.contender.lower()}", cpu=trial.setup.cpu).stdout
+    output = run(BUILD / "bench/micro/portico-micro-bench", "--benchmark_format=json",
+                 "--benchmark_min_time=1",
+                 f"--benchmark_filter={trial.case.name}_{trial.contender.lower()}",
+                 cpu=trial.setup.cpu).stdout
     [result] = json.loads(output)["benchmarks"]
     if result.get("error_occurred"):
         raise LabError(result["error_message"])

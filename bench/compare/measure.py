@@ -64,5 +64,6 @@ def measure(cases: Sequence[Case], method: Method, scratch: Path) -> Results:
             shutil.rmtree(setup.folder)
             for name, value in figures.items():
                 results.samples[case.name, contender, name].append(value)
-            print(f"{where}:", *(f"{name} {number(value)}" for name, value in figures.items()), file=sys.stderr)
+            print(f"{where}:", *(f"{name} {number(value)}" for name, value in figures.items()),
+                  file=sys.stderr)
     return results

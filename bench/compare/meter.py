@@ -46,7 +46,7 @@ class Meter:
         for name, seconds in last.cpu_seconds.items():
             figures[f"{name}_us"] = 1e6 * (seconds - first.cpu_seconds[name]) / requests
         if first.stats and last.stats:
-            busy = last.stats["dataplane"]["busy_microseconds"] - first.stats["dataplane"]["busy_microseconds"]
+            before, after = (stats["dataplane"]["busy_microseconds"] for stats in (first.stats, last.stats))
             served = sum(last.stats["requests"].values()) - sum(first.stats["requests"].values())
-            figures["busy_cycles"] = busy * cycles_per_microsecond() / max(served, 1)
+            figures["busy_cycles"] = (after - before) * cycles_per_microsecond() / max(served, 1)
         return figures

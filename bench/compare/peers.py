@@ -70,7 +70,8 @@ def haproxy(setup: Setup) -> Iterator[Running]:
 @contextmanager
 def nginx(setup: Setup) -> Iterator[Running]:
     with serving(setup, f"{version_of('nginx', '-v')}, one worker, files in the page cache", "nginx", "-p",
-                 setup.folder, "-c", write_config("nginx.conf", setup), "-e", "stderr", processes=4) as running:
+                 setup.folder, "-c", write_config("nginx.conf",
+                                                  setup), "-e", "stderr", processes=4) as running:
         # The last is the cache's loader, which soon ends.
         yield Running(running.description, {"cpu": running.pids["cpu"][:-1]})
 
@@ -100,7 +101,8 @@ def traffic_server(setup: Setup) -> Iterator[Running]:
 def squid(setup: Setup) -> Iterator[Running]:
     with behind_bridge() as (_, namespace), ExitStack() as stack:
         with namespace.entered():
-            process = stack.enter_context(run_squid(setup.folder, setup.cpu, setup.memory_mib, setup.store_mib))
+            process = stack.enter_context(run_squid(setup.folder, setup.cpu, setup.memory_mib,
+                                                    setup.store_mib))
         yield Running(f"{squid_version()}, one process, with a rock store in the mix", {"cpu": [process.pid]})
 
 

@@ -9,7 +9,7 @@ from lab.report import figure, machine, number, table
 from .cases import Case, Kind
 from .measure import Method, Results
 from .servers import PORTICO
-from .targets import measured
+from .targets import measured, to
 
 HEADINGS = {Kind.WRK: "veth, driven by wrk", Kind.LATENCY: "veth, each at half of its own full rate",
             Kind.MIX: "veth, the papers' mix", Kind.MEMIF: "memif", Kind.SCALE: "memif, 1 KB hits",
@@ -23,7 +23,8 @@ LATENCY_COLUMNS = {"p50_us": "p50 µs", "p99_us": "p99 µs"}
 
 def targets_table(results: Results) -> list[list[str]]:
     return [["Path", "Case", "Target", "Measured", "Met"],
-            *([target.path, target.title, f"{'≤' if target.is_upper else '≥'} {target.bound:g}", f"{value:.2f}",
+            *([target.path, target.title, f"{'≤' if target.is_upper else '≥'} {target.bound:g}",
+               f"{value:.2f}",
                "yes" if target.is_met_by(value) else "**no**"] for target, value in measured(results))]
 
 
@@ -35,9 +36,11 @@ def kind_table(results: Results, cases: Sequence[Case]) -> list[list[str]]:
     rows[0] += columns.values()
     for case in cases:
         for name in case.contenders:
-            compared = name != PORTICO and PORTICO in case.contenders and kind not in (Kind.LATENCY, Kind.MEMIF)
-            ratio = f"{results.median(case.name, PORTICO) / results.median(case.name, name):.2f}" if compared else ""
-            row = [case.title if name == case.contenders[0] else "", name, figure(results.of(case.name, name)), ratio]
+            compared = name != PORTICO and PORTICO in case.contenders and kind not in (Kind.LATENCY,
+                                                                                       Kind.MEMIF)
+            ratio = f"{to(case.name, name)(results):.2f}" if compared else ""
+            row = [case.title if name == case.contenders[0] else "", name,
+                   figure(results.of(case.name, name)), ratio]
             for key in columns:
                 values = results.of(case.name, name, key)
                 row.append(values and (figure(values) if kind == Kind.LATENCY
@@ -58,7 +61,8 @@ def notes(results: Results, method: Method) -> Iterator[str]:
 def as_markdown(results: Results, cases: Sequence[Case], method: Method) -> str:
     by_kind = ([case for case in cases if case.kind == kind] for kind in Kind)
     tables = [targets_table(results), *(kind_table(results, some) for some in by_kind if some)]
-    parts = [table(rows) for rows in tables if len(rows) > 1] + [[f"- {note}" for note in notes(results, method)]]
+    parts = [table(rows) for rows in tables if len(rows) > 1] + [[f"- {note}" for note in notes(results,
+                                                                                                method)]]
     return "\n\n".join("\n".join(lines) for lines in parts) + "\n"
 
 

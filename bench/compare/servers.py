@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 
 from lab.bench import Serving
-from lab.network import face_port
+from lab.network import finish_frames
 from lab.portico import HOST_ADDRESS, PROXY_ADDRESS, Cluster, Program, Settings, porticoctl
 
 from .peers import PEERS, behind_bridge
@@ -21,9 +21,9 @@ def version() -> str:
 
 
 def settings_for(setup: Setup, nodes: int) -> Settings:
-    """Where there is a store, half of the memory is the stores' own."""
-    stores = {"store.size": f"{setup.store_mib // nodes}MiB", "ram_cache.size": f"{setup.memory_mib // 2}MiB",
-              "store.memory_cache": f"{setup.memory_mib // 2 // nodes}MiB"}
+    """The stores bypass the page cache, which the peers' files have. Their own memory stands in for it."""
+    stores = {"store.size": f"{setup.store_mib // nodes}MiB",
+              "store.memory_cache": f"{setup.store_mib // 4 // nodes}MiB"}
     return {"proxy.origin": f"http://{ORIGIN}", "access.clients": HOST_ADDRESS, "dataplane.cores": setup.cpu,
             "store.size": "64MiB", "ram_cache.size": f"{setup.memory_mib}MiB",
             **(stores if setup.store_mib else {}), **setup.portico_settings}
@@ -40,7 +40,8 @@ def embedded_cluster(setup: Setup) -> Iterator[Running]:
 
 @contextmanager
 def lone_node(setup: Setup) -> Iterator[Running]:
-    node = Program("portico-wp", setup.folder, {**settings_for(setup, 1), "store.path": setup.folder / "store"})
+    node = Program("portico-wp", setup.folder, {**settings_for(setup, 1),
+                                                "store.path": setup.folder / "store"})
     node.wrapper = ["taskset", "--cpu-list", setup.cpu]
     with behind_bridge() as (_, namespace), ExitStack() as stack:
         with namespace.entered():
@@ -52,9 +53,11 @@ def lone_node(setup: Setup) -> Iterator[Running]:
 @contextmanager
 def responder(setup: Setup) -> Iterator[Running]:
     with behind_bridge(None) as (bridge, namespace):
-        face_port(bridge, "server", namespace, "eth0")
+        with bridge.entered():
+            finish_frames("server")
         with namespace.entered():
-            process = Serving("respond", "--device", "net_af_xdp0,iface=eth0", "--address", f"{PROXY_ADDRESS}/24",
+            process = Serving("respond", "--device", "net_af_xdp0,iface=eth0", "--address",
+                              f"{PROXY_ADDRESS}/24",
                               "--cores", setup.cpu, "--size", setup.size, log=setup.folder / "responder.log")
         with process:
             yield Running("is `portico-bench respond` on af_xdp, with no TCP state", {"cpu": [process.pid]})

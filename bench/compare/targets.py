@@ -36,7 +36,8 @@ def thrift(peer: str) -> Callable[[Results], float]:
 
 
 def hit_ratio_gap(results: Results) -> float:
-    return abs(results.median("mix", PORTICO, "hit_percent") - results.median("mix", LONE_NODE, "hit_percent"))
+    return abs(results.median("mix", PORTICO, "hit_percent") - results.median("mix", LONE_NODE,
+                                                                              "hit_percent"))
 
 
 MIXED_PATHS = "memif against veth"
@@ -44,7 +45,8 @@ MIXED_PATHS = "memif against veth"
 TARGETS = [
     Target("veth", "1 KB hit / the fastest peer", to_peers("hit-1k", "hit-1k"), 1.5),
     Target("veth", "1 KB uncacheable / the fastest peer", to_peers("uncacheable-1k", "uncacheable-1k"), 1.5),
-    Target("veth", "A connection per request / the fastest peer", to_peers("connections", "connections"), 1.5),
+    Target("veth", "A connection per request / the fastest peer", to_peers("connections", "connections"),
+           1.5),
     Target("veth", "8 KB hit / a fixed reply", to("hit-8k", RESPONDER), 0.8),
     Target(MIXED_PATHS, "1 KB hit / the fastest peer", to_peers("memif-hit-1k", "hit-1k"), 12),
     Target(MIXED_PATHS, "1 KB uncacheable / the fastest peer",

@@ -31,10 +31,8 @@ class Conductor {
     explicit Conductor(std::size_t cores) : seats(cores) {}
 
     void conduct(const Plan& plan) {
-        if (plan.workload) {
-            lead(Phase::preparing, "preparing", std::nullopt, &Seat::prepared);
-            if (plan.warm_up > 0s) lead(Phase::warming_up, "warming up", plan.warm_up, &Seat::exhausted);
-        }
+        lead(Phase::preparing, "preparing", std::nullopt, &Seat::prepared);
+        if (plan.warm_up > 0s) lead(Phase::warming_up, "warming up", plan.warm_up, &Seat::exhausted);
         lead(Phase::measuring, plan.workload ? "measuring" : "serving", plan.duration, &Seat::exhausted);
         fmt::print(stderr, "done\n");
         phase = Phase::over;
@@ -123,9 +121,9 @@ class Player final : io::Waker {
         seat_.requests = generator_ ? earlier_.requests + generator_->tally().requests : origin_.requests();
         if (generator_) {
             seat_.errors = earlier_.errors() + generator_->tally().errors();
-            seat_.prepared = seat_.prepared || generator_->is_prepared();
             seat_.exhausted = generator_->is_exhausted();
         }
+        seat_.prepared = !generator_ || generator_->is_prepared();
         wake_at(loop().now() + beat);
     }
 

@@ -6,6 +6,7 @@
 
 #include <algorithm>
 #include <bit>
+#include <thread>
 
 #include "dataplane/port/eal.hpp"
 #include "dataplane/port/packet_sockets.hpp"
@@ -32,6 +33,7 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
     Eal::forget_errors();
     const std::vector<int> earlier_sockets = packet_sockets();
     probe(arguments);
+    handle_.shares_memory = arguments.is_memif();
     Eal::forget_errors();
     rte_eth_dev_info info{};
     check(::rte_eth_dev_info_get(id(), &info), "describe");
@@ -103,6 +105,8 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
 
 Device::Handle::~Handle() {
     if (id == none) return;
+    // The driver at the other end unmaps the rings without waiting for its cores. Let them run out of frames.
+    if (shares_memory) std::this_thread::sleep_for(50ms);
     ::rte_eth_dev_stop(id);
     ::rte_eth_dev_close(id);
 }

@@ -57,6 +57,7 @@ class Device : Pinned {
         static constexpr std::uint16_t none = UINT16_MAX;
         ~Handle();
         std::uint16_t id = none;
+        bool shares_memory = false;
     };
 
     void check(int result, std::string_view action) const;

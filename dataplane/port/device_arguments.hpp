@@ -19,6 +19,7 @@ class DeviceArguments {
     bool is_af_xdp() const noexcept { return text_.starts_with("net_af_xdp"); }
     bool is_af_packet() const noexcept { return text_.starts_with("net_af_packet"); }
     bool is_tap() const noexcept { return text_.starts_with("net_tap"); }
+    bool is_memif() const noexcept { return text_.starts_with("net_memif"); }
 
     std::optional<std::string> value(std::string_view key) const;
     // Adds the arguments without which a driver works badly, unless they are given.

@@ -142,11 +142,11 @@ class Connection final : public Flow,
     State state_ = State::syn_sent;
     Owner owner_ = Owner::listener;
     std::uint8_t syns_sent_ = 0;
-    bool syn_due_ = false;
-    bool ack_due_ = false;
-    bool writer_waits_ = false;
+    bool syn_due_ : 1 = false;
+    bool ack_due_ : 1 = false;
+    bool writer_waits_ : 1 = false;
     // Whether the peer's FIN came before ours was written, which leaves TIME_WAIT to the peer.
-    bool closed_second_ = false;
+    bool closed_second_ : 1 = false;
 };
 
 }  // namespace portico::tcp

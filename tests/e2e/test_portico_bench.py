@@ -62,13 +62,15 @@ def test_each_fault_is_counted(serve, origin, fault, reply):
     serve("origin", ORIGIN)
     origin.handler = lambda request, connection: reply(get(f"http://{ORIGIN}{request.target}"))
     timeout = ["--timeout", "100ms"] if fault == "timeout" else []
-    report = load(f"127.0.0.1:{origin.port}", "--objects", 2, "--connections", 2, *timeout, *BRIEFLY, check=False)
+    report = load(f"127.0.0.1:{origin.port}", "--objects", 2, "--connections", 2, *timeout, *BRIEFLY,
+                  check=False)
     assert (errors_of(report), report["status"]) == (({fault}, 1) if fault else (set(), 0))
 
 
 def test_servers_that_hang_up_or_are_absent_are_errors(origin):
     origin.handler = lambda request, connection: connection.close()
-    assert errors_of(load(f"127.0.0.1:{origin.port}", "--connections", 1, *BRIEFLY, check=False)) == {"closed"}
+    assert errors_of(load(f"127.0.0.1:{origin.port}", "--connections", 1, *BRIEFLY,
+                          check=False)) == {"closed"}
     assert errors_of(load(ORIGIN, *BRIEFLY, check=False)) == {"connect"}
 
 
@@ -103,13 +105,16 @@ def test_a_log_is_replayed_once_through_a_forward_proxy(start_node, tmp_path):
 def test_over_memif_to_the_dataplane(cleanup, new_path, write_config, cores):
     cpus = ",".join(str(sorted(os.sched_getaffinity(0))[int(core)]) for core in cores.split(","))
     memif = f"net_memif0,socket={new_path('memif')},socket-abstract=no"
-    settings = {"proxy.origin": f"http://{HOST_ADDRESS}:8080", "access.clients": HOST_ADDRESS}
+    settings = {"proxy.origin": f"http://{HOST_ADDRESS}:8080", "access.clients": HOST_ADDRESS,
+                "dataplane.cores": cpus}
     dataplane = cleanup.enter_context(Program("portico-dataplane", new_path("dataplane"), settings,
                                               write_config(port_table(f"{memif},role=server"))))
     held = []
-    report = load(f"{PROXY_ADDRESS}:3128", "--origin", f"{HOST_ADDRESS}:8080", "--device", f"{memif},role=client",
+    report = load(f"{PROXY_ADDRESS}:3128", "--origin", f"{HOST_ADDRESS}:8080", "--device",
+                  f"{memif},role=client",
                   "--address", f"{HOST_ADDRESS}/24", "--cores", cpus, "--set", "dataplane.always_poll=false",
-                  "--size", "0-100KB", "--objects", 50, "--uncacheable", 30, "--idle", 501, "--connections", 9,
+                  "--size", "0-100KB", "--objects", 50, "--uncacheable", 30, "--idle", 501, "--connections",
+                  9,
                   "--warm-up", "0", "--duration", "1s",
                   on_second=lambda _: held.append(dataplane.stats()["clients"]["connections"]))
     assert held[0] >= 501
@@ -123,7 +128,8 @@ def test_the_responder_satisfies_curl_and_the_checks(serve):
     responder = serve("respond", "--device", "net_af_xdp0,iface=port0", "--address", f"{PROXY_ADDRESS}/24",
                       "--size", "8KB")
     assert run("curl", "-sS", "-o", os.devnull, "-w", "%{size_download}", PROXY_ADDRESS).stdout == "8192"
-    requests = load(f"{PROXY_ADDRESS}:80", "--size", "8KB", "--objects", 1, "--connections", 2, *BRIEFLY)["requests"]
+    requests = load(f"{PROXY_ADDRESS}:80", "--size", "8KB", "--objects", 1, "--connections", 2,
+                    *BRIEFLY)["requests"]
     assert responder.report()["frames"] > 6 * requests > 0
 
 

@@ -123,12 +123,6 @@ def finish_frames(name: str) -> None:
     run("ethtool", "--offload", name, "tx", "off", "tso", "off", "gso", "off")
 
 
-def face_port(switch: Namespace, socket: str, host: Namespace, interface: str) -> None:
-    """Sets up a veth pair whose `interface` is a DPDK port, as the embedded cluster does."""
-    with switch.entered():
-        finish_frames(socket)
-
-
 def linux_counter(name: str) -> int:
     """One of the TCP counters of the current namespace."""
     lines = [line.split() for file in ("snmp", "netstat")

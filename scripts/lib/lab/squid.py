@@ -33,7 +33,7 @@ def squid(folder: Path, cpu: int, memory_mib: int, store_mib: int) -> Iterator[P
     # It does not run as root.
     folder.chmod(0o777)
     log, config = folder / "cache.log", folder / "squid.conf"
-    store = f"cache_dir rock {folder}/rock {store_mib} slot-size=8192\n" if store_mib else ""
+    store = f"cache_dir rock {folder}/rock {store_mib}\n" if store_mib else ""
     config.write_text(f"{CONFIG}cache_log {log}\ncache_mem {memory_mib} MB\n{store}")
     command = ["squid", "-N", "-n", f"bench{os.getpid()}", "-f", str(config)]
     run(*command, "-z")
