@@ -71,7 +71,7 @@ def offer(trial: Trial, meter: Meter, connections: int, *arguments: Argument) ->
                   "--uncacheable", case.uncacheable_percent, "--misses", case.miss_percent,
                   "--connections", connections, *([] if case.keep_alive else ["--close"]),
                   "--warm-up", "500ms", "--duration", f"{trial.seconds}.2s", cpu=trial.load_cpu,
-                  on_second=lambda second: second in (0, trial.seconds) and meter.read())
+                  on_second=lambda second: meter.read() if second in (0, trial.seconds) else None)
     check_share_forwarded(case, report["origin_requests"], report["requests"], connections)
     figures = meter.figures(report["requests_per_second"])
     return figures | {"generator_busy_percent": 100 * report["busy"]}, report

@@ -72,7 +72,7 @@ def on_memif(setup: Setup) -> Iterator[Running]:
     config = setup.folder / "portico.toml"
     with config.open("a") as file:
         file.write(f'[[port]]\ndevice = "{memif(setup, "server")}"\naddress = "{PROXY_ADDRESS}/24"\n')
-    settings = {"dataplane.always_poll": True, **settings_for(setup, 1)}
+    settings: Settings = {"dataplane.always_poll": True, **settings_for(setup, 1)}
     with Program("portico-dataplane", setup.folder, settings, config) as dataplane:
         assert dataplane.process
         yield Running("", {"cpu": [dataplane.process.pid]}, dataplane.stats)

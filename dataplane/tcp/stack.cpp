@@ -75,17 +75,24 @@ void Stack::flush() {
     // Of those with more to send, the ones that found no room go first next time, and the others last.
     List<Connection, PendingTag> starved;
     List<Connection, PendingTag> served;
-    const std::uint64_t enough = counters_.segments_out + flush_budget;
-    while (counters_.segments_out < enough) {
+    const std::uint64_t at_first = counters_.segments_out;
+    // Trying every connection on a full port would leave no time to read.
+    constexpr std::size_t most_refusals = 8;
+    for (std::size_t refusals = 0;
+         counters_.segments_out < at_first + flush_budget && refusals < most_refusals;) {
         // A few connections must be able to send as much in a turn as the others bring in.
         if (pending_.empty()) pending_.splice(pending_.end(), served);
         if (pending_.empty()) break;
         Connection& connection = pending_.front();
         pending_.pop_front();
         const std::uint64_t before = counters_.segments_out;
-        if (!connection.flush()) (counters_.segments_out == before ? starved : served).push_back(connection);
+        if (connection.flush()) continue;
+        const bool is_refused = counters_.segments_out == before;
+        (is_refused ? starved : served).push_back(connection);
+        if (is_refused) ++refusals;
     }
-    pending_.splice(pending_.begin(), starved);
+    // If nothing went out, those behind them may be for another port.
+    pending_.splice(counters_.segments_out == at_first ? pending_.end() : pending_.begin(), starved);
     pending_.splice(pending_.end(), served);
 }
 

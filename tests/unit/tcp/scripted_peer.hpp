@@ -115,6 +115,7 @@ class ScriptedPeer : public ::testing::Test, Network, public io::Acceptor {
     Path path{our_address, 1460};
     // How many more segments the network takes.
     int room = INT32_MAX;
+    int refusals = 0;
     std::function<bool(const FlowKey&)> is_ours = [](const FlowKey& /*flow*/) { return true; };
     Header last;
     std::vector<Header> relayed;
@@ -135,6 +136,7 @@ class ScriptedPeer : public ::testing::Test, Network, public io::Acceptor {
 
     bool send(const FlowKey& /*flow*/, const Header& header, const Payload& payload,
               std::uint16_t /*segment_size*/) override {
+        refusals += room == 0 ? 1 : 0;
         if (room == 0) return false;
         --room;
         if (header.has(flag::syn)) our_base = header.seq + 1;

@@ -104,6 +104,21 @@ TEST_F(Sending, ConnectionsTakeTurnsAtAFullDevice) {
     EXPECT_THAT(turn(), ElementsAre("PA 0+10 ack=0"));
 }
 
+TEST_F(Sending, AFullDeviceIsNotTriedByEveryConnection) {
+    std::vector<io::StreamPtr> streams;
+    while (streams.size() < 100) {
+        streams.push_back(std::move(stream));
+        ++flow.remote_port;
+        establish();
+    }
+    for (const io::StreamPtr& each : streams) each->write(io::Chain("x"));
+    room = 0;
+    turn();
+    EXPECT_LT(refusals, 20);
+    room = INT32_MAX;
+    EXPECT_EQ(turn().size(), 100U);
+}
+
 TEST_F(Sending, SackBlocksMakeSegmentsShorter) {
     deliver({.seq = 5, .data = "x"});
     EXPECT_THAT(write(1000), ElementsAre("A 0+988 ack=0 sack=5-6", "PA 988+12 ack=0 sack=5-6"));
