@@ -76,6 +76,8 @@ def on_memif(setup: Setup) -> Iterator[Running]:
     with Program("portico-dataplane", setup.folder, settings, config) as dataplane:
         assert dataplane.process
         yield Running("", {"cpu": [dataplane.process.pid]}, dataplane.stats)
+        # memif's driver may have crashed it as the load left. An earlier crash fails the load.
+        dataplane.kill()
 
 
 ON_VETH: dict[str, Server] = {PORTICO: embedded_cluster, **PEERS, RESPONDER: responder, LONE_NODE: lone_node}

@@ -116,11 +116,13 @@ def test_over_memif_to_the_dataplane(cleanup, new_path, write_config, cores):
                   "--size", "0-100KB", "--objects", 50, "--uncacheable", 30, "--idle", 501, "--connections",
                   9,
                   "--warm-up", "0", "--duration", "1s",
-                  on_second=lambda _: held.append(dataplane.stats()["clients"]["connections"]))
-    assert held[0] >= 501
+                  on_second=lambda _: held.append(dataplane.stats()["clients"]))
+    # memif's driver may crash a program when the other end leaves.
+    dataplane.kill()
+    assert held[0]["connections"] >= 501
     assert 0 < report["origin_requests"] < report["requests"]
     assert report["frames_per_second"]["in"] > report["requests_per_second"]
-    assert dataplane.stats()["clients"]["accepted"] == 510
+    assert held[0]["accepted"] == 510
 
 
 def test_the_responder_satisfies_curl_and_the_checks(serve):
