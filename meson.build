@@ -1,5 +1,6 @@
 project('portico', 'cpp',
   version: '0.1.0',
+  license: 'Apache-2.0',
   meson_version: '>= 1.0.0',
   default_options: ['cpp_std=c++20', 'warning_level=2', 'werror=true', 'optimization=2', 'debug=false',
                     'default_library=static', 'b_staticpic=false'])
@@ -25,6 +26,7 @@ public_headers = include_directories('include')
 tree_headers = include_directories('.')
 
 boost = dependency('boost', include_type: 'system')
+bpf = [dependency('libbpf'), dependency('libxdp')]
 cares = dependency('libcares')
 cli11 = dependency('CLI11', include_type: 'system')
 crypto = dependency('libcrypto')
@@ -32,7 +34,9 @@ dpdk = dependency('libdpdk', include_type: 'system')
 fmt = dependency('fmt')
 hyperscan = dependency('libhs', include_type: 'system')
 json = dependency('nlohmann_json', include_type: 'system')
+pcap = dependency('libpcap')
 spdlog = dependency('spdlog')
+systemd = dependency('libsystemd')
 threads = dependency('threads')
 toml = dependency('tomlplusplus', include_type: 'system')
 uring = dependency('liburing')
@@ -47,13 +51,15 @@ subdir('dataplane')
 subdir('bench')
 
 # The programs are declared here so that they land side by side, at the top of the build folder.
-executable('porticoctl', 'control/cli/main.cpp', dependencies: [cli_dep, cli11],
+porticoctl = executable('porticoctl', 'control/cli/main.cpp', dependencies: [cli_dep, cli11],
   override_options: ['optimization=0'], install: true)
-executable('portico-dataplane', 'dataplane/core_network.cpp', 'dataplane/main.cpp',
+portico_dataplane = executable('portico-dataplane', 'dataplane/core_network.cpp', 'dataplane/main.cpp',
   dependencies: [accelerator_dep, dns_dep, port_dep], install: true)
-executable('portico-wp', 'wp-agent/main.cpp', dependencies: wp_dep, install: true)
-executable('portico-bench', 'bench/load/main.cpp', 'bench/load/results.cpp', dependencies: [load_dep, cli11, json],
+portico_wp = executable('portico-wp', 'wp-agent/main.cpp', dependencies: wp_dep, install: true)
+portico_bench = executable('portico-bench', 'bench/load/main.cpp', 'bench/load/results.cpp', dependencies: [load_dep, cli11, json],
   override_options: ['optimization=0'], install: true)
+
+subdir('packaging')
 
 if get_option('tests')
   subdir('tests/unit')

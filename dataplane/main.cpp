@@ -1,6 +1,8 @@
 #include "control/plane/control_plane.hpp"
 #include "core_network.hpp"
 #include "dataplane/accelerator/core_team.hpp"
+#include "dataplane/port/capture.hpp"
+#include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
 #include "portico/dns/caching_resolver.hpp"
 #include "portico/service/admin_server.hpp"
@@ -23,19 +25,44 @@ void run_core(port::Core& core, accelerator::Commons& commons, dns::Service& dns
     driver.run();
 }
 
-io::Task<> announce_when_ready(control::ControlPlane& control, service::Launch& launch) {
+io::Task<service::Captured> capture(control::ControlPlane& control, std::optional<port::Capture>& slot,
+                                    service::CaptureOrder order) {
+    service::Captured result;
+    try {
+        if (slot) throw Error("another capture is under way");
+        slot.emplace(order.filter, order.frames, order.snap_length);
+    } catch (const Error& error) {
+        result.error = error.what();
+        co_return result;
+    }
+    log::info("capturing frames");
+    const Instant end = io::now() + order.duration;
+    while (!slot->is_full() && io::now() < end) co_await io::sleep(10ms);
+    slot->stop();
+    // A core that answers has left the callbacks.
+    co_await control.report();
+    result.pcap = slot->file();
+    slot.reset();
+    co_return result;
+}
+
+io::Task<> start_serving(control::ControlPlane& control, std::function<void()> when_ready) {
     // An answer from every core shows that all are listening.
     co_await control.report();
     while (!control.membership().tried()) co_await control.membership().wait();
-    const config::Settings& settings = control.setup().settings;
+    when_ready();
+}
+
+void announce_ready(service::Launch& launch, const config::Settings& settings) {
     for (const io::Endpoint& local : settings.proxy.listen)
         log::info("serving clients on {}", local.to_string());
     if (settings.access.clients.empty()) log::warning("access.clients is empty, so every request is refused");
-    launch.announce_ready();
+    launch.finish_starting(settings.process, service::Keep::nothing);
 }
 
 void run_control_thread(service::Launch& launch) {
     const config::Settings given = launch.load_settings();
+    log::set_level(given.log.level);
     const SetupPtr setup = std::make_shared<proxy::Setup>(given);
     const config::Settings& settings = setup->settings;
     io::Driver driver;
@@ -46,6 +73,7 @@ void run_control_thread(service::Launch& launch) {
     dns::Service dns(loop, settings.dns);
     dns::CachingResolver resolver(loop, dns, settings.dns);
     port::Dataplane dataplane(settings);
+    std::optional<port::Capture> capture_slot;
     accelerator::Commons commons(settings, dataplane.core_count());
     driver.add(ring);
     driver.add(dns);
@@ -54,12 +82,24 @@ void run_control_thread(service::Launch& launch) {
 
     const io::Station::Duty duty(commons.control_station, loop);
     accelerator::CoreTeam cores(commons);
-    control::ControlPlane control(setup, {loop, cores, resolver, commons.hints, commons.secret, commons.id});
+    control::ControlPlane control(settings.cluster,
+                                  {loop, cores, resolver, commons.hints, commons.secret, commons.id});
     commons.control = &control;
-    service::Reloader reloader(launch, given, control);
-    const service::AdminServer admin(loop, sockets, settings.admin.socket, reloader);
+    service::Reloader reloader({loop, launch, control, commons.access_log}, given, setup);
+    const service::AdminServer admin(
+        loop, sockets, {control, reloader, commons.access_log, shutdown, [&](service::CaptureOrder order) {
+                            return capture(control, capture_slot, std::move(order));
+                        }});
+    std::exception_ptr failure;
     io::Fiber starter(loop);
-    starter.start(announce_when_ready(control, launch));
+    starter.start(start_serving(control, [&] {
+        try {
+            announce_ready(launch, settings);
+        } catch (const Error&) {
+            failure = std::current_exception();
+            driver.stop();
+        }
+    }));
 
     dataplane.launch([&](port::Core& core) {
         try {
@@ -69,10 +109,11 @@ void run_control_thread(service::Launch& launch) {
             throw;
         }
     });
-    shutdown.run([&] { return cores.wind_down(settings.proxy.drain_timeout); },
+    shutdown.run([&] { return cores.wind_down(reloader.settings().proxy.drain_timeout); },
                  [&] { reloader.reload_on_signal(); });
     dataplane.stop();
     dataplane.join();
+    if (failure) std::rethrow_exception(failure);
 }
 
 }  // namespace

@@ -156,6 +156,10 @@ io::Task<bool> DeviceSet::sync() {
     co_return std::find(results.begin(), results.end(), false) == results.end();
 }
 
+void DeviceSet::retune(const config::Store& settings, std::uint64_t admission_threshold) {
+    for (const auto& member : members_) member->retune(settings, admission_threshold);
+}
+
 void DeviceSet::report(metrics::Report& report) const {
     for (const auto& member : members_) member->report(report);
 }

@@ -227,6 +227,11 @@ void LogStore::append(Fingerprint key, const Record& record) {
     if (log_.free_space() < free_space_at(tuning_.high_watermark)) reclaimer_.wake();
 }
 
+void LogStore::retune(const config::Store& settings, std::uint64_t admission_threshold) {
+    tuning_ = Tuning::from(settings, admission_threshold);
+    reader_.retune(tuning_);
+}
+
 void LogStore::report(metrics::Report& report) const {
     const Index& index = catalog_.index();
     const Log::Counters& device = log_.counters();

@@ -37,6 +37,10 @@ void MemoryCache::keep(Position position, const Record& record) {
     for (used_ += entry.cost(); used_ > budget_;) drop(by_use_.front().position);
 }
 
+void MemoryCache::set_budget(std::uint64_t budget) {
+    for (budget_ = budget; used_ > budget_;) drop(by_use_.front().position);
+}
+
 void MemoryCache::drop(Position position) {
     const auto found = entries_.find(position);
     if (found == entries_.end()) return;

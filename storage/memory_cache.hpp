@@ -11,7 +11,7 @@ namespace portico::storage {
 
 class MemoryCache : Pinned {
   public:
-    explicit MemoryCache(std::uint64_t budget) : budget_(budget) {}
+    void set_budget(std::uint64_t budget);
 
     // Valid until the next change.
     const Record* find(Position position);
@@ -31,7 +31,7 @@ class MemoryCache : Pinned {
         std::size_t cost() const noexcept;
     };
 
-    std::uint64_t budget_;
+    std::uint64_t budget_ = 0;
     std::uint64_t used_ = 0;
     std::unordered_map<Position, Entry, std::hash<Position>, std::equal_to<>,
                        PoolAllocator<std::pair<const Position, Entry>>>

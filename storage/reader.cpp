@@ -4,12 +4,15 @@
 
 namespace portico::storage {
 
-Reader::Reader(Log& log, const Catalog& catalog, const Tuning& tuning)
-    : log_(log),
-      catalog_(catalog),
-      read_ahead_(tuning.memory_cache == 0 ? 0 : tuning.read_ahead),
-      neighbours_(read_ahead_ == 0 ? 0 : tuning.memory_cache / 8),
-      hot_(tuning.memory_cache - neighbours_.budget()) {}
+Reader::Reader(Log& log, const Catalog& catalog, const Tuning& tuning) : log_(log), catalog_(catalog) {
+    retune(tuning);
+}
+
+void Reader::retune(const Tuning& tuning) {
+    read_ahead_ = tuning.memory_cache == 0 ? 0 : tuning.read_ahead;
+    neighbours_.set_budget(read_ahead_ == 0 ? 0 : tuning.memory_cache / 8);
+    hot_.set_budget(tuning.memory_cache - neighbours_.budget());
+}
 
 io::Task<Reader::Result> Reader::read(std::string_view key, Catalog::Version version, Use use) {
     Result result = co_await read_record(key, version.value, use);

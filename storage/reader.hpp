@@ -20,6 +20,8 @@ class Reader : Pinned {
 
     Reader(Log& log, const Catalog& catalog, const Tuning& tuning);
 
+    void retune(const Tuning& tuning);
+
     // The result refers to `key`.
     io::Task<Result> read(std::string_view key, Catalog::Version version, Use use);
     void report(metrics::Report& report) const;
@@ -37,7 +39,7 @@ class Reader : Pinned {
 
     Log& log_;
     const Catalog& catalog_;
-    std::size_t read_ahead_;
+    std::size_t read_ahead_ = 0;
     MemoryCache neighbours_;
     MemoryCache hot_;
     int credit_ = max_credit;

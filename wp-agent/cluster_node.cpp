@@ -53,7 +53,25 @@ class ClusterNode final : public Role {
         log::info("serving accelerators on {}", listener_.local().to_string());
     }
 
-    const proxy::Setup& setup() const override { return *setup_; }
+    io::Task<std::optional<proxy::Explanation>> explain(std::string /*url*/) override {
+        co_return std::nullopt;
+    }
+
+    // A node that starts without either has no engine, or has given up the privilege.
+    bool can_take(std::string_view key, const config::Settings& wanted) const override {
+        if (key.starts_with("overload.")) return proxy_ || !wanted.overload.enabled();
+        return key != "handoff.enabled" || settings().handoff.enabled;
+    }
+
+    io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) override {
+        const config::Settings& next = setup->settings;
+        store_->retune(next.store, next.cache.max_object_size);
+        hints_.retune(next.hints);
+        hot_.retune(next.node);
+        feeds_.retune(next.hints);
+        handoffs_.retune(next.handoff);
+        if (proxy_) co_await proxy_->engine().retune(setup);
+    }
 
     io::Task<metrics::Report> report() override {
         metrics::Report report;
@@ -83,6 +101,7 @@ class ClusterNode final : public Role {
     }
 
   private:
+    // As they were at the start.
     const config::Settings& settings() const { return setup_->settings; }
 
     std::shared_ptr<const proxy::Setup> setup_;

@@ -188,10 +188,16 @@ Feeds::Feeds(io::Driver& driver, const config::Settings& settings, HintKeeper& h
       hot_(hot),
       update_period_(settings.hints.update_period),
       takes_clients_(settings.overload.enabled()) {
-    hints_.on_enough_changes([this] {
-        for (Outlet* outlet : outlets_) outlet->update_now();
-        board_.changed().notify();
-    });
+    hints_.on_enough_changes([this] { send_updates_now(); });
+}
+
+void Feeds::retune(const config::Hints& settings) {
+    if (std::exchange(update_period_, settings.update_period) != settings.update_period) send_updates_now();
+}
+
+void Feeds::send_updates_now() {
+    for (Outlet* outlet : outlets_) outlet->update_now();
+    board_.changed().notify();
 }
 
 io::Task<> Feeds::serve(io::Stream& stream, const cluster::Request& request, cluster::Session session,

@@ -20,6 +20,7 @@ class Feeds : Pinned {
     io::Task<> serve(io::Stream& stream, const cluster::Request& request, cluster::Session session,
                      const bool& dismissed);
 
+    void retune(const config::Hints& settings);
     void set_draining(bool draining);
     void report(metrics::Report& report) const;
 
@@ -28,6 +29,7 @@ class Feeds : Pinned {
 
     // Has every feed send a heartbeat now.
     void announce_news();
+    void send_updates_now();
 
     io::Loop& loop_;
     io::BusyMeter busy_;

@@ -24,6 +24,7 @@ class HandoffService : Pinned {
     HandoffService(const Surroundings& surroundings, const config::Handoff& settings)
         : around_(surroundings), limit_(settings.max_connections) {}
 
+    void retune(const config::Handoff& settings) { limit_ = settings.max_connections; }
     // Follows POST /handoff. Ends with the stream, or when the fiber is woken with `dismissed` set.
     io::Task<> serve(io::Stream& stream, const bool& dismissed);
     void report(metrics::Report& report) const;

@@ -6,12 +6,14 @@
 
 namespace portico::wp {
 
-HotList::HotList(io::Loop& loop, const config::Node& settings)
-    : length_(settings.hot_objects),
-      threshold_(settings.hot_hits),
-      counts_(std::size_t{1} << 20),
-      fiber_(loop) {
-    if (length_ > 0) fiber_.start(run());
+HotList::HotList(io::Loop& loop, const config::Node& settings) : counts_(std::size_t{1} << 20), fiber_(loop) {
+    retune(settings);
+    fiber_.start(run());
+}
+
+void HotList::retune(const config::Node& settings) {
+    length_ = settings.hot_objects;
+    threshold_ = settings.hot_hits;
 }
 
 void HotList::note_hit(proxy::Key key) {

@@ -17,6 +17,7 @@ class HotList : Pinned {
   public:
     HotList(io::Loop& loop, const config::Node& settings);
 
+    void retune(const config::Node& settings);
     void note_hit(proxy::Key key);
 
     // The latest list, the hottest first, as the payload of a frame. Its edition counts from 1.
@@ -35,8 +36,8 @@ class HotList : Pinned {
     io::Task<> run();
     void publish();
 
-    std::size_t length_;
-    unsigned threshold_;
+    std::size_t length_ = 0;
+    unsigned threshold_ = 0;
     std::vector<std::uint8_t> counts_;
     bool counting_ = false;
     std::unordered_map<std::uint64_t, Candidate> candidates_;

@@ -16,7 +16,14 @@ class LocalProxy : Pinned {
         : tier_(tier),
           dns_(machinery.driver.loop(), setup->settings.dns),
           resolver_(machinery.driver.loop(), dns_, setup->settings.dns),
-          engine_(setup, {machinery.driver.loop(), machinery.sockets, resolver_, tier, hasher, siblings}) {
+          engine_(setup, {.loop = machinery.driver.loop(),
+                          .dialer = machinery.sockets,
+                          .resolver = resolver_,
+                          .tier = tier,
+                          .hasher = hasher,
+                          .siblings = siblings,
+                          .journal = machinery.journal,
+                          .has_ram_cache = !setup->settings.node.listen}) {
         machinery.driver.add(dns_);
         machinery.driver.add(resolver_);
     }

@@ -25,7 +25,14 @@ class LoneProxy final : public Role, storage::Listener {
             log::warning("access.clients is empty, so every request is refused");
     }
 
-    const proxy::Setup& setup() const override { return *setup_; }
+    io::Task<std::optional<proxy::Explanation>> explain(std::string url) override {
+        co_return co_await proxy_.engine().explain(url, proxy::Engine::Depth::with_tier);
+    }
+
+    io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) override {
+        store_->retune(setup->settings.store, setup->settings.cache.max_object_size);
+        return proxy_.engine().retune(std::move(setup));
+    }
 
     io::Task<metrics::Report> report() override {
         metrics::Report report;
@@ -48,6 +55,7 @@ class LoneProxy final : public Role, storage::Listener {
     }
 
   private:
+    // As they were at the start.
     const config::Settings& settings() const { return setup_->settings; }
     // Nobody needs hints of this store.
     void added(std::string_view /*key*/) override {}

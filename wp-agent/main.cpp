@@ -9,10 +9,8 @@ namespace {
 
 void serve(service::Launch& launch) {
     const config::Settings given = launch.load_settings();
-    config::Settings own = given;
-    // In a cluster, that is the accelerators' setting.
-    if (own.node.listen) own.ram_cache.size = 0;
-    const auto setup = std::make_shared<const proxy::Setup>(std::move(own));
+    log::set_level(given.log.level);
+    const auto setup = std::make_shared<const proxy::Setup>(given);
     const config::Settings& settings = setup->settings;
     if (settings.store.path.empty()) throw Error("store.path is not set");
 
@@ -21,15 +19,20 @@ void serve(service::Launch& launch) {
     io::Ring ring;
     driver.add(ring);
     io::Sockets sockets(driver.loop(), ring);
-    const Machinery machinery{driver, ring, sockets};
+    const bool has_clients = !settings.node.listen || settings.overload.enabled();
+    service::AccessLog access_log(settings.access_log, has_clients ? 1 : 0);
+    const Machinery machinery{driver, ring, sockets, has_clients ? &access_log.journal(0) : nullptr};
     const auto role =
         settings.node.listen ? make_cluster_node(setup, machinery) : make_lone_proxy(setup, machinery);
-    service::Reloader reloader(launch, given, *role);
-    const service::AdminServer admin(driver.loop(), sockets, settings.admin.socket, reloader);
+    service::Reloader reloader({driver.loop(), launch, *role, access_log}, given, setup);
+    const service::AdminServer admin(driver.loop(), sockets, {*role, reloader, access_log, shutdown});
 
-    launch.announce_ready();
-    shutdown.run([&] { return role->wind_down(driver.loop().now() + settings.proxy.drain_timeout); },
-                 [&] { reloader.reload_on_signal(); });
+    const bool hands_off = settings.node.listen && settings.handoff.enabled;
+    launch.finish_starting(settings.process,
+                           hands_off ? service::Keep::what_handoff_needs : service::Keep::nothing);
+    shutdown.run(
+        [&] { return role->wind_down(driver.loop().now() + reloader.settings().proxy.drain_timeout); },
+        [&] { reloader.reload_on_signal(); });
 }
 
 }  // namespace

@@ -13,6 +13,8 @@ struct Machinery {
     io::Driver& driver;
     io::Ring& ring;
     io::Sockets& sockets;
+    // Null if the program answers no clients.
+    proxy::Journal* journal;
 };
 
 class Role : public service::Administered {

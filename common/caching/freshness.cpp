@@ -64,6 +64,7 @@ Age Arrival::age_at(WallTime now) const noexcept {
 Seconds Terms::lifetime(const Policy& policy) const noexcept {
     if (policy.ttl && successful) return *policy.ttl;
     if (explicit_lifetime) return *explicit_lifetime;
+    if (!unchanged_for && successful) return std::min(policy.heuristic_default, policy.heuristic_limit);
     return std::min(unchanged_for.value_or(Seconds(0)) * policy.heuristic_percent / 100,
                     policy.heuristic_limit);
 }

@@ -47,6 +47,23 @@ std::string_view name_of(Refusal refusal) {
     return names[static_cast<std::size_t>(refusal)];
 }
 
+std::string_view describe(Refusal refusal) {
+    constexpr std::array<std::string_view, refusal_count> texts{
+        "",
+        "its status is about that one request",
+        "the client sent Cache-Control: no-store",
+        "the origin sent Cache-Control: no-store, which rule.ignore overrides",
+        "the origin sent Cache-Control: private, which rule.ignore overrides",
+        "the request had Authorization, and the origin did not call the response public",
+        "it varies on more than the request's own fields, which rule.ignore overrides",
+        "a cookie was involved and the origin gave no lifetime, which rule.ignore overrides",
+        "the origin gave it no lifetime and no validator; rule.ttl gives it one",
+        "it is larger than cache.max_object_size, or than the cache can hold",
+        "it was a part of an object that has no strong validator",
+        "cache.max_fills responses were being stored already"};
+    return texts[static_cast<std::size_t>(refusal)];
+}
+
 Refusal why_not_store(const http::Request& request, const http::Response& response, const Terms& terms,
                       const Policy& policy) {
     using http::FieldId;

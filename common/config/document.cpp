@@ -3,6 +3,7 @@
 #include <toml++/toml.h>
 
 #include <algorithm>
+#include <sstream>
 
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
@@ -11,7 +12,6 @@
 namespace portico::config {
 namespace {
 
-constexpr std::size_t largest_config = std::size_t{64} << 20;
 constexpr std::size_t longest_excerpt = 100;
 
 std::string excerpt(std::string_view text) {
@@ -97,13 +97,7 @@ std::vector<Value> Value::items() const {
 }
 
 Value parse_file(const std::string& path) {
-    const std::string text = read_whole_file(path, "the config file", largest_config);
-    if (text.starts_with("\xff\xfe") || text.starts_with("\xfe\xff") || text.find('\0') < 4) {
-        throw Error("{}: the file is UTF-16 or UTF-32; save it as UTF-8", printable(path));
-    }
-    if (text.find('\r') != std::string::npos && text.find('\n') == std::string::npos) {
-        throw Error("{}: the lines end in CR alone; save the file with LF or CRLF", printable(path));
-    }
+    const std::string text = read_text_file(path, "the config file");
     try {
         return convert(toml::parse(text), "", path);
     } catch (const toml::parse_error& error) {
@@ -129,6 +123,13 @@ Value parse_override(std::string_view assignment) {
         if (word.text.find_first_of("\"'{") != std::string::npos) word.reject(error.description());
         return word;
     }
+}
+
+std::string Entry::json() const {
+    if (value.empty()) return "null";
+    std::ostringstream text;
+    text << toml::json_formatter(*toml::parse("value = " + value).get("value"));
+    return text.str();
 }
 
 std::string quote(std::string_view text) {

@@ -62,9 +62,12 @@ void assign(const Fields& fields, const Value& value, const Fields& others) {
         if (field.key == value.key)
             value.reject(fmt::format("this belongs in a [[{}]] table", field.section()));
     }
-    const std::string_view nearest = nearest_key(value.key, fields, others);
-    value.reject(nearest.empty() ? "unknown setting"
-                                 : fmt::format("unknown setting; did you mean {}?", nearest));
+    value.reject(call_unknown(value.key, fields, others));
+}
+
+std::string call_unknown(std::string_view key, const Fields& fields, const Fields& others) {
+    const std::string_view nearest = nearest_key(key, fields, others);
+    return nearest.empty() ? "unknown setting" : fmt::format("unknown setting; did you mean {}?", nearest);
 }
 
 std::string inline_table(const Fields& fields) {

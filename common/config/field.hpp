@@ -73,6 +73,7 @@ using Fields = std::vector<Field>;
 // Reads a value, or all those in a table, into their fields. An unknown key is rejected with the nearest of
 // `fields` and `others`.
 void assign(const Fields& fields, const Value& value, const Fields& others = {});
+std::string call_unknown(std::string_view key, const Fields& fields, const Fields& others);
 // "{a = 1, b = 2}"
 std::string inline_table(const Fields& fields);
 

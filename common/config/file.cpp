@@ -29,4 +29,17 @@ std::string read_whole_file(const std::string& path, std::string_view what, std:
     return contents;
 }
 
+std::string read_text_file(const std::string& path, std::string_view what) {
+    std::string text = read_whole_file(path, what, 64 * mib);
+    if (text.starts_with("\xff\xfe") || text.starts_with("\xfe\xff") || text.find('\0') < 4) {
+        throw Error("{}: the file is UTF-16 or UTF-32; save it as UTF-8", printable(path));
+    }
+    if (text.find('\r') != std::string::npos && text.find('\n') == std::string::npos) {
+        throw Error("{}: the lines end in CR alone; save the file with LF or CRLF", printable(path));
+    }
+    constexpr std::string_view byte_order_mark = "\xef\xbb\xbf";
+    if (text.starts_with(byte_order_mark)) text.erase(0, byte_order_mark.size());
+    return text;
+}
+
 }  // namespace portico::config

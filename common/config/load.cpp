@@ -28,26 +28,43 @@ std::string toml_line(const Field& field) {
 }
 
 template <typename T>
-std::string toml_array(std::string_view name, std::vector<T>& records) {
+Fields fields_to_write(T& record, Defaults defaults) {
+    T blank;
+    const Fields unchanged = fields_of(blank);
+    const Fields all = fields_of(record);
+    Fields chosen;
+    for (std::size_t i = 0; i < all.size(); ++i) {
+        if (defaults == Defaults::written || all[i].write() != unchanged[i].write()) chosen.push_back(all[i]);
+    }
+    return chosen;
+}
+
+template <typename T>
+std::string toml_array(std::string_view name, std::vector<T>& records, Defaults defaults) {
     std::string text;
     for (T& record : records) {
         text += fmt::format("\n[[{}]]\n", name);
-        for (const Field& field : fields_of(record)) text += toml_line(field);
+        for (const Field& field : fields_to_write(record, defaults)) text += toml_line(field);
     }
     return text;
+}
+
+void take_in(Settings& settings, const Value& document) {
+    Port port;
+    Rule rule;
+    assign(fields_of(settings), document, fields_of_arrays(port, rule));
 }
 
 }  // namespace
 
 Settings load(const std::optional<std::string>& file, const std::vector<std::string>& overrides) {
     Settings settings;
-    const Fields fields = fields_of(settings);
-    Port port;
-    Rule rule;
-    const Fields for_suggestions = fields_of_arrays(port, rule);
-    if (file) assign(fields, parse_file(*file), for_suggestions);
-    for (const std::string& assignment : overrides)
-        assign(fields, parse_override(assignment), for_suggestions);
+    if (file) take_in(settings, parse_file(*file));
+    return with_overrides(std::move(settings), overrides);
+}
+
+Settings with_overrides(Settings settings, const std::vector<std::string>& overrides) {
+    for (const std::string& assignment : overrides) take_in(settings, parse_override(assignment));
     settings.hints.shape();
     std::erase(settings.store.path, "");
     if (settings.store.low_watermark > settings.store.high_watermark) {
@@ -62,18 +79,18 @@ Settings load(const std::optional<std::string>& file, const std::vector<std::str
     return settings;
 }
 
-std::string to_toml(const Settings& settings) {
+std::string to_toml(const Settings& settings, Defaults defaults) {
     Settings copy = settings;
     std::string text;
     std::string_view section;
-    for (const Field& field : fields_of(copy)) {
+    for (const Field& field : fields_to_write(copy, defaults)) {
         if (is_array_of_tables(field)) continue;
         if (field.section() != section)
             text += fmt::format("{}[{}]\n", text.empty() ? "" : "\n", field.section());
         section = field.section();
         text += toml_line(field);
     }
-    return text + toml_array("port", copy.ports) + toml_array("rule", copy.rules);
+    return text + toml_array("port", copy.ports, defaults) + toml_array("rule", copy.rules, defaults);
 }
 
 std::vector<Entry> defaults() {
@@ -91,9 +108,15 @@ std::vector<Entry> defaults() {
 
 std::vector<Entry> entries(const Settings& settings) {
     Settings copy = settings;
+    for (Rule& rule : copy.rules) rule.source.clear();
     std::vector<Entry> all;
     for (const Field& field : fields_of(copy)) all.push_back({std::string(field.key), field.write()});
     return all;
+}
+
+std::string call_unknown(std::string_view key) {
+    Settings settings;
+    return call_unknown(key, fields_of(settings), {});
 }
 
 std::string read_secret(const Settings& settings) {

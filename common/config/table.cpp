@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "portico/config/host_list.hpp"
+
 namespace portico::config {
 namespace {
 
@@ -16,7 +18,8 @@ void require(const Value& table, std::string_view name) {
 }
 
 void finish(Rule& rule, const Value& table) {
-    rule.source = table.place();
+    if (rule.source.empty()) rule.source = table.place();
+    if (!rule.hosts_file.empty()) rule.listed_hosts = read_host_list(rule.hosts_file);
     if (rule.key_keep_query && rule.key_drop_query) {
         table.reject("key_keep_query and key_drop_query cannot both be set");
     }
@@ -165,6 +168,7 @@ Fields fields_of(Settings& s) {
         {"dataplane.always_poll", s.dataplane.always_poll, Flag{}},
         {"dataplane.hugepages", s.dataplane.hugepages, HugepagesChoice{}},
         {"dataplane.mbufs", s.dataplane.mbufs, Count{1024, 1U << 24}},
+        {"dataplane.telemetry", s.dataplane.telemetry, Flag{}},
         {"dataplane.eal_arguments", s.dataplane.eal_arguments, Text{}},
 
         {"tcp.max_connections", s.tcp.max_connections, Count{1}},
@@ -176,6 +180,15 @@ Fields fields_of(Settings& s) {
         {"tcp.window_scaling", s.tcp.window_scaling, Flag{}},
 
         {"admin.socket", s.admin.socket, Path{}},
+        {"admin.listen", s.admin.listen, Endpoint{}},
+
+        {"access_log.path", s.access_log.path, Path{}},
+        {"access_log.format", s.access_log.format, Choice<LogFormat>{{"squid", "combined", "json"}}},
+        {"access_log.strip_query", s.access_log.strip_query, Flag{}},
+        {"access_log.max_size", s.access_log.max_size, Size{}},
+        {"access_log.keep", s.access_log.keep, Count{1, 1000}},
+
+        {"process.user", s.process.user, Text{}},
 
         {"log.level", s.log.level, Choice<log::Level>{{"debug", "info", "warning", "error"}}},
 
@@ -192,11 +205,16 @@ Fields fields_of(Rule& rule) {
     using namespace codec;
     return {
         {"rule.name", rule.name, Text{}},
+        {"rule.source", rule.source, Text{}},
         {"rule.hosts", rule.hosts, Text{}},
+        {"rule.hosts_file", rule.hosts_file, Path{}},
         {"rule.path_prefixes", rule.path_prefixes, Text{}},
         {"rule.url_regex", rule.url_regex, Text{}},
         {"rule.action", rule.action, Choice<RuleAction>{{"allow", "deny", "bypass"}}},
         {"rule.ttl", rule.ttl, Time{0s}},
+        {"rule.heuristic_percent", rule.heuristic_percent, Count{0, 100}},
+        {"rule.heuristic_limit", rule.heuristic_limit, Time{0s}},
+        {"rule.heuristic_default", rule.heuristic_default, Time{0s}},
         {"rule.ignore", rule.ignore,
          Choice<OriginDirective>{{"no-store", "no-cache", "private", "set-cookie", "vary"}}},
         {"rule.ignore_client_directives", rule.ignore_client_directives, Flag{}},

@@ -162,6 +162,18 @@ Refusal Table::apply(NodeIndex node, std::string_view message) {
     return Refusal::none;
 }
 
+double Table::fill(NodeIndex node) const noexcept {
+    constexpr std::uint32_t sample_words = 4096;
+    const std::uint32_t words = std::min(shape_.words(), sample_words);
+    double filled = 0;
+    for (std::uint32_t index = 0; index < words; ++index) {
+        const std::uint64_t bits = load_word(*word(node, index));
+        filled +=
+            shape_.scheme() == Scheme::bloom ? std::popcount(bits) / 64.0 : static_cast<double>(bits != 0);
+    }
+    return filled / words;
+}
+
 void Table::clear(NodeIndex node) noexcept {
     // A node that is down is tried every second, and has nothing here after the first time.
     const std::uint32_t written = progress_[node].copied == 0 ? 0 : shape_.words();

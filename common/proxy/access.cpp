@@ -36,7 +36,8 @@ bool is_part_of_cluster(const config::Settings& settings, const io::Endpoint& de
     const auto is_destination = [&](const config::Server& node) {
         return node.port == destination.port && io::IpAddress::parse(node.host) == destination.address;
     };
-    if (std::any_of(nodes.begin(), nodes.end(), is_destination) || settings.node.listen == destination)
+    if (std::any_of(nodes.begin(), nodes.end(), is_destination) || settings.node.listen == destination ||
+        settings.admin.listen == destination)
         return true;
     const bool has_port_address =
         std::any_of(settings.ports.begin(), settings.ports.end(),

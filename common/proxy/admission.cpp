@@ -76,11 +76,11 @@ RecordRef describe(Context& context, const Query& query, const Lookup& lookup, c
 void note_refusal(Context& context, const Query& query, const Lookup& lookup, unsigned status,
                   Refusal refusal) {
     ++context.counters.refusals[static_cast<std::size_t>(refusal)];
-    if (status >= 500 || !is_about_the_response(refusal)) return;
+    const bool will_recur = status < 500 && is_about_the_response(refusal);
     const auto scope = refusal == Refusal::unsliceable ? PassMarks::Scope::ranges : PassMarks::Scope::all;
-    if (context.pass_marks.find(query.key.hash, context.loop.now()) <= scope) {
-        context.pass_marks.mark(query.key.hash, scope, context.loop.now());
-    }
+    context.pass_marks.mark(query.key.hash, will_recur ? scope : PassMarks::Scope::none,
+                            {refusal, static_cast<std::uint16_t>(status)}, context.loop.now());
+    if (!will_recur) return;
     // The origin has moved on from what is stored.
     if (lookup.match && !query.has(http::FieldId::authorization)) {
         context.cache.remove(lookup.match.record->key, Reach::where_hinted);

@@ -6,11 +6,63 @@
 
 namespace portico::proxy {
 
+namespace {
+
+// The head is one of this proxy's own.
+std::string_view content_type_in(std::string_view head) {
+    constexpr std::string_view name = "\ncontent-type:";
+    for (std::size_t at = head.find('\n'); at != std::string_view::npos; at = head.find('\n', at + 1)) {
+        if (!equal_ignoring_case(head.substr(at, name.size()), name)) continue;
+        head.remove_prefix(at + name.size());
+        return trim(head.substr(0, head.find_first_of(";\r")));
+    }
+    return {};
+}
+
+}  // namespace
+
+Client::Client(Context& context, io::Stream& stream, const Query& query, bool may_hand_over)
+    : context_(context),
+      stream_(stream),
+      query_(query),
+      began_(context.loop.now()),
+      may_hand_over_(may_hand_over) {}
+
 Client::~Client() {
     if (!outcome_) return;
-    Counters::Traffic& traffic = context_.counters.by_outcome[static_cast<std::size_t>(*outcome_)];
-    ++traffic.requests;
-    traffic.bytes += sent_;
+    context_.counters.count(*outcome_, sent_, answered_ - began_, context_.loop.now() - began_);
+    if (!head_.empty()) log();
+}
+
+void Client::note_head(const io::Chain& head) {
+    answered_ = context_.loop.now();
+    if (context_.journal == nullptr || query_.settings().access_log.path.empty()) return;
+    head_ = head.share();
+}
+
+void Client::log() const {
+    constexpr std::size_t status_at = std::string_view("HTTP/1.1 ").size();
+    const http::Request& request = query_.request;
+    // A stored head's own fields come first, and in one piece.
+    const std::string_view head = head_.front();
+    context_.journal->note(
+        {.figures = {.ended = context_.loop.wall_time(),
+                     .duration = context_.loop.now() - began_,
+                     .head_bytes = head_.size(),
+                     .body_bytes = sent_,
+                     .client = query_.client.address,
+                     .peer = query_.peer,
+                     .peer_is_parent = query_.settings().upstream.parent.has_value(),
+                     .status = static_cast<unsigned>(parse_unsigned(head.substr(status_at, 3)).value_or(0)),
+                     .outcome = *outcome_,
+                     .complete = finished_ || outcome_ == Outcome::tunnel,
+                     .is_http_1_0 = is_http_1_0()},
+         .method = request.method_name,
+         .target = request.target,
+         .host = request.fields.first(http::FieldId::host),
+         .referer = request.fields.first("referer").value_or(""),
+         .user_agent = request.fields.first("user-agent").value_or(""),
+         .content_type = content_type_in(head)});
 }
 
 void Client::expect_body() {
@@ -66,6 +118,7 @@ io::Chain Client::compose(io::Chain start, http::HeadWriter& head, unsigned stat
     if (persistent_ && is_http_1_0()) head.text("Connection: keep-alive\r\n");
     write_own_fields(head, verdict, status);
     start.append(head.finish());
+    note_head(start);
     return start;
 }
 
@@ -73,17 +126,21 @@ bool Client::needs_no_connection_field() const noexcept {
     return persistent_ && !is_http_1_0() && !context_.draining;
 }
 
-void Client::send_whole(io::Chain response, Outcome outcome, std::size_t content_size) {
-    stream_.write(std::move(response));
+void Client::send_whole(io::Chain head, const io::Slice& content, Outcome outcome) {
+    note_head(head);
+    head.append(content);
+    stream_.write(std::move(head));
     outcome_ = outcome;
-    sent_ = content_size;
+    sent_ = content.bytes.size();
     finished_ = true;
 }
 
 void Client::begin_tunnel(http::HeadWriter& head, const Verdict& verdict) {
     persistent_ = false;
     write_own_fields(head, verdict, 0);
-    stream_.write(head.finish());
+    io::Chain whole = head.finish();
+    note_head(whole);
+    stream_.write(std::move(whole));
 }
 
 void Client::send(io::Chain content) {

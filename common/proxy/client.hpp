@@ -16,9 +16,8 @@ struct Context;
 class Client : Pinned {
   public:
     // `may_hand_over` is false for a request that a sibling handed over.
-    Client(Context& context, io::Stream& stream, const Query& query, bool may_hand_over)
-        : context_(context), stream_(stream), query_(query), may_hand_over_(may_hand_over) {}
-    // Counts the exchange.
+    Client(Context& context, io::Stream& stream, const Query& query, bool may_hand_over);
+    // Counts and logs the exchange.
     ~Client();
 
     io::Stream& stream() const noexcept { return stream_; }
@@ -46,7 +45,7 @@ class Client : Pinned {
     void retract() noexcept { outcome_.reset(); }
     bool needs_no_connection_field() const noexcept;
     // For a response that is complete, with a head that compose() made for this request or one like it.
-    void send_whole(io::Chain response, Outcome outcome, std::size_t content_size);
+    void send_whole(io::Chain head, const io::Slice& content, Outcome outcome);
     // The head of a response after which the connection is a tunnel.
     void begin_tunnel(http::HeadWriter& head, const Verdict& verdict);
     bool wants_content() const noexcept { return wants_content_; }
@@ -68,6 +67,8 @@ class Client : Pinned {
   private:
     bool is_http_1_0() const noexcept { return query_.request.version == http::Version::http_1_0; }
     void write_own_fields(http::HeadWriter& head, const Verdict& verdict, unsigned status);
+    void note_head(const io::Chain& head);
+    void log() const;
     void cut_short();
 
     Context& context_;
@@ -75,6 +76,10 @@ class Client : Pinned {
     const Query& query_;
     http::BodyDecoder body_;
     std::optional<Outcome> outcome_;
+    Instant began_;
+    Instant answered_;
+    // Only if there is an access log.
+    io::Chain head_;
     std::uint64_t sent_ = 0;
     bool may_hand_over_;
     bool last_ = false;

@@ -63,6 +63,7 @@ void ClientConnection::on_idle() {
 
 bool ClientConnection::needs_relief() const {
     return context_.relief != nullptr && kind_ == Kind::client &&
+           context_.tuning->settings.overload.enabled() &&
            context_.relief->is_needed(context_.connection_count);
 }
 

@@ -10,8 +10,12 @@ Context::Context(std::shared_ptr<const Setup> setup, const Surroundings& surroun
       siblings(surroundings.siblings),
       relief(surroundings.relief),
       courier(surroundings.courier),
+      journal(surroundings.journal),
+      cores(surroundings.cores),
+      has_ram_cache(surroundings.has_ram_cache),
+      tier(surroundings.tier),
       tuning(make_ref<Tuning>(std::move(setup))),
-      cache(loop, surroundings.tier, siblings, tuning->settings, surroundings.cores),
+      cache(loop, tier, siblings, cache_limits()),
       warmer(loop, cache, hasher),
       connector(loop, surroundings.dialer, surroundings.resolver, surroundings.tier),
       fillers(loop),
@@ -20,6 +24,12 @@ Context::Context(std::shared_ptr<const Setup> setup, const Surroundings& surroun
 
 Context::~Context() {
     while (!connections.empty()) delete &connections.front();
+}
+
+RecordCache::Limits Context::cache_limits() const {
+    RecordCache::Limits limits(tuning->settings, cores);
+    if (!has_ram_cache) limits.ram.size = 0;
+    return limits;
 }
 
 std::uint64_t Context::next_id() {

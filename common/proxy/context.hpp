@@ -30,12 +30,18 @@ struct Context : Pinned {
         return siblings != nullptr ? siblings->claimant(url) : std::nullopt;
     }
     void announce_later(Change change, Key key);
+    RecordCache::Limits cache_limits() const;
 
     io::Loop& loop;
     const hints::Hasher& hasher;
     Siblings* siblings;
     Relief* relief;
     Courier* courier;
+    Journal* journal;
+    // This engine's share of ram_cache.size and the like is one in so many.
+    std::size_t cores;
+    bool has_ram_cache;
+    Tier& tier;
     Ref<Tuning> tuning;
     Counters counters;
     RecordCache cache;

@@ -2,6 +2,18 @@
 
 namespace portico::proxy {
 
+void Counters::count(Outcome outcome, std::uint64_t bytes, Duration to_first_byte, Duration to_end) noexcept {
+    Traffic& traffic = by_outcome[static_cast<std::size_t>(outcome)];
+    ++traffic.requests;
+    traffic.bytes += bytes;
+    if (outcome == Outcome::tunnel || outcome == Outcome::error) return;
+    content_bytes += bytes;
+    if (content_bytes > origin_bytes + saved_bytes) saved_bytes = content_bytes - origin_bytes;
+    Latency& latency = outcome < Outcome::revalidated ? from_cache : from_origin;
+    latency.first_byte.note(to_first_byte);
+    latency.response.note(to_end);
+}
+
 void Counters::report(metrics::Report& report) const {
     for (std::size_t i = 0; i < outcome_count; ++i) {
         const metrics::Label label{"outcome", std::string(name_of(static_cast<Outcome>(i)))};
@@ -11,6 +23,16 @@ void Counters::report(metrics::Report& report) const {
     for (std::size_t i = 1; i < caching::refusal_count; ++i) {
         const metrics::Label label{"reason", std::string(name_of(static_cast<caching::Refusal>(i)))};
         report.counter("cache.not_stored", "Responses that were not stored", refusals[i], label);
+    }
+    report.counter("saved_bytes", "Body bytes sent to clients beyond those received from origins",
+                   saved_bytes);
+    for (const auto& [source, latency] :
+         {std::pair("cache", &from_cache), std::pair("origin", &from_origin)}) {
+        report.histogram("latency.first_byte_seconds",
+                         "From a request's first byte until its response begins", latency->first_byte,
+                         {"source", source});
+        report.histogram("latency.response_seconds", "The same, until its last byte is queued",
+                         latency->response, {"source", source});
     }
     report.counter("cache.express_hits", "RAM hits that took the short way", express_hits);
     report.counter("cache.invalidations", "URLs invalidated by unsafe methods", invalidations);

@@ -15,10 +15,21 @@ struct Counters {
         std::uint64_t bytes = 0;
     };
 
+    struct Latency {
+        metrics::Histogram first_byte;
+        metrics::Histogram response;
+    };
+
+    void count(Outcome outcome, std::uint64_t bytes, Duration to_first_byte, Duration to_end) noexcept;
     void report(metrics::Report& report) const;
 
     std::array<Traffic, outcome_count> by_outcome{};
     std::array<std::uint64_t, caching::refusal_count> refusals{};
+    Latency from_cache;
+    Latency from_origin;
+    // Body bytes sent that an origin once supplied, and the most by which they have exceeded origin_bytes.
+    std::uint64_t content_bytes = 0;
+    std::uint64_t saved_bytes = 0;
     std::uint64_t accepted = 0;
     std::uint64_t cut_short = 0;
     std::uint64_t express_hits = 0;

@@ -1,6 +1,7 @@
 #include "portico/proxy/engine.hpp"
 
 #include "context.hpp"
+#include "explain.hpp"
 
 namespace portico::proxy {
 
@@ -41,6 +42,15 @@ io::Task<std::uint64_t> Engine::begin_purge(std::shared_ptr<const Purge> purge) 
 
 void Engine::end_purge(const Purge& purge) {
     context_->cache.end_purge(purge);
+}
+
+io::Task<> Engine::retune(std::shared_ptr<const Setup> setup) {
+    context_->tuning = make_ref<Tuning>(std::move(setup));
+    return context_->cache.adopt(context_->cache_limits());
+}
+
+io::Task<Explanation> Engine::explain(std::string url, Depth depth) {
+    return explain_url(*context_, std::move(url), depth);
 }
 
 io::Task<> Engine::wind_down(Instant deadline) {

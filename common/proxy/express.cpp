@@ -159,8 +159,7 @@ void Express::answer(Ticket& ticket) {
             response = client.compose({}, head, record.head.status, record.length, Verdict::hit(Source::ram));
             if (is_usual) std::tie(shortcut.head, shortcut.age_in_head) = std::pair(*response.begin(), age);
         }
-        response.append(shortcut.body);
-        client.send_whole(std::move(response), Outcome::hit_ram, shortcut.body.bytes.size());
+        client.send_whole(std::move(response), shortcut.body, Outcome::hit_ram);
         reusable = client.reusable();
     }
     ticket.query = nullptr;

@@ -68,6 +68,7 @@ io::Task<Failure> Fetch::ask_target(const Target& target, const Ask& ask) {
             co_await context_.connector.connect(settings, next_hop(settings, target), pooling);
         if (connection.failure) co_return connection.failure;
         stream_ = std::move(connection.stream);
+        query_->peer = stream_->remote().address;
         stream_->write(request_head(*query_, target, ask));
         ++context_.counters.origin_requests;
 

@@ -3,6 +3,7 @@
 #include <vector>
 
 #include "portico/base/time.hpp"
+#include "portico/caching/storability.hpp"
 #include "portico/hints/key_hash.hpp"
 
 namespace portico::proxy {
@@ -13,10 +14,20 @@ class PassMarks {
   public:
     enum class Scope : std::uint8_t { none, ranges, all };
 
-    void mark(hints::KeyHash url, Scope scope, Instant now) { slot(url) = {url, now + lifetime, scope}; }
-    void clear(hints::KeyHash url) {
-        if (slot(url).url == url) slot(url).scope = Scope::none;
+    struct Reason {
+        caching::Refusal refusal = caching::Refusal::none;
+        std::uint16_t status = 0;
+    };
+
+    // A wider mark stays as long as it was to. The reason is kept until the slot is needed.
+    void mark(hints::KeyHash url, Scope scope, Reason reason, Instant now) {
+        if (find(url, now) <= scope) slot(url) = {url, now + lifetime, scope};
+        slot(url).reason = reason;
     }
+    void clear(hints::KeyHash url) {
+        if (slot(url).url == url) slot(url) = {};
+    }
+    Reason reason(hints::KeyHash url) { return slot(url).url == url ? slot(url).reason : Reason(); }
     Scope find(hints::KeyHash url, Instant now) {
         const Mark& mark = slot(url);
         return mark.url == url && now < mark.expiry ? mark.scope : Scope::none;
@@ -29,6 +40,7 @@ class PassMarks {
         hints::KeyHash url;
         Instant expiry;
         Scope scope = Scope::none;
+        Reason reason;
     };
 
     Mark& slot(hints::KeyHash url) { return marks_[url.value % slots]; }

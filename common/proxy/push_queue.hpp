@@ -20,6 +20,9 @@ class PushQueue : Pinned {
 
     PushQueue(io::Loop& loop, Tier& tier, std::uint64_t size) : tier_(tier), size_(size), pushers_(loop) {}
 
+    // What is queued already stays.
+    void resize(std::uint64_t size) noexcept { size_ = size; }
+
     // Nothing if no change is queued for the key; a null record if it is being removed.
     std::optional<const Record*> find(Key key) const;
 

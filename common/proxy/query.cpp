@@ -69,6 +69,12 @@ caching::Policy Tuning::policy_for(const rules::Decision& decision) const {
         .heuristic_limit = std::chrono::floor<Seconds>(settings.cache.heuristic_limit),
         .stale_if_unreachable = std::chrono::floor<Seconds>(settings.cache.stale_if_unreachable)};
     if (decision.ttl != nullptr) policy.ttl = std::chrono::ceil<Seconds>(*decision.ttl->ttl);
+    if (const config::Rule* rule = decision.heuristic) {
+        policy.heuristic_percent = rule->heuristic_percent.value_or(policy.heuristic_percent);
+        policy.heuristic_limit =
+            std::chrono::floor<Seconds>(rule->heuristic_limit.value_or(policy.heuristic_limit));
+        policy.heuristic_default = std::chrono::floor<Seconds>(rule->heuristic_default.value_or(0s));
+    }
     if (decision.ignore == nullptr) return policy;
     for (const config::OriginDirective directive : *decision.ignore->ignore) {
         using enum config::OriginDirective;

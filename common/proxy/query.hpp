@@ -56,6 +56,8 @@ struct Query : Counted<Query>, Pinned {
     caching::RequestDirectives directives;
     OwnedKey key;
     Watch watch;
+    // The origin or parent that was last asked.
+    std::optional<io::IpAddress> peer;
 };
 using QueryRef = Ref<Query>;
 

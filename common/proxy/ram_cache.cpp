@@ -52,6 +52,14 @@ bool RamCache::admit(RecordRef record) {
     return true;
 }
 
+bool RamCache::approach(Limits limits) {
+    constexpr std::size_t evictions_per_step = 256;
+    for (std::size_t i = 0; i < evictions_per_step && used_ > limits.size; ++i, ++evictions_)
+        evict(by_use_.front());
+    limits_ = {std::max(limits.size, used_), limits.max_evictions};
+    return used_ <= limits.size;
+}
+
 void RamCache::remove(Key key) {
     if (Entry* entry = entry_of(key)) evict(*entry);
 }

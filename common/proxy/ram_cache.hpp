@@ -50,6 +50,9 @@ class RamCache : Pinned {
     // Removes what the purge covers from the next part of the table. False when there is no more.
     bool sweep(const Purge& purge, Cursor& cursor);
 
+    // Evicts a bounded number of records. True once the limits hold.
+    bool approach(Limits limits);
+
     std::uint64_t capacity() const noexcept { return limits_.size; }
     void report(metrics::Report& report) const;
 

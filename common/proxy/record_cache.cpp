@@ -4,16 +4,26 @@
 
 namespace portico::proxy {
 
-RecordCache::RecordCache(io::Loop& loop, Tier& tier, Siblings* siblings, const config::Settings& settings,
-                         std::size_t cores)
+RecordCache::Limits::Limits(const config::Settings& settings, std::size_t cores)
+    : ram(settings.ram_cache),
+      push_queue_size(settings.cluster.push_queue_size / cores),
+      gateway(settings.proxy.origin.has_value()) {
+    ram.size /= cores;
+}
+
+RecordCache::RecordCache(io::Loop& loop, Tier& tier, Siblings* siblings, const Limits& limits)
     : tier_(tier),
       siblings_(siblings),
-      gateway_(settings.proxy.origin.has_value()),
-      hot_only_(settings.ram_cache.admit == config::RamAdmission::hot && tier.source() != Source::disk),
-      ram_({settings.ram_cache.size / cores, settings.ram_cache.max_evictions}),
-      largest_in_ram_(std::min(settings.ram_cache.max_object_size, ram_.capacity())),
-      pushes_(loop, tier, settings.cluster.push_queue_size / cores),
+      limits_(limits),
+      ram_({limits.ram.size, limits.ram.max_evictions}),
+      pushes_(loop, tier, limits.push_queue_size),
       loaders_(loop) {}
+
+io::Task<> RecordCache::adopt(Limits limits) {
+    limits_ = limits;
+    pushes_.resize(limits.push_queue_size);
+    while (!ram_.approach({limits_.ram.size, limits_.ram.max_evictions})) co_await io::yield();
+}
 
 bool RecordCache::hidden(Key key) const {
     return std::any_of(purges_.begin(), purges_.end(),
@@ -45,7 +55,7 @@ io::Task<> RecordCache::run(Ref<Load> load, std::uint64_t object_size) {
         const bool keep = (load->hot || admits_any()) &&
                           suits_ram(std::max<std::uint64_t>(object_size, encoded->body.size()));
         if (keep || moves) encoded->body = encoded->body.compacted();
-        load->record = decode(load->key, std::move(*encoded), gateway_);
+        load->record = decode(load->key, std::move(*encoded), limits_.gateway);
         if (!load->record) ++unreadable_;
         if (load->record && keep) ram_.admit(load->record);
         if (load->record && moves) pushes_.push(load->record, Novelty::copy, {});
@@ -110,7 +120,7 @@ void RecordCache::end_purge(const Purge& purge) {
 
 std::uint64_t RecordCache::largest_object() const {
     // Anything larger would evict its own beginning.
-    return std::max(tier_.capacity() / 4 * 3, largest_in_ram_);
+    return std::max(tier_.capacity() / 4 * 3, largest_in_ram());
 }
 
 void RecordCache::report(metrics::Report& report) const {

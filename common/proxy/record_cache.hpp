@@ -32,8 +32,17 @@ struct Load : ListHook<>, Counted<Load> {
 
 class RecordCache : Pinned {
   public:
-    RecordCache(io::Loop& loop, Tier& tier, Siblings* siblings, const config::Settings& settings,
-                std::size_t cores);
+    struct Limits {
+        Limits(const config::Settings& settings, std::size_t cores);
+
+        config::RamCache ram;
+        std::uint64_t push_queue_size;
+        bool gateway;
+    };
+
+    RecordCache(io::Loop& loop, Tier& tier, Siblings* siblings, const Limits& limits);
+    // Ends when RAM has shrunk to its new size.
+    io::Task<> adopt(Limits limits);
 
     // In RAM or waiting to be pushed. Valid until the fiber next waits.
     const Record* find(Key key);
@@ -55,7 +64,7 @@ class RecordCache : Pinned {
     // The size of the largest object that can be kept whole.
     std::uint64_t largest_object() const;
     bool suits_ram(std::uint64_t object_size) const {
-        return object_size <= largest_in_ram_ && ram_.capacity() > 0;
+        return object_size <= largest_in_ram() && limits_.ram.size > 0;
     }
     bool tier_may_hold(Key key) const { return tier_.may_hold(key) && !hidden(key); }
     Source tier_source() const { return tier_.source(); }
@@ -67,16 +76,18 @@ class RecordCache : Pinned {
 
   private:
     // Whether a record goes into RAM without a node's say.
-    bool admits_any() const { return !hot_only_ || tier_.capacity() == 0; }
+    bool admits_any() const {
+        return limits_.ram.admit == config::RamAdmission::all || tier_.source() == Source::disk ||
+               tier_.capacity() == 0;
+    }
+    std::uint64_t largest_in_ram() const { return std::min(limits_.ram.max_object_size, limits_.ram.size); }
     void supersede_loads(Key key);
     io::Task<> run(Ref<Load> load, std::uint64_t object_size);
 
     Tier& tier_;
     Siblings* siblings_;
-    bool gateway_;
-    bool hot_only_;
+    Limits limits_;
     RamCache ram_;
-    std::uint64_t largest_in_ram_;
     PushQueue pushes_;
     ActivityTable<Watch> watches_;
     ActivityTable<Load> loads_;

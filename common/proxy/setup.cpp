@@ -6,8 +6,9 @@
 
 namespace portico::proxy {
 
-Setup::Setup(config::Settings given)
-    : settings(std::move(given)), rules(std::make_shared<rules::RuleSet>(settings)) {
+Setup::Setup(config::Settings given, std::shared_ptr<const rules::RuleSet> compiled)
+    : settings(std::move(given)),
+      rules(compiled ? std::move(compiled) : std::make_shared<rules::RuleSet>(settings)) {
     // One name for the life of the process, however often the settings are read again.
     static const std::string made_up =
         fmt::format("portico-{:08x}", static_cast<std::uint32_t>(random_u64()));

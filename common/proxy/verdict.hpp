@@ -7,24 +7,10 @@
 
 #include "portico/caching/freshness.hpp"
 #include "portico/http/head_writer.hpp"
+#include "portico/proxy/journal.hpp"
 #include "portico/proxy/tier.hpp"
 
 namespace portico::proxy {
-
-enum class Outcome : std::uint8_t {
-    hit_ram,
-    hit_splice,
-    hit_handoff,
-    hit_disk,
-    revalidated,
-    collapsed,
-    miss,
-    pass,
-    tunnel,
-    error
-};
-inline constexpr std::size_t outcome_count = static_cast<std::size_t>(Outcome::error) + 1;
-std::string_view name_of(Outcome outcome);
 
 // Why the origin was asked.
 enum class Forward : std::uint8_t { no, uri_miss, vary_miss, stale, request, partial, method, bypass };

@@ -1,5 +1,7 @@
 #include "normalise.hpp"
 
+#include <utility>
+
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
 #include "portico/http/url.hpp"
@@ -48,6 +50,7 @@ std::string label_of(const config::Rule& rule) {
 }
 
 config::Rule normalised(config::Rule rule) {
+    for (std::string& host : std::exchange(rule.listed_hosts, {})) rule.hosts.push_back(std::move(host));
     for (std::string& host : rule.hosts) host = normal_host(rule, host);
     for (std::string& prefix : rule.path_prefixes) prefix = normal_prefix(rule, prefix);
     if (rule.url_regex.find('\0') != std::string::npos) {

@@ -141,6 +141,7 @@ void add_effects(Decision& decision, const config::Rule& rule) noexcept {
     };
     offer(decision.action, rule.action.has_value());
     offer(decision.ttl, rule.ttl.has_value());
+    offer(decision.heuristic, rule.heuristic_percent || rule.heuristic_limit || rule.heuristic_default);
     offer(decision.ignore, rule.ignore.has_value());
     offer(decision.ignore_client_directives, rule.ignore_client_directives.has_value());
     offer(decision.follow_redirects, rule.follow_redirects.has_value());
@@ -151,7 +152,11 @@ void add_effects(Decision& decision, const config::Rule& rule) noexcept {
 
 RuleSet::RuleSet(const config::Settings& settings) {
     auto program = std::make_unique<Program>();
-    for (const config::Rule& rule : settings.rules) program->rules.push_back(normalised(rule));
+    for (const config::Rule& rule : settings.rules) {
+        // An empty list matches nothing, whereas no list matches everything.
+        if (!rule.hosts_file.empty() && rule.listed_hosts.empty() && rule.hosts.empty()) continue;
+        program->rules.push_back(normalised(rule));
+    }
     Compiler compiler(*program);
     for (const config::Rule& rule : program->rules) compiler.add_conditions(rule);
     if (settings.cache.builtin_rules) {

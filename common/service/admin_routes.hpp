@@ -1,5 +1,6 @@
 #pragma once
 
+#include "portico/http/whole_message.hpp"
 #include "portico/service/admin_server.hpp"
 
 namespace portico::service {
@@ -10,7 +11,9 @@ struct AdminReply {
     std::string_view type = "application/json";
 };
 
+enum class Audience : std::uint8_t { onlookers, owner };
+
 AdminReply error_reply(unsigned status, std::string_view message);
-io::Task<AdminReply> route(Reloader& reloader, const http::Whole<http::Request>& request);
+io::Task<AdminReply> route(Operated& operated, const http::Whole<http::Request>& request, Audience audience);
 
 }  // namespace portico::service

@@ -1,5 +1,7 @@
 #include "portico/service/launch.hpp"
 
+#include <systemd/sd-daemon.h>
+
 #include <CLI/CLI.hpp>
 #include <csignal>
 
@@ -9,12 +11,12 @@
 namespace portico::service {
 
 config::Settings Launch::load_settings() const {
-    config::Settings settings = config::load(file_, overrides_);
-    log::set_level(settings.log.level);
-    return settings;
+    return config::load(file_, overrides_);
 }
 
-void Launch::announce_ready() {
+void Launch::finish_starting(const config::Process& settings, Keep keep) {
+    drop_privileges(settings.user, keep);
+    ::sd_notify(0, "READY=1");
     if (ready_ && ::write(ready_.get(), "\n", 1) != 1) log::warning("nobody is listening on --ready-fd");
     ready_ = FileDescriptor();
 }

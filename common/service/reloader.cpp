@@ -1,35 +1,94 @@
 #include "portico/service/reloader.hpp"
 
+#include <fmt/format.h>
+
+#include <algorithm>
+#include <future>
+
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
+#include "portico/base/scoped.hpp"
 
 namespace portico::service {
+namespace {
 
-Reloader::Result Reloader::reload() {
-    const config::Settings settings = launch_.load_settings();
-    const std::vector<config::Entry> wanted = config::entries(settings);
-    Result result;
-    for (std::size_t i = 0; i < wanted.size(); ++i) {
-        const std::string& key = wanted[i].key;
-        if (wanted[i].value == running_[i].value) continue;
-        if (program_.adopt(key, settings)) {
-            running_[i] = wanted[i];
-            result.applied.push_back(key);
-            log::info("{} has changed", key);
-        } else {
-            result.need_restart.push_back(key);
-            log::warning("the new value of {} needs a restart", key);
-        }
+bool list_same_hosts(const config::Settings& a, const config::Settings& b) {
+    return std::ranges::equal(a.rules, b.rules, {}, &config::Rule::listed_hosts, &config::Rule::listed_hosts);
+}
+
+}  // namespace
+
+Reloader::Edition Reloader::prepare(const Assignments& assignments, Result& result) const {
+    const config::Settings wanted =
+        assignments ? config::with_overrides(running_.given, *assignments) : around_.launch.load_settings();
+    const std::vector<config::Entry> before = config::entries(running_.given);
+    const std::vector<config::Entry> after = config::entries(wanted);
+    std::vector<std::string> reversals;
+    for (std::size_t i = 0; i < after.size(); ++i) {
+        const std::string& key = after[i].key;
+        if (after[i].value == before[i].value && (key != "rule" || list_same_hosts(wanted, running_.given)))
+            continue;
+        const bool is_taken = config::is_live(key) && around_.program.can_take(key, wanted);
+        (is_taken ? result.applied : result.need_restart).push_back(key);
+        if (!is_taken) reversals.push_back(key + '=' + before[i].value);
     }
-    return result;
+    if (assignments && !reversals.empty()) {
+        throw Error("{} can change only with a restart: edit the file of settings",
+                    fmt::join(result.need_restart, ", "));
+    }
+    Edition next{config::with_overrides(wanted, reversals)};
+    const auto changes = [&](std::string_view beginning) {
+        return std::ranges::any_of(result.applied,
+                                   [&](const std::string& key) { return key.starts_with(beginning); });
+    };
+    // A reload may find the same rules on other lines.
+    const bool has_same_rules = assignments && !changes("rule") && !changes("cache.builtin_rules");
+    next.setup = std::make_shared<proxy::Setup>(next.given, has_same_rules ? running_.setup->rules : nullptr);
+    if (changes("access_log.")) around_.access_log.follow(next.given.access_log);
+    return next;
+}
+
+io::Task<Reloader::Result> Reloader::change(Assignments assignments) {
+    while (changes_under_way_ > 0) co_await changed_.wait();
+    const ScopedCount turn(changes_under_way_);
+    Result result;
+    // Compiling many rules takes seconds, in which this thread has heartbeats to keep or clients to serve.
+    std::future<Edition> preparing = std::async(std::launch::async, [&] {
+        Edition edition;
+        try {
+            edition = prepare(assignments, result);
+        } catch (const std::exception& error) {
+            result.applied.clear();
+            result.error = error.what();
+            // Nobody wrote that option.
+            constexpr std::string_view option = "--set: ";
+            if (assignments && result.error.starts_with(option)) result.error.erase(0, option.size());
+        }
+        pool::trim();
+        return edition;
+    });
+    while (preparing.wait_for(0s) != std::future_status::ready) co_await io::sleep(2ms);
+
+    if (result.error.empty()) {
+        running_ = preparing.get();
+        log::set_level(running_.given.log.level);
+        co_await around_.program.retune(running_.setup);
+        for (const std::string& key : result.applied) log::info("{} has changed", key);
+        for (const std::string& key : result.need_restart)
+            log::warning("the new value of {} needs a restart", key);
+    }
+    changed_.notify();
+    co_return result;
 }
 
 void Reloader::reload_on_signal() {
-    try {
-        reload();
-    } catch (const Error& error) {
-        log::error("the settings stay as they were: {}", error.what());
-    }
+    // One that has yet to begin will see this signal's file too.
+    if (signalled_.size() < 2) signalled_.spawn(reload_and_log());
+}
+
+io::Task<> Reloader::reload_and_log() {
+    const Result result = co_await reload();
+    if (!result.error.empty()) log::error("the settings stay as they were: {}", result.error);
 }
 
 }  // namespace portico::service

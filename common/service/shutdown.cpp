@@ -1,5 +1,7 @@
 #include "portico/service/shutdown.hpp"
 
+#include <systemd/sd-daemon.h>
+
 #include <csignal>
 
 #include "portico/base/log.hpp"
@@ -22,6 +24,7 @@ void Shutdown::on_signal(int number) {
     if (number == SIGHUP) return reload_();
     if (fiber_.running()) return driver_.stop();
     log::info("stopping");
+    ::sd_notify(0, "STOPPING=1");
     fiber_.start(finish());
 }
 

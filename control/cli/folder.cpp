@@ -102,6 +102,9 @@ FileDescriptor Folder::open_log(std::string_view program) const {
 }
 
 void replace_file(const std::string& path, std::string_view contents) {
+    std::error_code ignored;
+    if (std::filesystem::is_other(path, ignored))
+        throw Error("cannot write {}: it is not a plain file", printable(path));
     const std::string draft = path + ".new";
     const FileDescriptor file(
         ::open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600));

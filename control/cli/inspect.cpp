@@ -1,29 +1,22 @@
 // The commands that change nothing.
-#include <nlohmann/json.hpp>
-
-#include "control/cli/admin_client.hpp"
 #include "control/cli/commands.hpp"
+#include "control/cli/json.hpp"
 #include "control/cli/programs.hpp"
 #include "control/cli/stats_table.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
 #include "portico/config/load.hpp"
+#include "portico/config/units.hpp"
 #include "portico/rules/rule_set.hpp"
 
 namespace portico::cli {
 namespace {
 
-nlohmann::ordered_json fetch_stats(const std::string& socket) {
-    auto report = nlohmann::ordered_json::parse(admin_request(socket, "GET", "/v1/stats"), nullptr, false);
-    if (!report.is_object()) throw Error("the answer from {} is not a JSON object", printable(socket));
-    return report;
-}
-
 // A node that is down is part of the cluster's condition, not a failure to report it.
-nlohmann::ordered_json node_stats(const Programs::Node& node) {
-    nlohmann::ordered_json report{{"address", node.address}};
+Json node_stats(const Programs::Node& node) {
+    Json report{{"address", node.address}};
     try {
-        report.update(fetch_stats(node.socket));
+        report.update(ask(node.socket, "/v1/stats"));
     } catch (const Error& error) {
         report["error"] = error.what();
     }
@@ -34,11 +27,10 @@ nlohmann::ordered_json node_stats(const Programs::Node& node) {
 
 int stats(const Target& target, bool as_json) {
     const Programs programs = programs_of(target);
-    nlohmann::ordered_json report = fetch_stats(programs.socket);
-    report["nodes"] = nlohmann::ordered_json::array();
+    Json report = ask(programs.socket, "/v1/stats");
+    report["nodes"] = Json::array();
     for (const Programs::Node& node : programs.nodes) report["nodes"].push_back(node_stats(node));
-    constexpr auto replace_bad_text = nlohmann::ordered_json::error_handler_t::replace;
-    fmt::print("{}", as_json ? report.dump(2, ' ', false, replace_bad_text) + '\n' : stats_table(report));
+    as_json ? print_json(report) : fmt::print("{}", stats_table(report));
     return 0;
 }
 
@@ -47,6 +39,48 @@ int print_metrics(const Target& target, std::size_t node) {
     if (node > programs.nodes.size()) throw Error("there is no node {}", node);
     const std::string& socket = node == 0 ? programs.socket : programs.nodes[node - 1].socket;
     fmt::print("{}", admin_request(socket, "GET", "/v1/metrics"));
+    return 0;
+}
+
+int show_hints(const Target& target, bool as_json) {
+    const Json hints = ask(programs_of(target).socket, "/v1/hints");
+    if (as_json) return print_json(hints), 0;
+    fmt::print("Scheme {}, {} for each node\n\n{}", text_of(hints.at("scheme")),
+               config::format_size(hints.at("size")), stats_table(hints.at("counters")));
+    if (!hints.at("nodes").empty()) fmt::print("\n{:<24} {:<10} {:>7}\n", "NODE", "COPY", "FILL");
+    for (const Json& node : hints.at("nodes")) {
+        fmt::print("{:<24} {:<10} {:>6.2f}%\n", text_of(node.at("address")),
+                   node.at("complete") == true ? "complete" : "missing", 100 * node.at("fill").get<double>());
+    }
+    return 0;
+}
+
+int explain(const Target& target, const std::string& url, bool as_json) {
+    const Json facts = ask(programs_of(target).socket, "/v1/explain", {{"url", url}});
+    if (as_json) return print_json(facts), 0;
+    const auto row = [](std::string_view name, const std::string& text) {
+        fmt::print("{:<8} {}\n", name, text);
+    };
+    const auto listed = [](const Json& items, const char* none) {
+        std::string text;
+        for (const Json& item : items) text += (text.empty() ? "" : ", ") + text_of(item);
+        return text.empty() ? none : text;
+    };
+    row("URL", text_of(facts.at("url")));
+    for (const Json& rule : facts.at("rules"))
+        row("Rule", std::string(trim(fmt::format("{} from {} {}", text_of(rule.at("effect")),
+                                                 text_of(rule.at("source")), text_of(rule.at("name"))))));
+    if (facts.at("rules").empty()) row("Rule", "none");
+    row("Key", fmt::format("{} (hash {})", text_of(facts.at("key")), text_of(facts.at("hash"))));
+    row("Hint", listed(facts.at("hinted"), "none"));
+    row("Kept in", listed(facts.at("places"), "nowhere"));
+    if (const Json& object = facts.at("object"); !object.is_null()) {
+        row("Object",
+            fmt::format("status {}, {} bytes{}, {} s old of {} s", text_of(object.at("status")),
+                        text_of(object.at("length")), object.at("sliced") == true ? " in slices" : "",
+                        text_of(object.at("age")), text_of(object.at("lifetime"))));
+    }
+    row("Verdict", fmt::format("{}: {}", text_of(facts.at("verdict")), text_of(facts.at("reason"))));
     return 0;
 }
 

@@ -7,6 +7,7 @@
 #include <algorithm>
 #include <csignal>
 #include <cstdio>
+#include <filesystem>
 
 #include "control/cli/commands.hpp"
 #include "control/cli/supervisor.hpp"
@@ -104,6 +105,15 @@ void announce(const Plan& plan, const std::string& driver, bool detached) {
     std::fflush(stdout);
 }
 
+void reload_and_log(const Folder& folder) {
+    try {
+        reload({folder.path()}, false);
+    } catch (const std::exception& error) {
+        log::error("the settings stay as they were: {}", error.what());
+    }
+    std::fflush(stdout);
+}
+
 }  // namespace
 
 int up(const Target& target, const UpOptions& options) {
@@ -125,13 +135,15 @@ int up(const Target& target, const UpOptions& options) {
         if (const auto status = detachment.fork()) return *status;
     }
     const FileDescriptor lock = take_over(folder, previous);
-    Supervisor supervisor(plan);
+    std::error_code gone;
+    Supervisor supervisor(plan, {std::filesystem::current_path(gone), options.config, options.overrides});
     supervisor.start();
     announce(plan, supervisor.driver(), options.detach);
     if (options.detach) detachment.release_parent(folder.open_log(supervisor_name));
 
     if (options.detach) log::info("the cluster is up");
-    supervisor.watch();
+    // With a terminal, SIGHUP says that it has closed.
+    while (supervisor.watch() == SIGHUP && options.detach) reload_and_log(folder);
     const bool clean = supervisor.stop();
     log::info("the cluster stopped {}", clean ? "cleanly" : "after a failure");
     return clean ? 0 : 1;

@@ -1,7 +1,12 @@
 cli_dep = declare_dependency(
   link_with: library('portico-cli',
     'admin_client.cpp', 'folder.cpp', 'inspect.cpp', 'lifecycle.cpp', 'net_namespace.cpp', 'network.cpp',
-    'nodes.cpp', 'plan.cpp', 'operate.cpp', 'process.cpp', 'programs.cpp', 'state.cpp', 'stats_table.cpp', 'supervisor.cpp',
+    'nodes.cpp', 'operate.cpp', 'plan.cpp', 'process.cpp', 'programs.cpp', 'state.cpp', 'stats_table.cpp',
+    'supervisor.cpp', 'top.cpp', 'tune.cpp',
+    'host/cards.cpp', 'host/checkup_dataplane.cpp', 'host/checkup_node.cpp', 'host/doctor.cpp',
+    'host/lifelines.cpp', 'host/nic.cpp',
+    'squid/access.cpp', 'squid/acls.cpp', 'squid/conf.cpp', 'squid/freshness.cpp', 'squid/import.cpp',
+    'squid/networks.cpp',
     include_directories: tree_headers,
     dependencies: [config_dep, http_dep, json, rules_dep],
     # Nothing here is on a request's way, and the optimiser doubles the time to build it.

@@ -6,23 +6,14 @@
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
 #include "programs.hpp"
+#include "stats_table.hpp"
 
 namespace portico::cli {
 namespace {
 
 void print_nodes(const std::string& body, bool as_json) {
     if (as_json) return fmt::print("{}", body);
-    const auto row = [](const auto&... cells) {
-        fmt::print("{}\n", trim(fmt::format(fmt::runtime("{:<24} {:<9} {:>12} {:>5} {:>7}  {}"), cells...)));
-    };
-    row("NODE", "STATE", "CAPACITY", "BUSY", "OWED", "");
-    const auto answer = nlohmann::json::parse(body);
-    for (const auto& node : answer.at("nodes")) {
-        row(node.value("address", ""), node.value("state", ""),
-            fmt::format("{} MiB", node.at("capacity").get<std::uint64_t>() >> 20),
-            fmt::format("{}%", node.value("busy_percent", 0)), node.value("owed_removals", 0),
-            printable(node.value("reason", "")));
-    }
+    fmt::print("{}", nodes_table(nlohmann::ordered_json::parse(body).at("nodes")));
 }
 
 }  // namespace

@@ -1,7 +1,8 @@
-// The commands that change a running program.
-#include <nlohmann/json.hpp>
+// The commands that act on a running program.
+#include <unistd.h>
 
-#include "control/cli/admin_client.hpp"
+#include "control/cli/folder.hpp"
+#include "control/cli/json.hpp"
 #include "control/cli/programs.hpp"
 #include "portico/base/error.hpp"
 
@@ -26,20 +27,17 @@ int purge(const Target& target, const std::string& kind, const std::string& text
     return 0;
 }
 
-int reload(const Target& target, bool as_json) {
-    if (target.socket.empty())
-        throw Error("reload needs --socket; the embedded cluster takes new settings with `down` and `up`");
-    const std::string body = admin_request(target.socket, "POST", "/v1/reload");
-    if (as_json) {
-        fmt::print("{}", body);
-        return 0;
-    }
-    const auto answer = nlohmann::json::parse(body);
-    for (const auto& key : answer.at("applied")) fmt::print("Changed: {}\n", key.get<std::string>());
-    for (const auto& key : answer.at("need_restart"))
-        fmt::print("Needs a restart: {}\n", key.get<std::string>());
-    if (answer.at("applied").empty() && answer.at("need_restart").empty())
-        fmt::print("Nothing has changed.\n");
+int capture(const Target& target, const CaptureOptions& options) {
+    const bool to_output = options.file == "-";
+    if (to_output && ::isatty(STDOUT_FILENO) != 0)
+        throw Error("a capture is not text: name a file, or pipe it to `tcpdump -r -`");
+    const Json order{{"filter", options.filter},
+                     {"frames", options.frames},
+                     {"snap_length", options.snap_length},
+                     {"milliseconds", options.duration / 1ms}};
+    const std::string pcap = admin_request(programs_of(target).socket, "POST", "/v1/capture",
+                                           order.dump(-1, ' ', false, Json::error_handler_t::replace));
+    to_output ? fmt::print("{}", pcap) : replace_file(options.file, pcap);
     return 0;
 }
 

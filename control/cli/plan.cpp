@@ -96,6 +96,7 @@ config::Settings Plan::dataplane_settings(std::string_view driver, std::string_v
 config::Settings Plan::node_settings(std::size_t index) const {
     config::Settings settings = settings_for(node_name(index));
     settings.node.listen = nodes_.at(index);
+    settings.admin.listen.reset();
     settings.store.path = {folder_.store(node_name(index))};
     return settings;
 }

@@ -17,6 +17,13 @@ struct State {
         ProcessIdentity identity;
     };
 
+    // What `up` was given.
+    struct Given {
+        std::string working_folder;
+        std::optional<std::string> config;
+        std::vector<std::string> overrides;
+    };
+
     // Random, and part of every MAC address: it tells this cluster's interfaces from those of others.
     std::uint32_t mark = 0;
     // Of the port; empty until the dataplane runs.
@@ -25,6 +32,10 @@ struct State {
     std::vector<std::string> nodes;
     // In the order of starting, so porticoctl comes first.
     std::vector<Member> processes;
+    // The interface that the dataplane drives.
+    std::string port;
+    std::string subnet;
+    Given given;
 
     // Nothing if there is no record.
     static std::optional<State> read(const Folder& folder);

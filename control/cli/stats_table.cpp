@@ -36,6 +36,7 @@ class Table {
     };
 
     void add_cells(const std::string& name, const nlohmann::ordered_json& value) {
+        if (name.ends_with(".buckets")) return;
         if (value.is_object()) {
             for (const auto& item : value.items())
                 add_cells((name.empty() ? name : name + '.') + printable(item.key()), item.value());
@@ -45,6 +46,7 @@ class Table {
         if (row == rows_.end()) row = rows_.insert(row, {name});
         row->cells.resize(widths_.size(), "-");
         row->cells.back() = value.is_string() ? printable(value.get<std::string>()) : value.dump();
+        if (value.is_number_float()) row->cells.back() = fmt::format("{:.3f}", value.get<double>());
         name_width_ = std::max(name_width_, name.size());
         widths_.back() = std::max(widths_.back(), row->cells.back().size());
     }
@@ -55,6 +57,21 @@ class Table {
 };
 
 }  // namespace
+
+std::string nodes_table(const nlohmann::ordered_json& nodes) {
+    std::string text;
+    const auto row = [&](const auto&... cells) {
+        text.append(trim(fmt::format(fmt::runtime("{:<24} {:<9} {:>12} {:>5} {:>7}  {}"), cells...))) += '\n';
+    };
+    row("NODE", "STATE", "CAPACITY", "BUSY", "OWED", "");
+    for (const auto& node : nodes) {
+        row(node.value("address", ""), node.value("state", ""),
+            fmt::format("{} MiB", node.at("capacity").get<std::uint64_t>() >> 20),
+            fmt::format("{}%", node.value("busy_percent", 0)), node.value("owed_removals", 0),
+            printable(node.value("reason", "")));
+    }
+    return text;
+}
 
 std::string stats_table(const nlohmann::ordered_json& report) {
     nlohmann::ordered_json own = report;

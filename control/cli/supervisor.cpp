@@ -55,7 +55,10 @@ std::string log_excerpt(int log_file, off_t start) {
 
 }  // namespace
 
-Supervisor::Supervisor(const Plan& plan) : plan_(plan), signals_(listen_for_stop_signals()) {
+Supervisor::Supervisor(const Plan& plan, State::Given given)
+    : plan_(plan), signals_(listen_for_stop_signals()) {
+    state_.given = std::move(given);
+    state_.subnet = plan.subnet().to_string();
     state_.mark = static_cast<std::uint32_t>(random_u64());
     for (const io::Endpoint& node : plan.nodes()) state_.nodes.push_back(node.to_string());
     state_.processes.push_back({std::string(supervisor_name), ProcessIdentity::of(::getpid())});
@@ -125,12 +128,11 @@ void Supervisor::start_nodes() {
 }
 
 void Supervisor::start_dataplane() {
-    // libxdp would otherwise pin its programs in /sys/fs/bpf, where they outlive a killed process.
-    ::setenv("LIBXDP_SKIP_DISPATCHER", "1", 1);
     std::optional<std::string> failure;
     for (const std::string& driver : plan_.drivers()) {
         if (failure) run_tool({"ip", "link", "set", "dev", network_->port(), "xdp", "off"});
         state_.driver = driver;
+        state_.port = network_->port();
         launch(dataplane_name, "portico-dataplane", plan_.dataplane_settings(driver, network_->port()));
         failure = wait_until_ready(children_.back());
         if (!failure) return;
@@ -138,19 +140,22 @@ void Supervisor::start_dataplane() {
     throw Error("{}", *failure);
 }
 
-void Supervisor::watch() {
+int Supervisor::watch() {
     while (!children_.empty() && children_.back().name == dataplane_name) {
         std::vector<pollfd> events{{signals_.get(), POLLIN, 0}};
         for (const Child& child : children_) events.push_back({child.process.descriptor(), POLLIN, 0});
         if (TEMP_FAILURE_RETRY(::poll(events.data(), events.size(), -1)) < 0)
             throw Error("cannot wait for the programs: {}", errno_text(errno));
-        if (events[0].revents != 0) return;
+        signalfd_siginfo signal{};
+        if (events[0].revents != 0 && ::read(signals_.get(), &signal, sizeof signal) > 0)
+            return static_cast<int>(signal.ssi_signo);
         std::erase_if(children_, [&](const Child& child) {
             if (!child.process.wait(0s)) return false;
             reap(child, false);
             return true;
         });
     }
+    return 0;
 }
 
 void Supervisor::reap(const Child& child, bool was_asked_to_end) {

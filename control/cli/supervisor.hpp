@@ -18,14 +18,15 @@ inline constexpr Duration stop_patience = 30s;
 class Supervisor : Pinned {
   public:
     // The caller holds the folder's lock. From here on, signals that ask to stop are only heard, not obeyed.
-    explicit Supervisor(const Plan& plan);
+    Supervisor(const Plan& plan, State::Given given);
     ~Supervisor();
 
     // Returns once requests can be served. Throws Error, with the program's own words, if one fails.
     void start();
     const std::string& driver() const noexcept { return state_.driver; }
-    // Returns on SIGTERM, SIGINT or SIGHUP, or when the dataplane ends. The cluster outlives a node.
-    void watch();
+    // Returns the signal if SIGTERM, SIGINT or SIGHUP comes, or 0 when the dataplane ends. The cluster
+    // outlives a node.
+    int watch();
     // Removes all but stores and logs. Returns whether every program ended well.
     bool stop();
 

@@ -18,11 +18,11 @@ std::shared_ptr<const proxy::Purge> purge_or_everything(proxy::Purge::Kind kind,
 
 }  // namespace
 
-ControlPlane::ControlPlane(std::shared_ptr<const proxy::Setup> setup, const Surroundings& surroundings)
-    : setup_(std::move(setup)),
+ControlPlane::ControlPlane(const config::Cluster& settings, const Surroundings& surroundings)
+    : has_secret_(!settings.secret_file.empty()),
       cores_(surroundings.cores),
-      membership_(surroundings, setup_->settings.cluster, *this),
-      herald_(surroundings.loop, membership_, setup_->settings.cluster.timeout),
+      membership_(surroundings, settings, *this),
+      herald_(surroundings.loop, membership_, settings.timeout),
       readers_(surroundings.loop) {}
 
 io::Task<metrics::Report> ControlPlane::report() {
@@ -48,11 +48,17 @@ io::Task<std::string> ControlPlane::drain(std::optional<io::Endpoint> node, bool
     co_return co_await membership_.drain(*node, draining);
 }
 
-bool ControlPlane::adopt(std::string_view key, const config::Settings& settings) {
-    const bool has_secret = !setup_->settings.cluster.secret_file.empty();
-    if (!has_secret || (key != "cluster.nodes" && key != "cluster.push_to")) return false;
-    membership_.follow(settings.cluster);
-    return true;
+io::Task<std::optional<proxy::Explanation>> ControlPlane::explain(std::string url) {
+    co_return co_await cores_.explain(url);
+}
+
+bool ControlPlane::can_take(std::string_view key, const config::Settings& /*wanted*/) const {
+    return has_secret_ || (key != "cluster.nodes" && key != "cluster.push_to");
+}
+
+io::Task<> ControlPlane::retune(std::shared_ptr<const proxy::Setup> setup) {
+    membership_.follow(setup->settings.cluster);
+    return cores_.retune(std::move(setup));
 }
 
 void ControlPlane::read(cluster::Notice notice, Ref<NoticeLine> line) {

@@ -12,17 +12,18 @@ namespace portico::control {
 class ControlPlane final : public service::Administered, NoticeReader, Pinned {
   public:
     // Throws Error.
-    ControlPlane(std::shared_ptr<const proxy::Setup> setup, const Surroundings& surroundings);
+    ControlPlane(const config::Cluster& settings, const Surroundings& surroundings);
 
     Membership& membership() noexcept { return membership_; }
     Herald& herald() noexcept { return herald_; }
 
-    const proxy::Setup& setup() const override { return *setup_; }
     io::Task<metrics::Report> report() override;
     io::Task<service::PurgeResult> purge(std::shared_ptr<const proxy::Purge> purge) override;
     std::vector<service::NodeListing> nodes() const override { return membership_.list(); }
     io::Task<std::string> drain(std::optional<io::Endpoint> node, bool draining) override;
-    bool adopt(std::string_view key, const config::Settings& settings) override;
+    io::Task<std::optional<proxy::Explanation>> explain(std::string url) override;
+    bool can_take(std::string_view key, const config::Settings& wanted) const override;
+    io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) override;
 
   private:
     // A purge comes through every node, and must be carried out once.
@@ -34,7 +35,7 @@ class ControlPlane final : public service::Administered, NoticeReader, Pinned {
     io::Task<> purge_once(const cluster::Notice& notice, proxy::Purge::Kind kind);
     io::Task<> empty_ram();
 
-    std::shared_ptr<const proxy::Setup> setup_;
+    bool has_secret_;
     Cores& cores_;
     Membership membership_;
     Herald herald_;

@@ -5,6 +5,8 @@
 
 #include "portico/cluster/roster.hpp"
 #include "portico/metrics/report.hpp"
+#include "portico/proxy/explanation.hpp"
+#include "portico/proxy/setup.hpp"
 #include "portico/proxy/siblings.hpp"
 
 namespace portico::control {
@@ -22,6 +24,8 @@ class Cores : public io::Dialer {
     virtual io::Task<metrics::Report> report() = 0;
     // As in proxy::Engine.
     virtual io::Task<std::uint64_t> begin_purge(std::shared_ptr<const proxy::Purge> purge) = 0;
+    virtual io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) = 0;
+    virtual io::Task<proxy::Explanation> explain(std::string url) = 0;
     virtual void end_purge(std::shared_ptr<const proxy::Purge> purge) = 0;
 };
 

@@ -208,7 +208,8 @@ std::vector<service::NodeListing> Membership::list() const {
         const char* const condition = !state.up() ? "down" : (state.draining ? "draining" : "up");
         listings.push_back({state.endpoint, entry.to_string(), condition, monitor->trouble(), state.capacity,
                             monitor->status() ? monitor->status()->busy_percent : 0U,
-                            state_.ledger().debts(state.store)});
+                            state_.ledger().debts(state.store), around_.hints.fill(state.index),
+                            around_.hints.synchronised(state.index)});
     }
     return listings;
 }

@@ -19,6 +19,7 @@ Commons::Commons(const config::Settings& settings, std::size_t core_count)
       hasher(secret),
       id(cluster::AcceleratorId(random_u64())),
       hints(settings.hints.shape()),
+      access_log(settings.access_log, core_count),
       cores(core_count) {}
 
 }  // namespace portico::accelerator

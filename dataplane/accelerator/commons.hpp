@@ -10,6 +10,7 @@
 #include "portico/hints/table.hpp"
 #include "portico/io/station.hpp"
 #include "portico/proxy/setup.hpp"
+#include "portico/service/access_log.hpp"
 
 namespace portico::control {
 class ControlPlane;
@@ -34,6 +35,7 @@ struct Commons : Pinned {
     const cluster::AcceleratorId id;
     hints::Table hints;
     ClaimTable claims;
+    service::AccessLog access_log;
     std::deque<CoreSeat> cores;
     io::Station control_station;
     control::ControlPlane* control = nullptr;

@@ -20,6 +20,11 @@ io::Task<bool> apply_on(Worker& worker, proxy::Change change, std::string key) {
     co_return true;
 }
 
+io::Task<bool> retune_one(Worker& worker, std::shared_ptr<const proxy::Setup> setup) {
+    co_await worker.retune(setup);
+    co_return true;
+}
+
 io::Task<bool> wind_down_one(Worker& worker, Duration patience) {
     co_await worker.wind_down(patience);
     co_return true;
@@ -80,6 +85,19 @@ io::Task<std::uint64_t> CoreTeam::begin_purge(std::shared_ptr<const proxy::Purge
 
 void CoreTeam::end_purge(std::shared_ptr<const proxy::Purge> purge) {
     tell_all([purge](Worker& worker) { worker.engine().end_purge(*purge); });
+}
+
+io::Task<> CoreTeam::retune(std::shared_ptr<const proxy::Setup> setup) {
+    auto asking = ask_all<bool>([setup](Worker& worker) { return retune_one(worker, setup); });
+    co_await asking;
+}
+
+io::Task<proxy::Explanation> CoreTeam::explain(std::string url) {
+    auto asking = ask_all<proxy::Explanation>([url](Worker& worker) { return worker.explain(url); });
+    const PoolVector<proxy::Explanation> parts = co_await asking;
+    proxy::Explanation whole = parts.front();
+    for (const proxy::Explanation& part : parts) whole.merge(part);
+    co_return whole;
 }
 
 io::Task<> CoreTeam::wind_down(Duration patience) {

@@ -17,6 +17,8 @@ class CoreTeam final : public control::Cores {
     io::Task<metrics::Report> report() override;
     io::Task<std::uint64_t> begin_purge(std::shared_ptr<const proxy::Purge> purge) override;
     void end_purge(std::shared_ptr<const proxy::Purge> purge) override;
+    io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) override;
+    io::Task<proxy::Explanation> explain(std::string url) override;
     io::Task<> wind_down(Duration patience);
 
   private:

@@ -11,12 +11,16 @@ namespace portico::accelerator {
 class HandoffCourier final : public proxy::Courier, Pinned {
   public:
     HandoffCourier(NodePool& nodes, const NodeTier& tier, const config::Settings& settings)
-        : nodes_(nodes),
-          tier_(tier),
-          settings_(settings.handoff),
-          stall_timeout_(settings.proxy.stall_timeout) {}
+        : nodes_(nodes), tier_(tier) {
+        retune(settings);
+    }
 
-    std::uint64_t threshold() const override { return settings_.threshold; }
+    void retune(const config::Settings& settings) {
+        settings_ = settings.handoff;
+        stall_timeout_ = settings.proxy.stall_timeout;
+    }
+
+    std::uint64_t threshold() const override { return settings_.enabled ? settings_.threshold : UINT64_MAX; }
     io::Task<std::optional<std::uint64_t>> deliver(io::Stream& client_stream,
                                                    const proxy::Consignment& consignment) override;
     void report(metrics::Report& report) const;
@@ -67,7 +71,7 @@ class HandoffCourier final : public proxy::Courier, Pinned {
     NodePool& nodes_;
     const NodeTier& tier_;
     config::Handoff settings_;
-    Duration stall_timeout_;
+    Duration stall_timeout_{};
     std::array<Contact, hints::max_nodes> contacts_;
     std::size_t under_way_ = 0;
     std::uint64_t completed_ = 0;

@@ -64,7 +64,7 @@ io::Task<bool> NodeTier::is_present(hints::NodeIndex node, proxy::Key key) {
     co_return succeeded(response);
 }
 
-io::Task<hints::NodeSet> NodeTier::audit(proxy::Key key) {
+io::Task<hints::NodeSet> NodeTier::holders_of(proxy::Key key) {
     hints::NodeSet asked = nodes_.up();
     PoolVector<io::Task<bool>> questions;
     for (hints::NodeSet left = asked; !left.empty(); left.erase(left.first()))
@@ -75,6 +75,20 @@ io::Task<hints::NodeSet> NodeTier::audit(proxy::Key key) {
         if (present) holders.insert(asked.first());
         asked.erase(asked.first());
     }
+    co_return holders;
+}
+
+io::Task<std::vector<proxy::Sighting>> NodeTier::locate(proxy::Key key) {
+    const hints::NodeSet holders = co_await holders_of(key);
+    std::vector<proxy::Sighting> sightings;
+    for (const cluster::NodeState& node : nodes_.roster().nodes)
+        sightings.push_back(
+            {node.endpoint, hinted(key.hash).contains(node.index), holders.contains(node.index)});
+    co_return sightings;
+}
+
+io::Task<hints::NodeSet> NodeTier::audit(proxy::Key key) {
+    const hints::NodeSet holders = co_await holders_of(key);
     ++audited_misses_;
     false_misses_ += holders.empty() ? 0 : 1;
     co_return holders;

@@ -30,6 +30,10 @@ class NodeTier final : public proxy::Tier, Pinned {
           settings_(settings.hints),
           placer_(settings.cluster.placement) {}
 
+    void retune(const config::Settings& settings) {
+        settings_ = settings.hints;
+        placer_.follow(settings.cluster.placement);
+    }
     // After the pool's update().
     void weigh_nodes();
     // The nodes that are up, and may have the record.
@@ -42,6 +46,7 @@ class NodeTier final : public proxy::Tier, Pinned {
     bool wants_stored_again(proxy::Key key) const override;
     bool lives_at(const io::Endpoint& endpoint) const override;
     io::Task<std::optional<proxy::Encoded>> load(proxy::Key key) override;
+    io::Task<std::vector<proxy::Sighting>> locate(proxy::Key key) override;
     io::Task<bool> store(proxy::Key key, proxy::Encoded record) override;
     io::Task<bool> refresh(proxy::Key key, io::Chain meta) override;
     io::Task<> remove(proxy::Key key, proxy::Reach reach) override;
@@ -56,7 +61,9 @@ class NodeTier final : public proxy::Tier, Pinned {
     };
 
     hints::NodeIndex place(proxy::Key key);
-    // Asks every node about a key that has no hint, and gives those that have it.
+    // Asks every node, and gives those that have it.
+    io::Task<hints::NodeSet> holders_of(proxy::Key key);
+    // The same for a key that has no hint, with the result counted.
     io::Task<hints::NodeSet> audit(proxy::Key key);
     io::Task<bool> is_present(hints::NodeIndex node, proxy::Key key);
     io::Task<> remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Reach reach);

@@ -12,10 +12,14 @@ namespace portico::accelerator {
 class OverloadRelief final : public proxy::Relief, Pinned {
   public:
     OverloadRelief(io::Driver& driver, NodePool& nodes, const config::Settings& settings)
-        : busy_(driver),
-          nodes_(nodes),
-          limits_(settings.overload),
-          idle_timeout_(settings.proxy.tunnel_idle_timeout) {}
+        : busy_(driver), nodes_(nodes) {
+        retune(settings);
+    }
+
+    void retune(const config::Settings& settings) {
+        limits_ = settings.overload;
+        idle_timeout_ = settings.proxy.tunnel_idle_timeout;
+    }
 
     bool is_needed(std::size_t connections) override;
     io::Task<bool> take(io::Stream& client) override;
@@ -28,7 +32,7 @@ class OverloadRelief final : public proxy::Relief, Pinned {
     io::BusyMeter busy_;
     NodePool& nodes_;
     config::Overload limits_;
-    Duration idle_timeout_;
+    Duration idle_timeout_{};
     cluster::Placer turns_{config::Placement::round_robin};
     std::uint64_t passed_ = 0;
 };

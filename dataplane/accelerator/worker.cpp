@@ -37,8 +37,9 @@ Worker::Worker(Commons& commons, std::size_t core, const std::shared_ptr<const p
                       .hasher = commons.hasher,
                       .siblings = this,
                       .cores = commons.cores.size(),
-                      .relief = setup->settings.overload.enabled() ? &relief_ : nullptr,
-                      .courier = setup->settings.handoff.enabled ? &courier_ : nullptr}) {
+                      .relief = &relief_,
+                      .courier = &courier_,
+                      .journal = &commons.access_log.journal(core)}) {
     commons_.cores[core_].worker = this;
 }
 
@@ -107,6 +108,18 @@ io::Task<> Worker::carry(io::StreamPtr stream) {
     constexpr Duration for_ever = std::chrono::years(100);
     const io::StreamPtr onward = network_.dial(stream->remote());
     co_await io::join(*stream, *onward, for_ever);
+}
+
+io::Task<> Worker::retune(const std::shared_ptr<const proxy::Setup>& setup) {
+    tier_.retune(setup->settings);
+    relief_.retune(setup->settings);
+    courier_.retune(setup->settings);
+    return engine_.retune(setup);
+}
+
+io::Task<proxy::Explanation> Worker::explain(std::string url) {
+    return engine_.explain(std::move(url),
+                           core_ == 0 ? proxy::Engine::Depth::with_tier : proxy::Engine::Depth::ram_only);
 }
 
 io::Task<> Worker::wind_down(Duration patience) {

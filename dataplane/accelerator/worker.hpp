@@ -30,6 +30,9 @@ class Worker final : proxy::Siblings, Registrar, Pinned {
     void warm(std::string_view key) { engine_.warm({key, commons_.hasher(key)}); }
     // Joins the control thread's stream to a new connection to its remote().
     void connect_onward(io::StreamPtr stream);
+    io::Task<> retune(const std::shared_ptr<const proxy::Setup>& setup);
+    // Only the first core asks the nodes.
+    io::Task<proxy::Explanation> explain(std::string url);
     io::Task<> wind_down(Duration patience);
     void report(metrics::Report& report) const;
 

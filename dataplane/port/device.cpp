@@ -10,6 +10,7 @@
 
 #include "dataplane/port/eal.hpp"
 #include "dataplane/port/packet_sockets.hpp"
+#include "dataplane/port/xdp_program.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
 
@@ -32,6 +33,8 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
     cuts_ipv6_ = arguments.is_pci();
     Eal::forget_errors();
     const std::vector<int> earlier_sockets = packet_sockets();
+    const std::string interface = arguments.value("iface").value_or("");
+    const bool brings_program = arguments.is_af_xdp() && !has_xdp_program(interface);
     probe(arguments);
     handle_.shares_memory = arguments.is_memif();
     Eal::forget_errors();
@@ -86,6 +89,7 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
         conf.intr_conf.rxq = 0;
         check(start(info, conf), "start");
     }
+    if (brings_program) xdp_link_ = tie_xdp_program(interface);
     if (conf.rxmode.mq_mode == RTE_ETH_MQ_RX_RSS) spread_flows(info, steering);
 
     // Neighbour discovery comes by multicast. A virtual device gets it anyway, and would change its
@@ -107,6 +111,7 @@ Device::Handle::~Handle() {
     if (id == none) return;
     // The driver at the other end unmaps the rings without waiting for its cores. Let them run out of frames.
     if (shares_memory) std::this_thread::sleep_for(50ms);
+    Eal::expect_complaints();
     ::rte_eth_dev_stop(id);
     ::rte_eth_dev_close(id);
 }

@@ -9,6 +9,7 @@
 #include "dataplane/net/steering.hpp"
 #include "dataplane/port/device_arguments.hpp"
 #include "dataplane/port/mbufs.hpp"
+#include "portico/base/file_descriptor.hpp"
 #include "portico/base/list.hpp"
 #include "portico/config/settings.hpp"
 #include "portico/metrics/report.hpp"
@@ -73,6 +74,7 @@ class Device : Pinned {
     std::vector<std::uint8_t> rss_key_;
     bool cuts_ipv6_ = false;
     Handle handle_;
+    FileDescriptor xdp_link_;
     net::Mac mac_{};
     TxOffloads tx_offloads_;
     std::uint32_t low_water_ = 0;

@@ -1,11 +1,13 @@
 #include "dataplane/port/eal.hpp"
 
+#include <bpf/libbpf.h>
 #include <pthread.h>
 #include <rte_eal.h>
 #include <rte_errno.h>
 #include <rte_lcore.h>
 #include <rte_log.h>
 #include <sched.h>
+#include <xdp/libxdp.h>
 
 #include <algorithm>
 #include <atomic>
@@ -23,19 +25,34 @@ namespace {
 
 // Drivers explain a failure only in the log.
 thread_local std::string logged_errors;
+thread_local bool complaints_expected = false;
 
-ssize_t write_dpdk_log(void* /*cookie*/, const char* text, std::size_t size) {
+void log_for_dpdk(std::string_view line, bool is_warning) {
     constexpr std::size_t most_kept = 600;
-    const int level = rte_log_cur_msg_loglevel();
-    std::string_view line(text, size);
     while (line.ends_with('\n')) line.remove_suffix(1);
-    if (level <= static_cast<int>(RTE_LOG_WARNING)) {
+    // These come at every start.
+    for (const char* harmless : {"No legacy callbacks", "No bpffs found"})
+        is_warning = is_warning && line.find(harmless) == std::string_view::npos;
+    if (is_warning && !complaints_expected) {
         log::warning("DPDK: {}", line);
         if (logged_errors.size() < most_kept) logged_errors += fmt::format("; {}", printable(line));
     } else {
         log::debug("DPDK: {}", line);
     }
+}
+
+ssize_t write_dpdk_log(void* /*cookie*/, const char* text, std::size_t size) {
+    log_for_dpdk({text, size}, rte_log_cur_msg_loglevel() <= static_cast<int>(RTE_LOG_WARNING));
     return static_cast<ssize_t>(size);
+}
+
+// Both libraries count their levels from 0, for warnings.
+template <typename Level>
+int write_bpf_log(Level level, const char* format, va_list arguments) {
+    std::array<char, 1024> text{};
+    std::vsnprintf(text.data(), text.size(), format, arguments);
+    log_for_dpdk(text.data(), level == Level{});
+    return 0;
 }
 
 cpu_set_t allowed_cpus() {
@@ -80,7 +97,8 @@ std::size_t memory_needed(const config::Settings& settings, std::size_t cores) {
 
 std::vector<std::string> eal_arguments(const config::Settings& settings, std::uint32_t cpu,
                                        std::size_t memory) {
-    std::vector<std::string> arguments{"portico", fmt::format("--lcores=0@{}", cpu), "--no-telemetry"};
+    std::vector<std::string> arguments{"portico", fmt::format("--lcores=0@{}", cpu)};
+    if (!settings.dataplane.telemetry) arguments.emplace_back("--no-telemetry");
     // Neither way leaves files that a second dataplane would trip over.
     if (wants_hugepages(settings)) {
         arguments.emplace_back("--in-memory");
@@ -104,6 +122,10 @@ Eal::Eal(const config::Settings& settings, const std::vector<std::uint32_t>& cpu
     : arguments_(eal_arguments(settings, cpus.front(), memory)) {
     static std::atomic<bool> started{false};
     if (started.exchange(true)) throw Error("DPDK can be started only once in a process");
+    // libxdp would otherwise pin its programs in /sys/fs/bpf, where they outlive a killed process.
+    ::setenv("LIBXDP_SKIP_DISPATCHER", "1", 0);
+    ::libbpf_set_print(write_bpf_log);
+    ::libxdp_set_print(write_bpf_log);
     ::rte_openlog_stream(::fopencookie(nullptr, "w", {.write = write_dpdk_log}));
     for (std::string& argument : arguments_) argv_.push_back(argument.data());
     argv_.push_back(nullptr);
@@ -129,6 +151,10 @@ std::string Eal::explain(int result) {
     const std::string logged = std::exchange(logged_errors, {});
     // Many drivers return -1 for any failure, which is not meant as EPERM.
     return result == -1 && !logged.empty() ? logged.substr(2) : ::rte_strerror(-result) + logged;
+}
+
+void Eal::expect_complaints() {
+    complaints_expected = true;
 }
 
 void Eal::forget_errors() {

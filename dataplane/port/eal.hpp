@@ -30,6 +30,8 @@ class Eal : Pinned {
     // The words for a negative result of DPDK's, with the errors that it logged since forget_errors().
     static std::string explain(int result);
     static void forget_errors();
+    // From now on, in this thread: drivers that close without their privileges have much to say.
+    static void expect_complaints();
 
   private:
     // DPDK keeps pointers into these.

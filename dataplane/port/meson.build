@@ -1,6 +1,9 @@
 port_dep = declare_dependency(
-  link_with: library('portico-port',
-    'dataplane.cpp', 'device.cpp', 'device_arguments.cpp', 'eal.cpp', 'mbufs.cpp', 'packet_sockets.cpp',
-    'queue.cpp', 'worker.cpp',
-    dependencies: [net_dep, dpdk], override_options: hot),
+  link_with: [
+    library('portico-port',
+      'dataplane.cpp', 'device.cpp', 'device_arguments.cpp', 'eal.cpp', 'mbufs.cpp', 'packet_sockets.cpp',
+      'queue.cpp', 'worker.cpp', 'xdp_program.cpp',
+      dependencies: [net_dep, bpf, dpdk], override_options: hot),
+    # By itself, since libpcap's headers clash with libbpf's in a unity build.
+    library('portico-capture', 'capture.cpp', dependencies: [net_dep, dpdk, pcap])],
   dependencies: net_dep)

@@ -5,16 +5,21 @@
 build_packages=(
     g++ meson ninja-build pkg-config
     libboost-dev libc-ares-dev libcli11-dev libdpdk-dev libfmt-dev libhyperscan-dev libspdlog-dev
-    libssl-dev libtomlplusplus-dev liburing-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
+    libbpf-dev libpcap-dev libssl-dev libsystemd-dev libtomlplusplus-dev
+    liburing-dev libxdp-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
     libbenchmark-dev libgmock-dev libgtest-dev
-    curl dpdk ethtool iproute2 python3 util-linux
+    curl dpdk ethtool iproute2 pciutils python3 util-linux
 )
 
 # To run the tests and benchmarks.
 test_packages=(
     clang libclang-rt-14-dev
-    dnsmasq-base dpkg-dev haproxy iputils-ping nftables nginx-light procps python3-pytest wrk
+    chromium chromium-driver dnsmasq-base dpdk-dev dpkg-dev haproxy iputils-ping man-db nftables nginx-light procps
+    prometheus python3-pytest python3-selenium squid systemd tcpdump wrk
 )
+
+# For `scripts/package`.
+packaging_packages=(dpkg-dev)
 
 # For `scripts/bench`.
 peer_packages=(squid trafficserver varnish)

@@ -1,6 +1,5 @@
 """Purges reach everywhere that an object can be."""
 
-import json
 import os
 import signal
 import threading
@@ -9,7 +8,6 @@ from contextlib import contextmanager
 
 import pytest
 
-from lab.portico import Cluster, porticoctl
 from lab.process import wait_until
 from support.client import fetch
 from support.files import KIB, RAM_AND_STORE, Download, File, settle
@@ -28,8 +26,7 @@ def file(origin):
 
 
 def purge(proxy, *arguments):
-    where = ["--dir", proxy.folder] if isinstance(proxy, Cluster) else ["--socket", proxy.socket]
-    return json.loads(porticoctl(*where, "purge", "--json", *arguments).stdout)
+    return proxy.ask("purge", *arguments)
 
 
 def stored_records(proxy):

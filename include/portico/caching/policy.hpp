@@ -11,6 +11,8 @@ struct Policy {
     bool gateway = false;
     unsigned heuristic_percent = 10;
     Seconds heuristic_limit = std::chrono::hours(24);
+    // For a successful response without Last-Modified.
+    Seconds heuristic_default{};
     Seconds stale_if_unreachable = std::chrono::hours(1);
     // Replaces the origin's lifetime for successful responses.
     std::optional<Seconds> ttl;

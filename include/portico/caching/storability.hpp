@@ -26,6 +26,8 @@ inline constexpr std::size_t refusal_count = static_cast<std::size_t>(Refusal::o
 
 // A token, for Cache-Status and metric labels.
 std::string_view name_of(Refusal refusal);
+// For the operator, with the setting that would change it.
+std::string_view describe(Refusal refusal);
 
 // For the answer to a GET. A 206 is judged as the whole response would be.
 Refusal why_not_store(const http::Request& request, const http::Response& response, const Terms& terms,

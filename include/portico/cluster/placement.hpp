@@ -17,6 +17,7 @@ class Placer {
   public:
     explicit Placer(config::Placement policy) noexcept : policy_(policy) {}
 
+    void follow(config::Placement policy) noexcept { policy_ = policy; }
     void describe(hints::NodeIndex node, std::uint64_t capacity, unsigned busy_percent) noexcept;
     // `among` is not empty.
     hints::NodeIndex choose(hints::NodeSet among) noexcept;

@@ -13,22 +13,35 @@ namespace portico::config {
 // starts at the file's folder or, in an override, at the working directory.
 Settings load(const std::optional<std::string>& file, const std::vector<std::string>& overrides = {});
 
+Settings with_overrides(Settings settings, const std::vector<std::string>& overrides);
+
+enum class Defaults : std::uint8_t { written, left_out };
 // A file from which load() gives the same settings.
-std::string to_toml(const Settings& settings);
+std::string to_toml(const Settings& settings, Defaults defaults = Defaults::written);
+
+// "unknown setting", with the nearest key if any is near.
+std::string call_unknown(std::string_view key);
+// Whether a running program takes a new value.
+bool is_live(std::string_view key);
 
 struct Entry {
     std::string key;
     // As in TOML; empty if the setting is unset.
     std::string value;
+
+    std::string json() const;
 };
 // Every key with its default; those of [[rule]] and [[port]] are "rule.name" and so on.
 std::vector<Entry> defaults();
 
-// Every key with its value. All of [[rule]] is one entry, "rule", and so is [[port]].
+// Every key with its value. All of [[rule]] but rule.source is one entry, "rule", and so is [[port]].
 std::vector<Entry> entries(const Settings& settings);
 
 // Throws Error, calling the file `what`, if it cannot be read or is larger than `limit`.
 std::string read_whole_file(const std::string& path, std::string_view what, std::size_t limit);
+
+// The same for a file that people type: without a byte-order mark, and refused unless it is 8-bit text.
+std::string read_text_file(const std::string& path, std::string_view what);
 
 // The contents of cluster.secret_file, without white space at either end: 16 to 4,096 bytes.
 std::string read_secret(const Settings& settings);

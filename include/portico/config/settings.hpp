@@ -130,6 +130,9 @@ struct Rule {
 
     // Any of: "example.com", or "*.example.com" for every name below it.
     std::vector<std::string> hosts;
+    // A file of further hosts, and what it held when the settings were read.
+    std::string hosts_file;
+    std::vector<std::string> listed_hosts;
     // Any of these beginnings of the path.
     std::vector<std::string> path_prefixes;
     // A regular expression, searched for in "http://host[:port]/path?query".
@@ -138,6 +141,11 @@ struct Rule {
     std::optional<RuleAction> action;
     // Replaces the origin's freshness lifetime.
     std::optional<Duration> ttl;
+    // These three are one effect. The first two stand in for those of [cache].
+    std::optional<std::uint32_t> heuristic_percent;
+    std::optional<Duration> heuristic_limit;
+    // For a successful response that has no Last-Modified either.
+    std::optional<Duration> heuristic_default;
     // Written "no-store", "no-cache", "private", "set-cookie", "vary".
     std::optional<std::vector<OriginDirective>> ignore;
     // Whether a client's no-cache and max-age are disregarded.
@@ -276,6 +284,8 @@ struct Dataplane {
     Hugepages hugepages = Hugepages::automatic;
     // Per core and port.
     std::uint32_t mbufs = 32768;
+    // Whether DPDK serves its telemetry socket.
+    bool telemetry = true;
     // Added to DPDK's command line.
     std::vector<std::string> eal_arguments;
 };
@@ -296,6 +306,26 @@ struct Tcp {
 struct Admin {
     // A Unix socket. Empty: none.
     std::string socket;
+    // For the status page, the metrics and the health check, none of which changes anything.
+    std::optional<io::Endpoint> listen;
+};
+
+enum class LogFormat { squid, combined, json };
+
+struct AccessLog {
+    // Empty: none.
+    std::string path;
+    LogFormat format = LogFormat::squid;
+    bool strip_query = false;
+    // The size at which the file is rotated. 0: never.
+    Bytes max_size = 1 * gib;
+    // Rotated files.
+    std::uint32_t keep = 5;
+};
+
+struct Process {
+    // Whom the program becomes once it has started. Empty: it stays who it is.
+    std::string user;
 };
 
 struct Log {
@@ -329,7 +359,9 @@ struct Settings {
     Dataplane dataplane;
     Tcp tcp;
     Admin admin;
+    AccessLog access_log;
     Log log;
+    Process process;
     Embedded embedded;
 };
 

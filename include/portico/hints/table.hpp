@@ -39,6 +39,8 @@ class Table : Pinned {
     [[nodiscard]] Refusal apply(NodeIndex node, std::string_view message);
     // Forgets all that the node holds. Its next message must begin a full copy.
     void clear(NodeIndex node) noexcept;
+    // The share of the node's bits, or a directory's slots, that are set. From a sample of a large table.
+    double fill(NodeIndex node) const noexcept;
     // Whether the latest full copy has arrived whole.
     bool synchronised(NodeIndex node) const noexcept { return progress_[node].copied == shape_.words(); }
 

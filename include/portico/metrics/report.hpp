@@ -7,6 +7,8 @@
 #include <string_view>
 #include <vector>
 
+#include "portico/metrics/histogram.hpp"
+
 namespace portico::metrics {
 
 struct Label {
@@ -20,6 +22,7 @@ class Report {
     // `name` is "group.item" or "item". Giving a name and label again adds to its value.
     void counter(std::string_view name, std::string_view help, std::uint64_t value, Label label = {});
     void gauge(std::string_view name, std::string_view help, std::uint64_t value, Label label = {});
+    void histogram(std::string_view name, std::string_view help, const Histogram& times, Label label);
     void add(const Report& other);
 
     // Throws Error if there is no such sample.
@@ -27,18 +30,21 @@ class Report {
 
     // {"group": {"item": 1}}, or {"group": {"item": {"label value": 1}}}.
     std::string to_json() const;
-    // portico_group_item for a gauge, portico_group_item_total for a counter.
+    // portico_group_item for a gauge, portico_group_item_total for a counter. Microseconds become seconds.
     std::string to_prometheus() const;
 
   private:
+    enum class Type : std::uint8_t { counter, gauge, histogram };
     struct Sample {
         std::string name;
         std::string help;
         Label label;
-        bool is_counter;
+        Type type;
         std::uint64_t value;
+        Histogram times;
     };
     void add(const Sample& sample);
+    static std::string prometheus_lines(const std::string& name, const Sample& sample);
 
     std::vector<Sample> samples_;
 };

@@ -9,6 +9,8 @@
 #include "portico/io/stream.hpp"
 #include "portico/metrics/report.hpp"
 #include "portico/proxy/courier.hpp"
+#include "portico/proxy/explanation.hpp"
+#include "portico/proxy/journal.hpp"
 #include "portico/proxy/purge.hpp"
 #include "portico/proxy/relief.hpp"
 #include "portico/proxy/setup.hpp"
@@ -30,6 +32,9 @@ struct Surroundings {
     std::size_t cores = 1;
     Relief* relief = nullptr;
     Courier* courier = nullptr;
+    Journal* journal = nullptr;
+    // In a cluster, ram_cache.size is the accelerators' alone.
+    bool has_ram_cache = true;
 };
 
 struct Context;
@@ -54,6 +59,13 @@ class Engine final : public io::Acceptor, Pinned {
     // until end_purge() nothing that it covers is loaded or stored: purge the tier in between.
     io::Task<std::uint64_t> begin_purge(std::shared_ptr<const Purge> purge);
     void end_purge(const Purge& purge);
+
+    // Requests that are under way keep their old settings.
+    io::Task<> retune(std::shared_ptr<const Setup> setup);
+
+    enum class Depth : std::uint8_t { ram_only, with_tier };
+    // `url` must be valid.
+    io::Task<Explanation> explain(std::string url, Depth depth);
 
     // Closes idle connections, and the others after their current response or at the deadline. Then gives the
     // push queue up to 5 seconds to empty.

@@ -9,8 +9,8 @@
 namespace portico::proxy {
 
 struct Setup {
-    // Compiles the rules, and makes up proxy.name if it is empty. Throws Error.
-    explicit Setup(config::Settings given);
+    // Compiles the rules unless they are given, and makes up proxy.name if it is empty. Throws Error.
+    explicit Setup(config::Settings given, std::shared_ptr<const rules::RuleSet> compiled = nullptr);
 
     config::Settings settings;
     std::shared_ptr<const rules::RuleSet> rules;

@@ -4,6 +4,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <vector>
 
 #include "portico/io/address.hpp"
 #include "portico/io/task.hpp"
@@ -16,6 +17,14 @@ enum class Source : std::uint8_t { ram, splice, disk };
 
 // Hints may miss a record for a moment, so a removal that must hold goes everywhere.
 enum class Reach : std::uint8_t { where_hinted, everywhere };
+
+// What one place in a tier says of a key.
+struct Sighting {
+    // Unset for the program's own store.
+    std::optional<io::Endpoint> node;
+    bool hinted = false;
+    bool present = false;
+};
 
 class Tier {
   public:
@@ -33,6 +42,9 @@ class Tier {
     // Clients may not ask for such a destination.
     virtual bool lives_at(const io::Endpoint& /*endpoint*/) const { return false; }
     virtual io::Task<std::optional<Encoded>> load(Key key) = 0;
+
+    // Asks every place, whatever the hints say.
+    virtual io::Task<std::vector<Sighting>> locate(Key key) = 0;
 
     // Whatever the result, the key's earlier record is not loaded again.
     virtual io::Task<bool> store(Key key, Encoded record) = 0;

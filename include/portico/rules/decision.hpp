@@ -8,6 +8,7 @@ namespace portico::rules {
 struct Decision {
     const config::Rule* action = nullptr;
     const config::Rule* ttl = nullptr;
+    const config::Rule* heuristic = nullptr;
     const config::Rule* ignore = nullptr;
     const config::Rule* ignore_client_directives = nullptr;
     const config::Rule* follow_redirects = nullptr;

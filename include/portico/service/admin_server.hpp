@@ -1,30 +1,50 @@
-// The admin API: HTTP/1.1 and JSON on a Unix socket that only its owner can open. See docs/admin-api.md.
+// The admin API: HTTP/1.1 and JSON on a Unix socket that only its owner can open, and those of its routes
+// that give nothing away on admin.listen. See docs/admin-api.md.
 #pragma once
 
-#include <cstdint>
-#include <memory>
-#include <string>
-#include <vector>
+#include <functional>
+#include <list>
 
-#include "portico/http/whole_message.hpp"
 #include "portico/io/sockets.hpp"
 #include "portico/service/reloader.hpp"
+#include "portico/service/shutdown.hpp"
 
 namespace portico::service {
 
-class AdminServer final : io::Acceptor, Pinned {
+struct CaptureOrder {
+    // In tcpdump's language.
+    std::string filter;
+    std::uint32_t frames = UINT32_MAX;
+    std::uint32_t snap_length = 65535;
+    Duration duration = 10s;
+};
+
+struct Captured {
+    std::string pcap;
+    std::string error;
+};
+
+// What the routes work on. All of it outlives the server.
+struct Operated {
+    Administered& program;
+    Reloader& reloader;
+    const AccessLog& access_log;
+    const Shutdown& shutdown;
+    // Unset if the program has no ports.
+    std::function<io::Task<Captured>(CaptureOrder)> capture;
+};
+
+class AdminServer : Pinned {
   public:
-    // Does nothing if `path` is empty. Throws Error.
-    AdminServer(io::Loop& loop, io::Sockets& sockets, const std::string& path, Reloader& reloader);
-    ~AdminServer() override;
+    // Throws Error.
+    AdminServer(io::Loop& loop, io::Sockets& sockets, Operated operated);
+    ~AdminServer();
 
   private:
-    void accept(io::StreamPtr stream) override;
-    io::Task<> serve(io::StreamPtr stream);
+    class Door;
 
-    Reloader& reloader_;
-    std::unique_ptr<io::SocketListener> listener_;
-    io::FiberGroup connections_;
+    Operated operated_;
+    std::list<Door> doors_;
 };
 
 }  // namespace portico::service

@@ -8,6 +8,7 @@
 
 #include "portico/io/task.hpp"
 #include "portico/metrics/report.hpp"
+#include "portico/proxy/explanation.hpp"
 #include "portico/proxy/purge.hpp"
 #include "portico/proxy/setup.hpp"
 
@@ -33,21 +34,29 @@ struct NodeListing {
     std::uint64_t capacity = 0;
     unsigned busy_percent = 0;
     std::uint64_t owed_removals = 0;
+    // Of the accelerator's copy of its hints.
+    double hints_fill = 0;
+    bool hints_complete = false;
 };
 
 class Administered {
   public:
     virtual ~Administered() = default;
 
-    virtual const proxy::Setup& setup() const = 0;
     virtual io::Task<metrics::Report> report() = 0;
     virtual io::Task<PurgeResult> purge(std::shared_ptr<const proxy::Purge> purge) = 0;
 
     virtual std::vector<NodeListing> nodes() const = 0;
     // Gives what went wrong, if anything. A node needs no `node`.
     virtual io::Task<std::string> drain(std::optional<io::Endpoint> node, bool draining) = 0;
-    // Takes on the new value of one setting. False if that needs a restart.
-    virtual bool adopt(std::string_view /*key*/, const config::Settings& /*settings*/) { return false; }
+    // For a valid URL. Nothing if the program answers no clients.
+    virtual io::Task<std::optional<proxy::Explanation>> explain(std::string url) = 0;
+
+    // For a live setting: false if the way in which the program started rules this value out. From any
+    // thread.
+    virtual bool can_take(std::string_view /*key*/, const config::Settings& /*wanted*/) const { return true; }
+    // Only live settings differ from the last.
+    virtual io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) = 0;
 };
 
 }  // namespace portico::service

@@ -8,6 +8,7 @@
 
 #include "portico/base/file_descriptor.hpp"
 #include "portico/config/settings.hpp"
+#include "portico/service/privileges.hpp"
 
 namespace portico::service {
 
@@ -22,8 +23,8 @@ class Launch {
   public:
     // Reads the file and the overrides. Throws Error.
     config::Settings load_settings() const;
-    // Tells whoever started the program that it is serving.
-    void announce_ready();
+    // Drops privileges, and tells whoever started the program that it is serving. Throws Error.
+    void finish_starting(const config::Process& settings, Keep keep);
 
   private:
     friend int run_program(int, char**, const std::string&, const std::function<void(Launch&)>&,

@@ -1,7 +1,9 @@
-// Reads the settings again, and gives a running program those that have changed.
+// Holds the settings that are in force, and changes them: all that is asked for, or nothing.
 #pragma once
 
 #include "portico/config/load.hpp"
+#include "portico/io/fiber.hpp"
+#include "portico/service/access_log.hpp"
 #include "portico/service/administered.hpp"
 #include "portico/service/launch.hpp"
 
@@ -9,26 +11,55 @@ namespace portico::service {
 
 class Reloader : Pinned {
   public:
-    // Both list keys.
     struct Result {
+        // Both list keys.
         std::vector<std::string> applied;
         std::vector<std::string> need_restart;
+        // If set, nothing has changed.
+        std::string error;
     };
 
-    // `running` is what launch.load_settings() gave at the start.
-    Reloader(const Launch& launch, const config::Settings& running, Administered& program)
-        : launch_(launch), running_(config::entries(running)), program_(program) {}
+    // All of it outlives the reloader.
+    struct Surroundings {
+        io::Loop& loop;
+        const Launch& launch;
+        Administered& program;
+        AccessLog& access_log;
+    };
 
-    Administered& program() const noexcept { return program_; }
-    // Throws Error, and changes nothing, if the settings are not valid.
-    Result reload();
-    // The same, with a failure only logged.
+    // `setup` was made of `given`.
+    Reloader(const Surroundings& surroundings, config::Settings given,
+             std::shared_ptr<const proxy::Setup> setup)
+        : around_(surroundings),
+          running_{std::move(given), std::move(setup)},
+          signalled_(surroundings.loop) {}
+
+    // Valid until the fiber next waits.
+    const config::Settings& settings() const noexcept { return running_.given; }
+    const proxy::Setup& setup() const noexcept { return *running_.setup; }
+
+    // To the file and the command line. What needs a restart keeps its value.
+    io::Task<Result> reload() { return change(std::nullopt); }
+    // On top of what is in force. It is an error if any needs a restart.
+    io::Task<Result> set(std::vector<std::string> assignments) { return change(std::move(assignments)); }
     void reload_on_signal();
 
   private:
-    const Launch& launch_;
-    std::vector<config::Entry> running_;
-    Administered& program_;
+    using Assignments = std::optional<std::vector<std::string>>;
+    struct Edition {
+        config::Settings given;
+        std::shared_ptr<const proxy::Setup> setup;
+    };
+
+    io::Task<Result> change(Assignments assignments);
+    Edition prepare(const Assignments& assignments, Result& result) const;
+    io::Task<> reload_and_log();
+
+    Surroundings around_;
+    Edition running_;
+    std::size_t changes_under_way_ = 0;
+    io::Signal changed_;
+    io::FiberGroup signalled_;
 };
 
 }  // namespace portico::service

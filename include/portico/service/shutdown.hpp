@@ -16,6 +16,8 @@ class Shutdown : Pinned {
     // SIGHUP calls `reload`.
     void run(std::function<io::Task<>()> wind_down, std::function<void()> reload);
 
+    bool has_begun() const noexcept { return fiber_.running(); }
+
   private:
     void on_signal(int number);
     io::Task<> finish();

@@ -79,6 +79,9 @@ class Store {
     // Makes durable every operation that has ended. False if the device failed.
     virtual io::Task<bool> sync() = 0;
 
+    // Takes on the watermarks, the memory cache, read-ahead and the admission threshold.
+    virtual void retune(const config::Store& /*settings*/, std::uint64_t /*admission_threshold*/) {}
+
     // Tells this store from every other, for as long as it exists. Not 0.
     virtual std::uint64_t identity() const = 0;
     // Bytes of keys, values and their framing that fit.

@@ -72,8 +72,18 @@ class Proxy(ABC):
         """Sends SIGKILL to every process."""
 
     @abstractmethod
+    def ctl(self, *arguments: Argument, check: bool = True) -> subprocess.CompletedProcess[str]:
+        """Runs porticoctl on it."""
+
+    def ask(self, *arguments: Argument) -> dict[str, Any]:
+        return dict(json.loads(self.ctl(*arguments, "--json").stdout))
+
     def stats(self) -> Stats:
-        """As `porticoctl stats --json` gives them."""
+        return self.ask("stats")
+
+    def wait_until_stored(self) -> None:
+        """Until the nodes or the store have taken every object that waits to be pushed."""
+        wait_until(lambda: not self.stats()["push"]["queued_objects"], "the push queue to empty")
 
 
 class Cluster(Proxy):
@@ -121,13 +131,6 @@ class Cluster(Proxy):
         for handle in handles:
             os.close(handle)
 
-    def stats(self) -> Stats:
-        return dict(json.loads(self.ctl("stats", "--json").stdout))
-
-    def wait_until_stored(self) -> None:
-        """Until the nodes have taken every object that waits to be pushed."""
-        wait_until(lambda: not self.stats()["push"]["queued_objects"], "the push queue to empty")
-
 
 class Program(Proxy):
     """portico-wp or portico-dataplane by itself, in the current namespace."""
@@ -162,5 +165,5 @@ class Program(Proxy):
         if process:
             process.stop(signal.SIGKILL)
 
-    def stats(self) -> Stats:
-        return dict(json.loads(porticoctl("--socket", self.socket, "stats", "--json").stdout))
+    def ctl(self, *arguments: Argument, check: bool = True) -> subprocess.CompletedProcess[str]:
+        return porticoctl("--socket", self.socket, *arguments, check=check)

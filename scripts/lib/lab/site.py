@@ -4,15 +4,14 @@ import json
 import os
 import secrets
 import signal
-import subprocess
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
 from .network import Namespace, add_veth, finish_frames, ip, new_switch
-from .portico import HOST_ADDRESS, PROXY_PORT, Program, Settings, porticoctl
-from .process import Argument, wait_until
+from .portico import HOST_ADDRESS, PROXY_PORT, Program, Settings
+from .process import wait_until
 
 NODE_PORT = 7400
 SERVICE_ADDRESS = "198.19.0.1"
@@ -49,9 +48,6 @@ class Host(Program):
         with self.namespace.entered():
             super().start()
 
-    def ctl(self, *arguments: Argument, check: bool = True) -> subprocess.CompletedProcess[str]:
-        return porticoctl("--socket", self.socket, *arguments, check=check)
-
     def log(self) -> str:
         return (self.folder / f"{self.name}.log").read_text(errors="replace")
 
@@ -81,9 +77,6 @@ class Accelerator(Host):
         """The state is "up", "draining", "down", or "gone" from the list."""
         wait_until(lambda: str(self.nodes().get(node.endpoint, {"state": "gone"})["state"]) == state,
                    f"{node.endpoint} to be {state} for {self.endpoint}")
-
-    def wait_until_stored(self) -> None:
-        wait_until(lambda: not self.stats()["push"]["queued_objects"], "the push queue to empty")
 
 
 class Site:

@@ -31,12 +31,12 @@ TEST(Devices, DefaultsNeverReplaceWhatIsGiven) {
 TEST(EalArguments, VirtualDevicesNeedNoHugepages) {
     const config::Settings settings{.ports = {{"net_tap0"}}, .dataplane = {.eal_arguments = {"--extra"}}};
     EXPECT_THAT(eal_arguments(settings, 3, 100 << 20),
-                ElementsAre("portico", "--lcores=0@3", "--no-telemetry", "--no-huge", "--no-shconf", "-m",
-                            "101", "--no-pci", "--extra"));
+                ElementsAre("portico", "--lcores=0@3", "--no-huge", "--no-shconf", "-m", "101", "--no-pci",
+                            "--extra"));
 }
 
 TEST(EalArguments, OnlyTheNamedPciDevicesAreTaken) {
-    const config::Settings settings{.ports = {{"3b:00.1"}, {"net_tap0"}}};
+    const config::Settings settings{.ports = {{"3b:00.1"}, {"net_tap0"}}, .dataplane = {.telemetry = false}};
     EXPECT_THAT(eal_arguments(settings, 0, 0),
                 ElementsAre("portico", "--lcores=0@0", "--no-telemetry", "--in-memory", "-a", "3b:00.1"));
 }

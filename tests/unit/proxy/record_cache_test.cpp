@@ -33,6 +33,7 @@ class SlowTier final : public Tier {
         co_await pause();
         co_return true;
     }
+    io::Task<std::vector<Sighting>> locate(Key /*key*/) override { co_return std::vector<Sighting>(); }
     io::Task<bool> refresh(Key /*key*/, io::Chain /*meta*/) override { co_return false; }
     io::Task<> remove(Key key, Reach /*reach*/) override {
         co_await pause();
@@ -55,7 +56,7 @@ TEST(RecordCache, NeverGivesARecordThatWasReplacedOrRemoved) {
         settings.cluster.push_queue_size = seed % 2 == 0 ? 1500 : config::mib;
         io::Loop loop;
         SlowTier tier(seed);
-        RecordCache cache(loop, tier, nullptr, settings, 1);
+        RecordCache cache(loop, tier, nullptr, {settings, 1});
         std::mt19937_64 random(seed);
         std::map<std::string, std::string> truth;
         std::vector<Ref<Load>> loads;
@@ -92,7 +93,7 @@ TEST(RecordCache, NeverGivesARecordThatWasReplacedOrRemoved) {
 TEST(RecordCache, APurgeWithdrawsPushesAndHidesTheTierUntilItEnds) {
     io::Loop loop;
     SlowTier tier(1);
-    RecordCache cache(loop, tier, nullptr, {}, 1);
+    RecordCache cache(loop, tier, nullptr, {{}, 1});
     const OwnedKey key = testing::key_of("http://h/a");
     Watch before;
     cache.begin(before, key);

@@ -1,0 +1,212 @@
+#include <fmt/format.h>
+#include <net/if.h>
+#include <sys/socket.h>
+
+#include <algorithm>
+#include <fstream>
+
+#include "control/cli/host/cards.hpp"
+#include "control/cli/host/checkup.hpp"
+#include "portico/base/error.hpp"
+#include "portico/base/file_descriptor.hpp"
+#include "portico/base/text.hpp"
+
+namespace portico::cli {
+namespace {
+
+class DataplaneCheckup {
+  public:
+    explicit DataplaneCheckup(const config::Settings& settings) : settings_(settings) {
+        for (const config::Port& port : settings.ports) {
+            if (port.device.starts_with("net_")) continue;
+            ++pci_ports_;
+            if (const auto card = find_card(name_of(port))) cards_.push_back(*card);
+        }
+    }
+
+    std::vector<Diagnosis> run() const {
+        std::vector<Diagnosis> all{cpu(), hugepages(), iommu(), vfio(), af_xdp(), numa()};
+        for (const config::Port& port : settings_.ports)
+            all.push_back(port.device.starts_with("net_") ? virtual_port(port) : pci_port(port));
+        return all;
+    }
+
+  private:
+    using Grade = Diagnosis::Grade;
+
+    static std::string name_of(const config::Port& port) {
+        return port.device.substr(0, port.device.find(','));
+    }
+    static Grade lacking(bool is_needed) { return is_needed ? Grade::failure : Grade::warning; }
+    std::size_t cores() const { return std::max<std::size_t>(settings_.dataplane.cores.size(), 1); }
+
+    bool needs_vfio() const {
+        return std::ranges::any_of(cards_, [](const Card& card) {
+            return !card.is_bifurcated() && (!card.is_bound() || card.driver == "vfio-pci");
+        });
+    }
+
+    Diagnosis cpu() const {
+        std::ifstream description("/proc/cpuinfo");
+        std::string flags;
+        while (std::getline(description, flags) && !flags.starts_with("flags")) continue;
+        const auto has = [&](const char* flag) {
+            return (flags + ' ').find(fmt::format(" {} ", flag)) != std::string::npos;
+        };
+        const char* const fix = "in a virtual machine, pass the host's processor through (QEMU: -cpu host)";
+        if (!has("sse4_2") || !has("ssse3"))
+            return {"cpu", Grade::failure, "DPDK and Hyperscan need SSE4.2 and SSSE3", fix};
+        for (const std::uint32_t number : settings_.dataplane.cores) {
+            if (!std::filesystem::exists(fmt::format("/sys/devices/system/cpu/cpu{}", number)))
+                return {"cpu", Grade::failure, fmt::format("there is no CPU {}", number),
+                        "set dataplane.cores to some that `lscpu` lists"};
+        }
+        if (!has("avx2")) return {"cpu", Grade::warning, "without AVX2, hints and checksums are slower", fix};
+        return {"cpu", Grade::ok, "SSE4.2 and AVX2"};
+    }
+
+    // In bytes, in pages of any size.
+    static std::uint64_t hugepage_memory(const std::filesystem::path& folder, const char* kind) {
+        std::uint64_t bytes = 0;
+        for (const std::string& name : names_in(folder)) {
+            const std::uint64_t kibibytes = std::strtoull(name.c_str() + name.find('-') + 1, nullptr, 10);
+            bytes +=
+                kibibytes * config::kib * parse_unsigned(read_attribute(folder / name / kind)).value_or(0);
+        }
+        return bytes;
+    }
+
+    // A little more than the pools and the driver's rings take.
+    std::uint64_t memory_wanted() const {
+        std::uint64_t bytes = 0;
+        for (const config::Port& port :
+             settings_.ports.empty() ? std::vector<config::Port>(1) : settings_.ports)
+            bytes +=
+                cores() * (settings_.dataplane.mbufs + 8192) * (std::max(port.mtu + 512, 2048U) + 512ULL);
+        return (bytes / (128 * config::mib) + 2) * 128 * config::mib;
+    }
+
+    Diagnosis hugepages() const {
+        const config::Hugepages choice = settings_.dataplane.hugepages;
+        const bool is_needed =
+            choice == config::Hugepages::automatic ? pci_ports_ > 0 : choice == config::Hugepages::on;
+        const std::uint64_t reserved = hugepage_memory("/sys/kernel/mm/hugepages", "nr_hugepages");
+        const std::string finding = fmt::format(
+            "{} MiB are reserved and {} MiB free; {} about {} MiB", reserved >> 20,
+            hugepage_memory("/sys/kernel/mm/hugepages", "free_hugepages") >> 20,
+            is_needed ? "the dataplane needs" : "only a PCI port would need them,", memory_wanted() >> 20);
+        if (reserved >= memory_wanted()) return {"hugepages", Grade::ok, finding};
+        return {"hugepages", lacking(is_needed), finding,
+                fmt::format("echo vm.nr_hugepages={} > /etc/sysctl.d/60-portico.conf && sysctl --system",
+                            memory_wanted() >> 21)};
+    }
+
+    Diagnosis iommu() const {
+        if (vfio_goes_without_iommu())
+            return {"iommu", Grade::warning, "vfio runs without one, so a card can reach all memory",
+                    "turn it on if the machine has one"};
+        if (!names_in("/sys/kernel/iommu_groups").empty()) return {"iommu", Grade::ok, "it is on"};
+        return {"iommu", lacking(needs_vfio()), "it is off, and a bound card needs it; af_xdp does not",
+                "turn on VT-d or AMD-Vi in the firmware, add `intel_iommu=on iommu=pt` to GRUB_CMDLINE_LINUX "
+                "in /etc/default/grub, "
+                "run update-grub, and reboot"};
+    }
+
+    Diagnosis vfio() const {
+        if (is_driver_loaded("vfio-pci")) return {"vfio-pci", Grade::ok, "it is loaded"};
+        return {"vfio-pci", lacking(needs_vfio()), "it is not loaded, and a bound card needs it",
+                "modprobe vfio-pci"};
+    }
+
+    Diagnosis af_xdp() const {
+        const FileDescriptor probe(::socket(AF_XDP, SOCK_RAW | SOCK_CLOEXEC, 0));
+        if (probe) return {"af_xdp", Grade::ok, "the kernel has it, so a card can be used without binding"};
+        if (errno == EPERM) return {"af_xdp", Grade::warning, "only root can find out", "run this with sudo"};
+        const bool is_needed = std::ranges::any_of(
+            settings_.ports, [](const config::Port& port) { return port.device.starts_with("net_af_xdp"); });
+        return {"af_xdp", lacking(is_needed), errno_text(errno),
+                "use a kernel with CONFIG_XDP_SOCKETS, or net_af_packet"};
+    }
+
+    Diagnosis numa() const {
+        for (const Card& card : cards_) {
+            if (card.numa_node < 0) continue;
+            const std::filesystem::path node = fmt::format("/sys/devices/system/node/node{}", card.numa_node);
+            const auto is_near = [&](std::uint32_t cpu) {
+                return std::filesystem::exists(node / fmt::format("cpu{}", cpu));
+            };
+            const bool may_be_far = settings_.dataplane.cores.empty() &&
+                                    std::filesystem::exists("/sys/devices/system/node/node1");
+            if (may_be_far || !std::ranges::all_of(settings_.dataplane.cores, is_near)) {
+                return {
+                    "numa", Grade::warning,
+                    fmt::format("{} is on node {}, and the cores may not be", card.address, card.numa_node),
+                    "set dataplane.cores to some of " + read_attribute(node / "cpulist")};
+            }
+            if (hugepage_memory(node / "hugepages", "nr_hugepages") < memory_wanted() / pci_ports_) {
+                return {"numa", Grade::warning,
+                        fmt::format("{} is on node {}, which has too few hugepages", card.address,
+                                    card.numa_node),
+                        fmt::format("echo {} > {}/hugepages/hugepages-2048kB/nr_hugepages",
+                                    memory_wanted() >> 21, node.string())};
+            }
+        }
+        return {
+            "numa", Grade::ok,
+            cards_.empty() ? "no PCI port is configured" : "cards, cores and hugepages are on the same node"};
+    }
+
+    static Diagnosis pci_port(const config::Port& port) {
+        const std::string subject = "port " + name_of(port);
+        const std::optional<Card> card = find_card(name_of(port));
+        if (!card ||
+            !equal_ignoring_case(card->address.substr(card->address.size() -
+                                                      std::min(card->address.size(), name_of(port).size())),
+                                 name_of(port)))
+            return {subject, Grade::failure, "no network card has this PCI address",
+                    "set port.device to one that `porticoctl nic list` shows"};
+        if (card->is_bound() || card->is_bifurcated())
+            return {subject, Grade::ok, "its driver is " + card->driver};
+        return {subject, Grade::failure, "it is not bound", "porticoctl nic bind " + card->address};
+    }
+
+    Diagnosis virtual_port(const config::Port& port) const {
+        const std::string subject = "port " + name_of(port);
+        constexpr std::string_view key = ",iface=";
+        const std::size_t at = port.device.find(key);
+        if (!port.device.starts_with("net_af_") || at == std::string::npos)
+            return {subject, Grade::ok, "it needs no interface"};
+        const std::string rest = port.device.substr(at + key.size());
+        const std::string interface = rest.substr(0, rest.find(','));
+        if (::if_nametoindex(interface.c_str()) == 0)
+            return {subject, Grade::failure, "there is no interface " + interface,
+                    "set iface= to one that `ip link` shows"};
+        const std::filesystem::path folder = "/sys/class/net/" + interface;
+        if (read_attribute(folder / "operstate") == "down")
+            return {subject, Grade::failure, interface + " is down",
+                    fmt::format("ip link set {} up, and check its cable", interface)};
+        const auto queues = static_cast<std::size_t>(std::ranges::count_if(
+            names_in(folder / "queues"), [](const std::string& name) { return name.starts_with("rx-"); }));
+        const bool reads_all =
+            queues <= 1 || port.device.find(fmt::format("queue_count={}", queues)) != std::string::npos;
+        if (port.device.starts_with("net_af_xdp") && !reads_all) {
+            return {subject, Grade::failure,
+                    fmt::format("{} spreads frames over {} queues, and not all are read", interface, queues),
+                    fmt::format("ethtool -L {0} combined {1}, and add queue_count={1} to port.device",
+                                interface, cores())};
+        }
+        return {subject, Grade::ok, "it is on " + interface};
+    }
+
+    const config::Settings& settings_;
+    std::size_t pci_ports_ = 0;
+    std::vector<Card> cards_;
+};
+
+}  // namespace
+
+std::vector<Diagnosis> examine_for_dataplane(const config::Settings& settings) {
+    return DataplaneCheckup(settings).run();
+}
+
+}  // namespace portico::cli

@@ -1,0 +1,171 @@
+// `nic list`, `bind` and `unbind`. dpdk-devbind.py does the binding.
+#include <fmt/format.h>
+#include <unistd.h>
+
+#include <thread>
+
+#include "control/cli/commands.hpp"
+#include "control/cli/folder.hpp"
+#include "control/cli/host/cards.hpp"
+#include "control/cli/host/lifelines.hpp"
+#include "control/cli/json.hpp"
+#include "control/cli/process.hpp"
+
+namespace portico::cli {
+namespace {
+
+std::string memo_of(const NicOptions& options, const Card& card) {
+    return options.state_folder + '/' + card.address;
+}
+
+Card card_named(const std::string& name) {
+    if (const std::optional<Card> card = find_card(name)) return *card;
+    throw Error("{} is not a PCI network card or its interface: `porticoctl nic list` shows them",
+                printable(name));
+}
+
+// Empty if the kernel can spare it.
+std::string kernels_use_of(const Card& card, const std::map<std::string, Lifeline>& lifelines) {
+    for (const std::string& interface : card.interfaces) {
+        const auto found = lifelines.find(interface);
+        if (found != lifelines.end())
+            return fmt::format("{} {}", printable(interface), describe(found->second));
+    }
+    return {};
+}
+
+// Taking it from a program that drives it would wait until that ends.
+void require_unused(const Card& card) {
+    for (const std::string& pid : names_in("/proc")) {
+        if (!parse_unsigned(pid) || card.iommu_group.empty()) continue;
+        for (const std::string& number : names_in("/proc/" + pid + "/fd")) {
+            std::error_code closed;
+            const std::string file =
+                std::filesystem::read_symlink(fmt::format("/proc/{}/fd/{}", pid, number), closed);
+            if (file == "/dev/vfio/" + card.iommu_group || file == "/dev/vfio/noiommu-" + card.iommu_group)
+                throw Error("process {} is using {}: stop it first", pid, card.address);
+        }
+    }
+}
+
+void require_ready(const std::string& driver, const NicOptions& options) {
+    if (!is_driver_loaded(driver))
+        throw Error("the driver {0} is not loaded: run `modprobe {0}`", printable(driver));
+    if (!options.dry_run && ::geteuid() != 0) throw Error("this needs root: use sudo");
+}
+
+std::vector<std::string> devbind_command(const Card& card, const std::string& driver) {
+    return {"dpdk-devbind.py", "--bind=" + driver, card.address};
+}
+
+// The tool ends with success after most failures, so the result is looked at.
+void change_driver(const Card& card, const std::string& driver) {
+    const std::string output = run_tool(devbind_command(card, driver));
+    for (int tries = 0; card_named(card.address).driver != driver; ++tries) {
+        if (tries == 100)
+            throw Error("{} did not take {}; `dmesg` may say why. {}", driver, card.address,
+                        printable(output));
+        std::this_thread::sleep_for(20ms);
+    }
+}
+
+int report_change(const Card& card, const std::string& driver, const NicOptions& options, bool as_json) {
+    const bool differs = card.driver != driver;
+    const std::vector<std::string> command =
+        differs ? devbind_command(card, driver) : std::vector<std::string>();
+    const std::string from = card.driver.empty() ? "no driver" : card.driver;
+    if (as_json) {
+        print_json({{"address", card.address},
+                    {"from", card.driver},
+                    {"to", driver},
+                    {"changed", differs && !options.dry_run},
+                    {"command", command}});
+    } else if (!differs) {
+        fmt::print("{} has {} already.\n", card.address, from);
+    } else if (options.dry_run) {
+        fmt::print("{} would go from {} to {}, by: {}\n", card.address, from, driver,
+                   fmt::join(command, " "));
+    } else {
+        fmt::print("{} has gone from {} to {}.\n", card.address, from, driver);
+    }
+    return 0;
+}
+
+}  // namespace
+
+int list_nics(const NicOptions& options, bool as_json) {
+    const std::map<std::string, Lifeline> lifelines = find_lifelines();
+    Json list = Json::array();
+    std::string table;
+    const auto row = [&](const auto&... cells) {
+        table.append(trim(fmt::format(fmt::runtime("{:<13} {:<10} {:<16} {:<14} {:<5} {}"), cells...))) +=
+            '\n';
+    };
+    row("ADDRESS", "ID", "DRIVER", "INTERFACE", "NUMA", "");
+    for (const Card& card : list_cards()) {
+        const std::string use = kernels_use_of(card, lifelines);
+        const std::string former = card.is_bound() ? read_attribute(memo_of(options, card)) : "";
+        list.push_back({{"address", card.address},
+                        {"id", card.id},
+                        {"driver", card.driver},
+                        {"interfaces", card.interfaces},
+                        {"numa_node", card.numa_node},
+                        {"iommu_group", card.iommu_group},
+                        {"bound", card.is_bound()},
+                        {"former_driver", former},
+                        {"in_use", use}});
+        std::string note = card.is_bifurcated() ? "needs no binding" : use;
+        if (card.is_bound()) note = former.empty() ? "bound" : "bound; was " + printable(former);
+        row(card.address, card.id, card.driver, printable(fmt::format("{}", fmt::join(card.interfaces, ","))),
+            card.numa_node < 0 ? "-" : std::to_string(card.numa_node), note);
+    }
+    as_json ? print_json({{"nics", list}})
+            : fmt::print("{}", list.empty() ? "There is no PCI network card.\n" : table);
+    return 0;
+}
+
+int bind_nic(const NicOptions& options, bool as_json) {
+    const Card card = card_named(options.device);
+    const std::string driver = options.driver.empty() ? "vfio-pci" : options.driver;
+    if (!is_driver_for_dpdk(driver))
+        throw Error("DPDK cannot use {}: give vfio-pci, uio_pci_generic or igb_uio", printable(driver));
+    if (card.driver == driver) return report_change(card, driver, options, as_json);
+    if (card.is_bifurcated())
+        throw Error("{} needs no binding: with {} it can be given as port.device as it is", card.address,
+                    card.driver);
+    if (const std::string use = kernels_use_of(card, find_lifelines()); !use.empty())
+        throw Error("{} is not bound, because {}. Move that elsewhere first, or choose another card",
+                    card.address, use);
+    if (driver == "vfio-pci" && card.iommu_group.empty() && !vfio_goes_without_iommu())
+        throw Error("vfio-pci needs an IOMMU, and {} is behind none: see `porticoctl doctor`", card.address);
+    require_unused(card);
+    require_ready(driver, options);
+    if (options.dry_run) return report_change(card, driver, options, as_json);
+
+    // Beforehand, so that it is known even if the card ends up with neither driver.
+    if (!card.is_bound() && !card.driver.empty()) {
+        std::filesystem::create_directories(options.state_folder);
+        replace_file(memo_of(options, card), card.driver + '\n');
+    }
+    change_driver(card, driver);
+    return report_change(card, driver, options, as_json);
+}
+
+int unbind_nic(const NicOptions& options, bool as_json) {
+    const Card card = card_named(options.device);
+    if (!card.is_bound() && !card.driver.empty()) return report_change(card, card.driver, options, as_json);
+    const std::string driver =
+        options.driver.empty() ? read_attribute(memo_of(options, card)) : options.driver;
+    if (driver.empty())
+        throw Error("the former driver of {0} is not known: name it with --driver; `lspci -ks {0}` shows it",
+                    card.address);
+    require_unused(card);
+    require_ready(driver, options);
+    if (!options.dry_run) {
+        change_driver(card, driver);
+        ::unlink(memo_of(options, card).c_str());
+    }
+    return report_change(card, driver, options, as_json);
+}
+
+}  // namespace portico::cli

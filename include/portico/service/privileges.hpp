@@ -1,0 +1,14 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+namespace portico::service {
+
+enum class Keep : std::uint8_t { nothing, what_handoff_needs };
+
+// In every thread, and for good. With a `user`, the process becomes that user. One that stays root also keeps
+// CAP_DAC_OVERRIDE, since its files may lie in anybody's folders. Throws Error.
+void drop_privileges(const std::string& user, Keep keep);
+
+}  // namespace portico::service
