@@ -36,6 +36,7 @@ hyperscan = dependency('libhs', include_type: 'system')
 json = dependency('nlohmann_json', include_type: 'system')
 pcap = dependency('libpcap')
 spdlog = dependency('spdlog')
+ssl = dependency('openssl')
 systemd = dependency('libsystemd')
 threads = dependency('threads')
 toml = dependency('tomlplusplus', include_type: 'system')
@@ -57,6 +58,10 @@ portico_dataplane = executable('portico-dataplane', 'dataplane/core_network.cpp'
   dependencies: [accelerator_dep, dns_dep, port_dep], install: true)
 portico_wp = executable('portico-wp', 'wp-agent/main.cpp', dependencies: wp_dep, install: true)
 portico_bench = executable('portico-bench', 'bench/load/main.cpp', 'bench/load/results.cpp', dependencies: [load_dep, cli11, json],
+  override_options: ['optimization=0'], install: true)
+
+portico_otp = executable('portico-otp', 'control/otp/client.cpp', 'control/otp/main.cpp', 'control/otp/server.cpp',
+  'control/otp/socket.cpp', include_directories: tree_headers, dependencies: [config_dep, otp_dep, cli11],
   override_options: ['optimization=0'], install: true)
 
 subdir('packaging')

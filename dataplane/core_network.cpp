@@ -3,18 +3,26 @@
 namespace portico {
 
 CoreNetwork::CoreNetwork(port::Core& core, const config::Settings& settings)
-    : core_(core), endpoints_(settings.proxy.listen) {
+    : core_(core), doors_(proxy::doors_of(settings)), clients_(settings.access.clients) {
     if (!settings.upstream.kernel_sockets) return;
     core_.driver().add(ring_.emplace());
     kernel_.emplace(core_.driver().loop(), *ring_);
 }
 
-void CoreNetwork::listen(io::Acceptor& acceptor) {
-    for (const io::Endpoint& local : endpoints_) core_.listen(local, acceptor);
+void CoreNetwork::listen(proxy::Engine& engine) {
+    for (const auto& [local, entrance] : doors_) core_.listen(local, engine.acceptor(entrance));
+    interceptor_ = &engine.acceptor(proxy::Entrance::intercepted);
+    core_.intercept(clients_, interceptor_);
+}
+
+void CoreNetwork::retune(const config::Settings& settings) {
+    clients_ = settings.access.clients;
+    core_.intercept(clients_, interceptor_);
 }
 
 void CoreNetwork::stop_listening() {
-    for (const io::Endpoint& local : std::exchange(endpoints_, {})) core_.stop_listening(local);
+    for (const proxy::Door& door : std::exchange(doors_, {})) core_.stop_listening(door.local);
+    core_.intercept({}, interceptor_ = nullptr);
 }
 
 io::StreamPtr CoreNetwork::dial(const io::Endpoint& remote) {

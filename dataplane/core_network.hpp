@@ -13,14 +13,18 @@ class CoreNetwork final : public accelerator::Network, Pinned {
   public:
     CoreNetwork(port::Core& core, const config::Settings& settings);
 
-    void listen(io::Acceptor& acceptor);
+    void listen(proxy::Engine& engine);
+    void retune(const config::Settings& settings) override;
     void stop_listening() override;
     io::StreamPtr dial(const io::Endpoint& remote) override;
     void report(metrics::Report& report) override;
 
   private:
     port::Core& core_;
-    std::vector<io::Endpoint> endpoints_;
+    std::vector<proxy::Door> doors_;
+    std::vector<io::Network> clients_;
+    // Null unless it is listening.
+    io::Acceptor* interceptor_ = nullptr;
     std::optional<io::Ring> ring_;
     std::optional<io::Sockets> kernel_;
     std::uint64_t kernel_connections_ = 0;

@@ -54,8 +54,8 @@ io::Task<> start_serving(control::ControlPlane& control, std::function<void()> w
 }
 
 void announce_ready(service::Launch& launch, const config::Settings& settings) {
-    for (const io::Endpoint& local : settings.proxy.listen)
-        log::info("serving clients on {}", local.to_string());
+    for (const auto& [local, entrance] : proxy::doors_of(settings))
+        log::info("serving {} on {}", describe(entrance), local.to_string());
     if (settings.access.clients.empty()) log::warning("access.clients is empty, so every request is refused");
     launch.finish_starting(settings.process, service::Keep::nothing);
 }

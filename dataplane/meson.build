@@ -1,4 +1,5 @@
 subdir('tcp')
 subdir('net')
+subdir('snoop')
 subdir('port')
 subdir('accelerator')

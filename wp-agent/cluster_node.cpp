@@ -14,7 +14,10 @@ class Accelerators final : public proxy::Siblings {
     std::optional<std::size_t> claimant(hints::KeyHash /*url*/) const override { return std::nullopt; }
     bool claim(hints::KeyHash /*url*/) override { return true; }
     void release(hints::KeyHash /*url*/) noexcept override {}
-    io::StreamPtr connect(std::size_t /*core*/, const io::Stream& /*client*/) override { return nullptr; }
+    io::StreamPtr connect(std::size_t /*core*/, const io::Stream& /*client*/,
+                          proxy::Entrance /*entrance*/) override {
+        return nullptr;
+    }
 
     io::Task<> announce(proxy::Change change, proxy::OwnedKey key) override {
         board_.post({},
@@ -62,6 +65,8 @@ class ClusterNode final : public Role {
         if (key.starts_with("overload.")) return proxy_ || !wanted.overload.enabled();
         return key != "handoff.enabled" || settings().handoff.enabled;
     }
+
+    void stand_in(proxy::Prepared& ready) const override { ready.identities = no_identities(); }
 
     io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) override {
         const config::Settings& next = setup->settings;

@@ -16,10 +16,10 @@ class LoneProxy final : public Role, storage::Listener {
                                      settings().cache.max_object_size)),
           tier_(*store_, hasher_),
           proxy_(setup_, machinery, tier_, hasher_) {
-        for (const io::Endpoint& local : settings().proxy.listen) {
-            listeners_.emplace_back(machinery.sockets, local, proxy_.engine(),
+        for (const auto& [local, entrance] : proxy::doors_of(settings())) {
+            listeners_.emplace_back(machinery.sockets, local, proxy_.engine().acceptor(entrance),
                                     settings().node.max_connections);
-            log::info("serving clients on {}", listeners_.back().local().to_string());
+            log::info("serving {} on {}", describe(entrance), listeners_.back().local().to_string());
         }
         if (settings().access.clients.empty())
             log::warning("access.clients is empty, so every request is refused");

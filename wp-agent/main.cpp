@@ -10,7 +10,8 @@ namespace {
 void serve(service::Launch& launch) {
     const config::Settings given = launch.load_settings();
     log::set_level(given.log.level);
-    const auto setup = std::make_shared<const proxy::Setup>(given);
+    const auto setup = std::make_shared<const proxy::Setup>(
+        given, proxy::Prepared{.identities = given.node.listen ? no_identities() : nullptr});
     const config::Settings& settings = setup->settings;
     if (settings.store.path.empty()) throw Error("store.path is not set");
 

@@ -30,6 +30,11 @@ inline service::PurgeResult purge_result(std::optional<std::uint64_t> removed) {
     return {.error = "the store could not be written, so the purge may not survive a restart"};
 }
 
+// A node of a cluster has no listeners for clients, and should not have to hold their keys.
+inline std::shared_ptr<const tls::Identities> no_identities() {
+    return std::make_shared<tls::Identities>(std::vector<config::Certificate>());
+}
+
 // Both open the store and listen, or throw Error.
 std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::Setup> setup,
                                         const Machinery& machinery);

@@ -9,6 +9,7 @@ from .servers import BARE_FRAMES, LONE_NODE, PORTICO, RESPONDER
 
 class Kind(Enum):
     WRK = auto()
+    TLS = auto()
     LATENCY = auto()
     MIX = auto()
     MEMIF = auto()
@@ -47,6 +48,9 @@ CASES = [
     Case(Kind.WRK, "hit-8k", "8 KB hit", (*CACHES, RESPONDER), size=8192),
     Case(Kind.WRK, "uncacheable-1k", "1 KB uncacheable", CACHES, uncacheable_percent=100),
     Case(Kind.WRK, "connections", "A connection per request", CACHES, keep_alive=False),
+    Case(Kind.TLS, "tls-hit-1k", "1 KB hit", (PORTICO, "nginx")),
+    Case(Kind.TLS, "tls-hit-64k", "64 KB hit", (PORTICO, "nginx"), size=65536),
+    Case(Kind.TLS, "tls-connections", "A connection per request", (PORTICO, "nginx"), keep_alive=False),
     Case(Kind.LATENCY, "latency", "1 KB hit", CACHES, objects=100),
     Case(Kind.MIX, "mix", "The papers' mix", (PORTICO, "nginx", "Squid", LONE_NODE), size=8192,
          uncacheable_percent=40, miss_percent=25, objects=10_000),

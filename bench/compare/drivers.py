@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 
 from lab.bench import PROGRAM, Report, Serving, load
+from lab.certificates import Authority
 from lab.portico import BUILD, HOST_ADDRESS, ORIGIN_PORT, PROXY_ADDRESS, PROXY_PORT, Proxy
 from lab.process import Argument, LabError, run
 from lab.wrk import get, wrk
@@ -14,7 +15,7 @@ from lab.wrk import get, wrk
 from .cases import Case, Kind
 from .meter import Figures, Meter
 from .servers import BARE_FRAMES, ON_VETH, memif, on_memif
-from .setup import ORIGIN, Running, Setup
+from .setup import ORIGIN, TLS_PORT, Running, Setup
 
 TARGET = f"{PROXY_ADDRESS}:{PROXY_PORT}"
 # One address has too few ports for many more connections to one target.
@@ -45,16 +46,17 @@ def by_wrk(trial: Trial) -> Figures:
     case = trial.case
     path = f"/{'uncacheable' if case.uncacheable_percent else 'objects'}/{case.size}/0"
     first_requests = 3
+    url = f"https://{PROXY_ADDRESS}:{TLS_PORT}{path}" if trial.setup.certificate else Proxy.url + path
     # The host gets its address only with the server.
     with Serving("origin", f"0.0.0.0:{ORIGIN_PORT}", log=trial.setup.folder / "origin.log",
                  cpu=trial.load_cpu) as origin:
         with ON_VETH[trial.contender](trial.setup) as running:
             trial.describe(running.description)
-            if {get(Proxy.url + path) for _ in range(first_requests - 1)} != {get(f"http://{ORIGIN}{path}")}:
+            if {get(url) for _ in range(first_requests - 1)} != {get(f"http://{ORIGIN}{path}")}:
                 raise LabError("the body is wrong")
             meter = Meter(running)
             meter.read()
-            result = wrk(Proxy.url + path, connections=trial.connections, seconds=trial.seconds, timeout=10,
+            result = wrk(url, connections=trial.connections, seconds=trial.seconds, timeout=10,
                          cpu=trial.load_cpu, headers=[] if case.keep_alive else ["Connection: close"])
             meter.read()
         forwarded = origin.report()["origin_requests"]
@@ -62,6 +64,11 @@ def by_wrk(trial: Trial) -> Figures:
         raise LabError(f"wrk completed {result.requests} requests; {'; '.join(result.errors)}")
     check_share_forwarded(case, forwarded, result.requests, first_requests)
     return meter.figures(result.per_second, result.requests)
+
+
+def by_wrk_with_tls(trial: Trial) -> Figures:
+    certificate = Authority(trial.setup.folder / "authority").issue(PROXY_ADDRESS)
+    return by_wrk(replace(trial, setup=replace(trial.setup, certificate=certificate)))
 
 
 def offer(trial: Trial, meter: Meter, connections: int, *arguments: Argument) -> tuple[Figures, Report]:
@@ -156,5 +163,6 @@ def micro(trial: Trial) -> Figures:
     return {"rate": 1e9 / result["cpu_time"], "cpu_ns": result["cpu_time"]}
 
 
-DRIVERS = {Kind.WRK: by_wrk, Kind.LATENCY: at_half_load, Kind.MIX: by_mix, Kind.MEMIF: over_memif,
+DRIVERS = {Kind.WRK: by_wrk, Kind.TLS: by_wrk_with_tls,
+           Kind.LATENCY: at_half_load, Kind.MIX: by_mix, Kind.MEMIF: over_memif,
            Kind.SCALE: over_memif, Kind.MICRO: micro}

@@ -16,7 +16,7 @@ from lab.process import Argument, Process, family, run
 from lab.squid import squid as run_squid
 from lab.squid import squid_version
 
-from .setup import ORIGIN, Running, Server, Setup
+from .setup import ORIGIN, TLS_PORT, Running, Server, Setup
 
 CONFIGS = Path(__file__).parent / "configs"
 
@@ -34,7 +34,10 @@ def behind_bridge(address: str | None = f"{PROXY_ADDRESS}/24") -> Iterator[tuple
 
 
 def write_config(name: str, setup: Setup, folder: Path | None = None) -> Path:
-    values = {"port": PROXY_PORT, "origin": ORIGIN, "folder": setup.folder, "memory_mib": setup.memory_mib}
+    values = {"port": PROXY_PORT, "origin": ORIGIN, "folder": setup.folder, "memory_mib": setup.memory_mib,
+              "tls": f"listen {TLS_PORT} ssl backlog=4096; ssl_protocols TLSv1.3;"
+                     f"ssl_certificate {setup.certificate}; ssl_certificate_key {setup.certificate};"
+                     if setup.certificate else ""}
     path = (folder or setup.folder) / name
     path.write_text(re.sub(r"@(\w+)@", lambda mark: str(values[mark[1]]), (CONFIGS / name).read_text()))
     return path
@@ -69,9 +72,9 @@ def haproxy(setup: Setup) -> Iterator[Running]:
 
 @contextmanager
 def nginx(setup: Setup) -> Iterator[Running]:
-    with serving(setup, f"{version_of('nginx', '-v')}, one worker, files in the page cache", "nginx", "-p",
-                 setup.folder, "-c", write_config("nginx.conf",
-                                                  setup), "-e", "stderr", processes=4) as running:
+    config = write_config("nginx.conf", setup)
+    with serving(setup, f"{version_of('nginx', '-v')}, one worker, files in the page cache",
+                 "nginx", "-p", setup.folder, "-c", config, "-e", "stderr", processes=4) as running:
         # The last is the cache's loader, which soon ends.
         yield Running(running.description, {"cpu": running.pids["cpu"][:-1]})
 

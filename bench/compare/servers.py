@@ -8,7 +8,7 @@ from lab.network import finish_frames
 from lab.portico import HOST_ADDRESS, PROXY_ADDRESS, Cluster, Program, Settings, porticoctl
 
 from .peers import PEERS, behind_bridge
-from .setup import ORIGIN, Running, Server, Setup
+from .setup import ORIGIN, TLS_PORT, Running, Server, Setup
 
 PORTICO = "Portico"
 LONE_NODE = "A node alone"
@@ -24,9 +24,11 @@ def settings_for(setup: Setup, nodes: int) -> Settings:
     """The stores bypass the page cache, which the peers' files have. Their own memory stands in for it."""
     stores = {"store.size": f"{setup.store_mib // nodes}MiB",
               "store.memory_cache": f"{setup.store_mib // 4 // nodes}MiB"}
+    tls = {"tls.listen": TLS_PORT, "tls.certificates": f'[{{file = "{setup.certificate}"}}]'}
     return {"proxy.origin": f"http://{ORIGIN}", "access.clients": HOST_ADDRESS, "dataplane.cores": setup.cpu,
             "store.size": "64MiB", "ram_cache.size": f"{setup.memory_mib}MiB",
-            **(stores if setup.store_mib else {}), **setup.portico_settings}
+            **(stores if setup.store_mib else {}), **(tls if setup.certificate else {}),
+            **setup.portico_settings}
 
 
 @contextmanager

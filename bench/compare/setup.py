@@ -8,6 +8,7 @@ from pathlib import Path
 from lab.portico import HOST_ADDRESS, ORIGIN_PORT, Settings, Stats
 
 ORIGIN = f"{HOST_ADDRESS}:{ORIGIN_PORT}"
+TLS_PORT = 8443
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,8 @@ class Setup:
     memory_mib: int
     # 0: the server needs no disk.
     store_mib: int
+    # With its key. If set, the server also speaks TLS, on TLS_PORT.
+    certificate: Path | None = None
 
 
 @dataclass(frozen=True)

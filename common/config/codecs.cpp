@@ -22,8 +22,8 @@ std::optional<std::uint16_t> parse_port(std::string_view text) {
 }
 
 // "host", "host:port" or "[address]:port".
-std::optional<Server> parse_authority(std::string_view text) {
-    Server server;
+std::optional<Server> parse_authority(std::string_view text, bool tls = false) {
+    Server server{.port = static_cast<std::uint16_t>(tls ? 443 : 80), .tls = tls};
     const std::size_t colon = text.rfind(':');
     if (colon != std::string_view::npos && !text.ends_with(']')) {
         const auto port = parse_port(text.substr(colon + 1));
@@ -149,21 +149,23 @@ io::Endpoint Listener::read(const Value& value) {
     return Endpoint{}.read(value);
 }
 
-Server Url::read(const Value& value) {
-    constexpr std::string_view scheme = "http://";
+Server Url::read(const Value& value) const {
     std::string_view text = trim(value.scalar());
+    const bool tls = may_be_https && equal_ignoring_case(text.substr(0, 6), "https:");
+    const std::string_view scheme = tls ? "https://" : "http://";
     if (!equal_ignoring_case(text.substr(0, scheme.size()), scheme)) {
-        value.reject_as_not("a URL that begins with http://");
+        value.reject_as_not(
+            fmt::format("a URL that begins with http://{}", may_be_https ? " or https://" : ""));
     }
     text.remove_prefix(scheme.size());
     if (text.ends_with('/')) text.remove_suffix(1);
-    const auto server = parse_authority(text);
-    if (!server) value.reject_as_not("http://host or http://host:port, without a user or path");
+    const auto server = parse_authority(text, tls);
+    if (!server) value.reject_as_not(fmt::format("{0}host or {0}host:port, without a user or path", scheme));
     return *server;
 }
 
 std::string Url::write(const Server& server) {
-    return quote("http://" + server.to_string());
+    return quote((server.tls ? "https://" : "http://") + server.to_string());
 }
 
 Server HostAndPort::read(const Value& value) {

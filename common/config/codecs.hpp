@@ -88,7 +88,8 @@ struct Listener {
 };
 
 struct Url {
-    static Server read(const Value& value);
+    bool may_be_https = true;
+    Server read(const Value& value) const;
     static std::string write(const Server& server);
 };
 

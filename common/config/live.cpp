@@ -10,12 +10,12 @@ bool is_live(std::string_view key) {
     constexpr std::array whole_sections{"access",   "access_log", "cache",     "handoff", "log",
                                         "overload", "proxy",      "ram_cache", "rule",    "upstream"};
     constexpr std::array exceptions{"cache.slice_size", "proxy.listen", "proxy.origin",
-                                    "upstream.kernel_sockets"};
-    constexpr std::array others{"cluster.nodes",       "cluster.placement",  "cluster.push_queue_size",
-                                "cluster.push_to",     "hints.audit_every",  "hints.rebuild_threshold",
-                                "hints.registration",  "hints.update_count", "hints.update_period",
-                                "node.hot_hits",       "node.hot_objects",   "store.high_watermark",
-                                "store.low_watermark", "store.memory_cache", "store.read_ahead"};
+                                    "ram_cache.replacement", "upstream.kernel_sockets"};
+    constexpr std::array others{
+        "cluster.nodes",       "cluster.placement",       "cluster.push_queue_size", "cluster.push_to",
+        "hints.audit_every",   "hints.rebuild_threshold", "hints.registration",      "hints.update_count",
+        "hints.update_period", "node.hot_hits",           "node.hot_objects",        "store.high_watermark",
+        "store.low_watermark", "store.memory_cache",      "store.read_ahead",        "tls.certificates"};
     const auto has = [](const auto& list, std::string_view name) {
         return std::find(list.begin(), list.end(), name) != list.end();
     };

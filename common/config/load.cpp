@@ -1,5 +1,6 @@
 #include "portico/config/load.hpp"
 
+#include "consistency.hpp"
 #include "document.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
@@ -65,17 +66,8 @@ Settings load(const std::optional<std::string>& file, const std::vector<std::str
 
 Settings with_overrides(Settings settings, const std::vector<std::string>& overrides) {
     for (const std::string& assignment : overrides) take_in(settings, parse_override(assignment));
-    settings.hints.shape();
     std::erase(settings.store.path, "");
-    if (settings.store.low_watermark > settings.store.high_watermark) {
-        throw Error("store.low_watermark ({}) is above store.high_watermark ({})",
-                    settings.store.low_watermark, settings.store.high_watermark);
-    }
-    const std::vector<Server>& nodes = settings.cluster.nodes;
-    for (const Server& node : settings.cluster.push_to) {
-        if (!nodes.empty() && std::find(nodes.begin(), nodes.end(), node) == nodes.end())
-            throw Error("cluster.push_to has {}, which is not in cluster.nodes", node.to_string());
-    }
+    check_consistency(settings);
     return settings;
 }
 

@@ -27,7 +27,8 @@ void finish(Rule& rule, const Value& table) {
 
 void finish(Port& port, const Value& table) {
     require(table, "device");
-    if (port.address.empty()) table.reject("address is missing");
+    port.source = table.place();
+    if (port.address.empty() && !port.routes.empty()) table.reject("address is missing");
     const io::Network link_local{io::IpAddress(io::IpAddress::Bytes{0xfe, 0x80}), 10};
     for (const Route& route : port.routes) {
         const auto has_gateway = [&](const io::Network& network) { return network.contains(route.via); };
@@ -41,6 +42,10 @@ void finish(Port& port, const Value& table) {
 void finish(Route& /*route*/, const Value& table) {
     require(table, "to");
     require(table, "via");
+}
+
+void finish(Certificate& /*certificate*/, const Value& table) {
+    require(table, "file");
 }
 
 // The codec of a TOML table with fields of its own.
@@ -76,6 +81,7 @@ struct NodeList {
 
 Fields fields_of(Settings& s) {
     using namespace codec;
+    const Choice<ReplacementPolicy> replacement{{"lru", "gdsf"}};
     return {
         {"proxy.listen", s.proxy.listen, Listener{}},
         {"proxy.origin", s.proxy.origin, Url{}},
@@ -88,13 +94,26 @@ Fields fields_of(Settings& s) {
         {"proxy.tunnel_idle_timeout", s.proxy.tunnel_idle_timeout, Time{}},
         {"proxy.drain_timeout", s.proxy.drain_timeout, Time{}},
 
-        {"upstream.parent", s.upstream.parent, Url{}},
+        {"upstream.parent", s.upstream.parent, Url{.may_be_https = false}},
         {"upstream.host_header", s.upstream.host_header, Choice<HostHeader>{{"auto", "client", "origin"}}},
         {"upstream.kernel_sockets", s.upstream.kernel_sockets, Flag{}},
+        {"upstream.ca_file", s.upstream.ca_file, Path{}},
         {"upstream.connect_timeout", s.upstream.connect_timeout, Time{}},
         {"upstream.response_timeout", s.upstream.response_timeout, Time{}},
         {"upstream.idle_timeout", s.upstream.idle_timeout, Time{}},
         {"upstream.max_idle_connections", s.upstream.max_idle_connections, Count{}},
+
+        {"tls.listen", s.tls.listen, Listener{}},
+        {"tls.certificates", s.tls.certificates, Record<Certificate>{}},
+        {"tls.passthrough", s.tls.passthrough, Listener{}},
+
+        {"transit.mode", s.transit.mode, Choice<TransitMode>{{"off", "router", "bridge"}}},
+        {"transit.intercept_ports", s.transit.intercept_ports, Count{1, 65535}},
+
+        {"snoop.size", s.snoop.size, Size{}},
+        {"snoop.max_object_size", s.snoop.max_object_size, Size{0, 1 * gib}},
+        {"snoop.replacement", s.snoop.replacement, replacement},
+        {"snoop.wait", s.snoop.wait, Time{0s, 1min}},
 
         {"access.clients", s.access.clients, Network{}},
         {"access.allow_destinations", s.access.allow_destinations, Network{}},
@@ -119,6 +138,7 @@ Fields fields_of(Settings& s) {
         {"ram_cache.size", s.ram_cache.size, Size{}},
         {"ram_cache.max_object_size", s.ram_cache.max_object_size, Size{}},
         {"ram_cache.max_evictions", s.ram_cache.max_evictions, Count{}},
+        {"ram_cache.replacement", s.ram_cache.replacement, replacement},
         {"ram_cache.admit", s.ram_cache.admit, Choice<RamAdmission>{{"all", "hot"}}},
 
         {"cluster.nodes", s.cluster.nodes, NodeList{}},
@@ -235,6 +255,13 @@ Fields fields_of(Port& port) {
         {"port.routes", port.routes, Record<Route>{}},
         {"port.offloads", port.offloads, Flag{}},
         {"port.service_addresses", port.service_addresses, Address{}},
+    };
+}
+
+Fields fields_of(Certificate& certificate) {
+    return {
+        {"tls.certificates.file", certificate.file, codec::Path{}},
+        {"tls.certificates.key", certificate.key, codec::Path{}},
     };
 }
 

@@ -10,5 +10,6 @@ Fields fields_of(Settings& s);
 Fields fields_of(Rule& rule);
 Fields fields_of(Port& port);
 Fields fields_of(Route& route);
+Fields fields_of(Certificate& certificate);
 
 }  // namespace portico::config

@@ -53,8 +53,9 @@ constexpr auto known_names = std::to_array<std::string_view>({"",
                                                               "upgrade",
                                                               "vary",
                                                               "via",
-                                                              "x-forwarded-for"});
-static_assert(known_names.size() == static_cast<std::size_t>(FieldId::x_forwarded_for) + 1);
+                                                              "x-forwarded-for",
+                                                              "x-forwarded-proto"});
+static_assert(known_names.size() == static_cast<std::size_t>(FieldId::x_forwarded_proto) + 1);
 
 constexpr std::size_t name_slots = 256;
 

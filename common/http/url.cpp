@@ -47,6 +47,10 @@ bool append_host(PoolString& text, std::string_view host) {
     return true;
 }
 
+std::string_view prefix_of(Scheme scheme) {
+    return scheme == Scheme::https ? https_prefix : http_prefix;
+}
+
 bool has_scheme(std::string_view reference) {
     const std::size_t end = reference.find_first_of(":/?");
     return end != npos && end > 0 && reference[end] == ':';
@@ -117,17 +121,18 @@ SyntaxError Url::assign_parts(std::string_view scheme, std::string_view authorit
     return SyntaxError::none;
 }
 
-SyntaxError Url::assign_absolute(std::string_view absolute) {
-    if (!equal_ignoring_case(absolute.substr(0, http_prefix.size()), http_prefix)) {
+SyntaxError Url::assign_absolute(std::string_view absolute, Scheme scheme) {
+    const std::string_view prefix = prefix_of(scheme);
+    if (!equal_ignoring_case(absolute.substr(0, prefix.size()), prefix)) {
         const bool is_url = has_scheme(absolute) && absolute.substr(absolute.find(':')).starts_with("://");
         return is_url ? SyntaxError::unsupported_scheme : SyntaxError::bad_target;
     }
-    absolute.remove_prefix(http_prefix.size());
+    absolute.remove_prefix(prefix.size());
     const std::size_t path = std::min(absolute.find_first_of("/?"), absolute.size());
-    return assign_parts(http_prefix, absolute.substr(0, path), absolute.substr(path));
+    return assign_parts(prefix, absolute.substr(0, path), absolute.substr(path));
 }
 
-SyntaxError Url::assign(const Request& request, std::string_view default_authority) {
+SyntaxError Url::assign(const Request& request, std::string_view default_authority, Scheme scheme) {
     const bool has_host = request.fields.has(FieldId::host);
     if (request.fields.repeated(FieldId::host) || (!has_host && request.version == Version::http_1_1)) {
         return SyntaxError::bad_host;
@@ -139,15 +144,19 @@ SyntaxError Url::assign(const Request& request, std::string_view default_authori
         return assign_parts(https_prefix, request.target, "/");
     }
     const bool whole_server = request.target == "*" && request.method == Method::options;
-    if (!whole_server && !request.target.starts_with('/')) return assign_absolute(request.target);
-    return assign_parts(http_prefix, has_host ? request.fields.first(FieldId::host) : default_authority,
+    if (!whole_server && !request.target.starts_with('/')) return assign_absolute(request.target, scheme);
+    return assign_parts(prefix_of(scheme), has_host ? request.fields.first(FieldId::host) : default_authority,
                         whole_server ? "/" : request.target);
 }
 
 std::optional<Url> Url::parse(std::string_view absolute) {
     const char* end = absolute.data() + absolute.size();
+    const Scheme scheme = equal_ignoring_case(absolute.substr(0, https_prefix.size()), https_prefix)
+                              ? Scheme::https
+                              : Scheme::http;
     Url url;
-    if (skip_visible(absolute.data(), end) != end || url.assign_absolute(absolute) != SyntaxError::none) {
+    if (skip_visible(absolute.data(), end) != end ||
+        url.assign_absolute(absolute, scheme) != SyntaxError::none) {
         return std::nullopt;
     }
     return url;
@@ -156,8 +165,12 @@ std::optional<Url> Url::parse(std::string_view absolute) {
 std::optional<Url> Url::resolve(std::string_view reference) const {
     reference = reference.substr(0, reference.find('#'));
     if (reference.empty()) return *this;
-    if (has_scheme(reference)) return parse(reference);
-    if (reference.starts_with("//")) return parse(PoolString("http:").append(reference));
+    if (has_scheme(reference)) {
+        std::optional<Url> other = parse(reference);
+        return other && other->scheme() > scheme() ? std::nullopt : other;
+    }
+    if (reference.starts_with("//"))
+        return parse(PoolString(prefix_of(scheme())).append(reference.substr(2)));
 
     const std::string_view base = path_and_query().substr(0, path_and_query().find('?'));
     const std::string_view path = reference.substr(0, reference.find('?'));

@@ -42,11 +42,13 @@ bool is_part_of_cluster(const config::Settings& settings, const io::Endpoint& de
     const bool has_port_address =
         std::any_of(settings.ports.begin(), settings.ports.end(),
                     [&](const config::Port& port) { return has_address(port, destination.address); });
-    return std::any_of(
-        settings.proxy.listen.begin(), settings.proxy.listen.end(), [&](const io::Endpoint& own) {
-            return own == destination ||
-                   (own.port == destination.port && own.address.is_unspecified() && has_port_address);
-        });
+    const auto is_own = [&](const io::Endpoint& own) {
+        return own == destination ||
+               (own.port == destination.port && own.address.is_unspecified() && has_port_address);
+    };
+    return std::ranges::any_of(settings.proxy.listen, is_own) ||
+           std::ranges::any_of(settings.tls.listen, is_own) ||
+           std::ranges::any_of(settings.tls.passthrough, is_own);
 }
 
 }  // namespace

@@ -3,10 +3,16 @@
 #include "context.hpp"
 #include "portico/http/date.hpp"
 #include "portico/http/receive.hpp"
+#include "portico/tls/hello.hpp"
 
 namespace portico::proxy {
 
 namespace {
+
+tls::Alert alert_for(unsigned status) {
+    if (status == 400) return tls::Alert::decode_error;
+    return status == 403 ? tls::Alert::access_denied : tls::Alert::internal_error;
+}
 
 // The head is one of this proxy's own.
 std::string_view content_type_in(std::string_view head) {
@@ -56,7 +62,8 @@ void Client::log() const {
                      .status = static_cast<unsigned>(parse_unsigned(head.substr(status_at, 3)).value_or(0)),
                      .outcome = *outcome_,
                      .complete = finished_ || outcome_ == Outcome::tunnel,
-                     .is_http_1_0 = is_http_1_0()},
+                     .is_http_1_0 = is_http_1_0(),
+                     .is_tls = query_.entrance == Entrance::tls},
          .method = request.method_name,
          .target = request.target,
          .host = request.fields.first(http::FieldId::host),
@@ -140,7 +147,7 @@ void Client::begin_tunnel(http::HeadWriter& head, const Verdict& verdict) {
     write_own_fields(head, verdict, 0);
     io::Chain whole = head.finish();
     note_head(whole);
-    stream_.write(std::move(whole));
+    if (query_.entrance != Entrance::passthrough) stream_.write(std::move(whole));
 }
 
 void Client::send(io::Chain content) {
@@ -184,8 +191,14 @@ void Client::send_text(unsigned status, std::string_view text, const Verdict& ve
                http::DateText(std::chrono::floor<std::chrono::seconds>(context_.loop.wall_time())).view());
     head.text("Content-Type: text/plain\r\nCache-Control: no-store\r\n");
     if (status == 405) head.text("Allow: GET, HEAD, POST, PUT, DELETE, OPTIONS\r\n");
-    begin({}, head, status, text.size(), verdict);
-    send(io::Chain(text));
+    if (query_.entrance == Entrance::passthrough) {
+        // The head is only logged.
+        compose({}, head, status, 0, verdict);
+        stream_.write(io::Chain(tls::record_of(alert_for(status))));
+    } else {
+        begin({}, head, status, text.size(), verdict);
+        send(io::Chain(text));
+    }
     finish();
 }
 

@@ -1,6 +1,7 @@
 #include "connection.hpp"
 
 #include "context.hpp"
+#include "entrances.hpp"
 #include "exchange.hpp"
 #include "portico/http/receive.hpp"
 
@@ -26,12 +27,13 @@ Failure failure_to_parse(const io::Stream& stream, const http::ParseResult& resu
 
 }  // namespace
 
-ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, Kind kind)
+ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, Kind kind, Entrance entrance)
     : Fiber(context.loop),
       context_(context),
       stream_(std::move(stream)),
       idle_deadline_(loop().now() + context.tuning->settings.proxy.head_timeout),
-      kind_(kind) {
+      kind_(kind),
+      entrance_(entrance) {
     context_.connections.push_back(*this);
     ++context_.connection_count;
     stream_->set_waker(this);
@@ -39,7 +41,7 @@ ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, Kind 
 }
 
 ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, const io::Endpoint& client)
-    : ClientConnection(context, std::move(stream), Kind::relieved) {
+    : ClientConnection(context, std::move(stream), Kind::relieved, Entrance::plain) {
     visit_ = std::make_unique<Visit>(Visit{client, loop().now() + length_of_visit});
 }
 
@@ -52,6 +54,8 @@ ClientConnection::~ClientConnection() {
 }
 
 void ClientConnection::on_idle() {
+    if (entrance_ == Entrance::passthrough && !over_ && !stream_->input().empty())
+        return start(pass_through());
     if (!over_ && !stream_->failed() && skip_empty_lines(*stream_)) return context_.express.enqueue(*this);
     const bool unwanted = context_.draining && kind_ != Kind::from_sibling;
     if (over_ || stream_->finished_reading() || loop().now() >= idle_deadline_ || unwanted) {
@@ -62,13 +66,16 @@ void ClientConnection::on_idle() {
 }
 
 bool ClientConnection::needs_relief() const {
-    return context_.relief != nullptr && kind_ == Kind::client &&
+    return context_.relief != nullptr && kind_ == Kind::client && entrance_ == Entrance::plain &&
            context_.tuning->settings.overload.enabled() &&
            context_.relief->is_needed(context_.connection_count);
 }
 
 QueryRef ClientConnection::new_query() const {
-    return make_ref<Query>(context_.tuning, visit_ ? visit_->client : stream_->remote());
+    QueryRef query = make_ref<Query>(context_.tuning, visit_ ? visit_->client : stream_->remote(), entrance_);
+    if (entrance_ == Entrance::intercepted || entrance_ == Entrance::passthrough)
+        query->dialled = stream_->local();
+    return query;
 }
 
 QueryRef ClientConnection::take_whole_head() {
@@ -91,6 +98,16 @@ void ClientConnection::note_response(bool reusable) {
 void ClientConnection::carry_on(bool reusable) {
     note_response(reusable);
     on_idle();
+}
+
+io::Task<> ClientConnection::pass_through() {
+    over_ = true;
+    const QueryRef query = new_query();
+    Client client(context_, *stream_, *query, false);
+    const Failure failure = co_await ask_by_hello(*stream_, *query);
+    if (failure) co_return client.fail(failure);
+    Exchange exchange(context_, query, client);
+    co_await exchange.run();
 }
 
 io::Task<> ClientConnection::serve(QueryRef parsed) {

@@ -4,6 +4,7 @@
 #include "portico/base/counted.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/io/stream.hpp"
+#include "portico/proxy/entrance.hpp"
 
 namespace portico::proxy {
 
@@ -19,7 +20,7 @@ class ClientConnection final : public io::Fiber,
   public:
     enum class Kind : std::uint8_t { client, from_sibling, relieved };
 
-    ClientConnection(Context& context, io::StreamPtr stream, Kind kind);
+    ClientConnection(Context& context, io::StreamPtr stream, Kind kind, Entrance entrance);
     // For Kind::relieved.
     ClientConnection(Context& context, io::StreamPtr stream, const io::Endpoint& client);
     ~ClientConnection() override;
@@ -43,6 +44,7 @@ class ClientConnection final : public io::Fiber,
     bool needs_relief() const;
     Ref<Query> new_query() const;
     io::Task<> serve(Ref<Query> parsed);
+    io::Task<> pass_through();
     void note_response(bool reusable);
 
     Context& context_;
@@ -50,6 +52,7 @@ class ClientConnection final : public io::Fiber,
     Instant idle_deadline_;
     std::unique_ptr<Visit> visit_;
     Kind kind_;
+    Entrance entrance_;
     bool over_ = false;
 };
 

@@ -1,8 +1,12 @@
 #include "connector.hpp"
 
+#include <fmt/format.h>
+
 #include <algorithm>
 
 #include "access.hpp"
+#include "portico/http/head_writer.hpp"
+#include "portico/http/receive.hpp"
 #include "portico/io/fiber.hpp"
 
 namespace portico::proxy {
@@ -79,15 +83,15 @@ Connector::~Connector() {
     while (!by_age_.empty()) by_age_.front().take();
 }
 
-void Connector::keep(io::StreamPtr stream, const config::Upstream& settings) {
+void Connector::keep(io::StreamPtr stream, const Circuit& circuit, const config::Upstream& settings) {
     if (!stream->input().empty() || stream->finished_reading() || settings.max_idle_connections == 0) return;
     while (idle_count_ >= settings.max_idle_connections) by_age_.front().take();
-    const auto pool = pools_.try_emplace(stream->remote()).first;
+    const auto pool = pools_.try_emplace(circuit).first;
     new Idle(*this, pool, std::move(stream), loop_.now() + settings.idle_timeout);
 }
 
-io::StreamPtr Connector::take_idle(const io::Endpoint& endpoint) {
-    for (auto pool = pools_.find(endpoint); pool != pools_.end(); pool = pools_.find(endpoint)) {
+io::StreamPtr Connector::take_idle(const Circuit& circuit) {
+    for (auto pool = pools_.find(circuit); pool != pools_.end(); pool = pools_.find(circuit)) {
         Idle& newest = pool->second.back();
         const bool usable = newest.usable();
         io::StreamPtr stream = newest.take();
@@ -96,9 +100,12 @@ io::StreamPtr Connector::take_idle(const io::Endpoint& endpoint) {
     return nullptr;
 }
 
-io::Task<Connection> Connector::connect(const config::Settings& settings, NextHop hop, Pooling pooling) {
+io::Task<Connection> Connector::connect(const Tuning& tuning, NextHop hop, Pooling pooling) {
+    const config::Settings& settings = tuning.settings;
     dns::Answer answer = co_await resolver_.resolve(hop.host);
     if (answer.failure != dns::Failure::none) co_return Connection{.failure = failure_of(answer.failure)};
+    if (hop.own_address && std::ranges::count(answer.addresses, *hop.own_address) > 0)
+        co_return Connection{.failure = cause::loop};
     if (!hop.configured)
         std::erase_if(answer.addresses, [&](const io::IpAddress& address) {
             return tier_.lives_at({address, hop.port});
@@ -106,15 +113,51 @@ io::Task<Connection> Connector::connect(const config::Settings& settings, NextHo
     const PoolVector<io::Endpoint> endpoints = endpoints_to_try(settings, hop, std::move(answer.addresses));
     if (endpoints.empty()) co_return Connection{.failure = cause::destination_denied};
 
+    Circuit circuit;
+    if (!hop.tls_host.empty())
+        fmt::format_to(std::back_inserter(circuit.verified), "{} {} {}", hop.tls_host, hop.tls_port,
+                       tuning.setup->trust->edition());
     for (const io::Endpoint& endpoint : endpoints) {
-        io::StreamPtr stream = pooling == Pooling::avoid ? nullptr : take_idle(endpoint);
+        circuit.endpoint = endpoint;
+        io::StreamPtr stream = pooling == Pooling::avoid ? nullptr : take_idle(circuit);
         if (!stream) continue;
         // The new connection will take its place, so that the pool does not grow with every such request.
         if (pooling == Pooling::replace) break;
         ++reused_;
-        co_return Connection{std::move(stream), true};
+        co_return Connection{std::move(stream), true, {}, std::move(circuit)};
     }
-    co_return co_await race(endpoints, settings.upstream.connect_timeout);
+    Connection connection = co_await race(endpoints, settings.upstream.connect_timeout);
+    if (connection.failure) co_return connection;
+    connection.circuit = {connection.stream->remote(), std::move(circuit.verified)};
+    if (!hop.tls_host.empty()) connection.failure = co_await secure(connection.stream, tuning, hop);
+    co_return connection;
+}
+
+io::Task<Failure> Connector::tunnel(io::Stream& parent, NextHop hop, Instant deadline) {
+    const std::string authority = config::Server{std::string(hop.tls_host), hop.tls_port}.to_string();
+    http::HeadWriter head;
+    head.text("CONNECT ", authority, " HTTP/1.1\r\nHost: ", authority, "\r\n");
+    parent.write(head.finish());
+    http::Response response;
+    const http::ParseResult result = co_await http::receive_head(parent, response, deadline);
+    if (result.needs_more())
+        co_return parent.finished_reading() ? cause::server_closed : cause::connect_timeout;
+    co_return result.complete&& response.status / 100 == 2 ? Failure() : cause::parent_refused;
+}
+
+io::Task<Failure> Connector::secure(io::StreamPtr& stream, const Tuning& tuning, NextHop hop) {
+    const Instant deadline = loop_.now() + tuning.settings.upstream.connect_timeout;
+    if (hop.is_parent) {
+        const Failure failure = co_await tunnel(*stream, hop, deadline);
+        if (failure) co_return failure;
+    }
+    stream = tls::connect(loop_, std::move(stream), *tuning.setup->trust, std::string(hop.tls_host),
+                          tuning.sessions, handshakes_);
+    stream->set_waker(&io::Fiber::current());
+    while (!stream->connected() && !stream->failed() && loop_.now() < deadline) co_await io::wait(deadline);
+    if (stream->connected()) co_return Failure();
+    co_return stream->failed() ? Failure(cause::tls_failed, tls::trouble_of(*stream))
+                               : Failure(cause::connect_timeout, "the TLS handshake stalled");
 }
 
 io::Task<Connection> Connector::race(const PoolVector<io::Endpoint>& endpoints, Duration timeout) {

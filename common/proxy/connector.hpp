@@ -10,6 +10,7 @@
 #include "portico/io/stream.hpp"
 #include "portico/metrics/report.hpp"
 #include "portico/proxy/tier.hpp"
+#include "query.hpp"
 
 namespace portico::proxy {
 
@@ -18,6 +19,21 @@ struct NextHop {
     std::uint16_t port = 0;
     // The operator named it, so the destination lists do not apply.
     bool configured = false;
+    // If `tls_host` is set, TLS is spoken to that: at this hop, or through it if it is the parent.
+    std::string_view tls_host;
+    std::uint16_t tls_port = 0;
+    bool is_parent = false;
+    // A name that has this address leads back to the proxy.
+    std::optional<io::IpAddress> own_address;
+};
+
+// Streams may stand in for each other if they are the same in this.
+struct Circuit {
+    io::Endpoint endpoint;
+    // Whom TLS has verified, and by which roots. Empty without TLS.
+    PoolString verified;
+
+    friend auto operator<=>(const Circuit&, const Circuit&) = default;
 };
 
 // A request that cannot be repeated takes a new connection: the server may be closing a pooled one.
@@ -27,25 +43,28 @@ struct Connection {
     io::StreamPtr stream;
     bool reused = false;
     Failure failure;
+    Circuit circuit;
 };
 
 class Connector : Pinned {
   public:
-    Connector(io::Loop& loop, io::Dialer& dialer, dns::Resolver& resolver, const Tier& tier)
-        : loop_(loop), dialer_(dialer), resolver_(resolver), tier_(tier) {}
+    Connector(io::Loop& loop, io::Dialer& dialer, dns::Resolver& resolver, const Tier& tier,
+              tls::Handshakes& handshakes)
+        : loop_(loop), dialer_(dialer), resolver_(resolver), tier_(tier), handshakes_(handshakes) {}
     ~Connector();
 
-    io::Task<Connection> connect(const config::Settings& settings, NextHop hop, Pooling pooling);
+    io::Task<Connection> connect(const Tuning& tuning, NextHop hop, Pooling pooling);
     // For a stream that is between responses.
-    void keep(io::StreamPtr stream, const config::Upstream& settings);
+    void keep(io::StreamPtr stream, const Circuit& circuit, const config::Upstream& settings);
 
+    dns::Resolver& resolver() const noexcept { return resolver_; }
     void report(metrics::Report& report) const;
 
   private:
     class Idle;
     struct ByAge;
-    using Pools = std::map<io::Endpoint, List<Idle>, std::less<>,
-                           PoolAllocator<std::pair<const io::Endpoint, List<Idle>>>>;
+    using Pools =
+        std::map<Circuit, List<Idle>, std::less<>, PoolAllocator<std::pair<const Circuit, List<Idle>>>>;
 
     class Idle final : public io::Waker, public ListHook<>, public ListHook<ByAge>, public Pooled {
       public:
@@ -64,13 +83,16 @@ class Connector : Pinned {
         Instant expiry_;
     };
 
-    io::StreamPtr take_idle(const io::Endpoint& endpoint);
+    io::StreamPtr take_idle(const Circuit& circuit);
+    io::Task<Failure> tunnel(io::Stream& parent, NextHop hop, Instant deadline);
+    io::Task<Failure> secure(io::StreamPtr& stream, const Tuning& tuning, NextHop hop);
     io::Task<Connection> race(const PoolVector<io::Endpoint>& endpoints, Duration timeout);
 
     io::Loop& loop_;
     io::Dialer& dialer_;
     dns::Resolver& resolver_;
     const Tier& tier_;
+    tls::Handshakes& handshakes_;
     Pools pools_;
     List<Idle, ByAge> by_age_;
     std::size_t idle_count_ = 0;

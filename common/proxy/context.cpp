@@ -17,7 +17,8 @@ Context::Context(std::shared_ptr<const Setup> setup, const Surroundings& surroun
       tuning(make_ref<Tuning>(std::move(setup))),
       cache(loop, tier, siblings, cache_limits()),
       warmer(loop, cache, hasher),
-      connector(loop, surroundings.dialer, surroundings.resolver, surroundings.tier),
+      connector(loop, surroundings.dialer, surroundings.resolver, surroundings.tier,
+                counters.origin_handshakes),
       fillers(loop),
       background(loop),
       id_state_{random_u64(), 0} {}

@@ -40,6 +40,15 @@ void Counters::report(metrics::Report& report) const {
     report.counter("clients.responses_cut_short", "Responses that could not be completed", cut_short);
     report.counter("clients.requests_handed_to_cores",
                    "Requests answered by the core that was fetching the URL", handed_to_siblings);
+    report.counter("clients.unverified_hosts",
+                   "Intercepted requests whose Host did not have the address dialled", unverified_hosts);
+    const auto handshakes = [&](const char* name, const char* help, const tls::Handshakes& counts) {
+        report.counter(name, help, counts.full, {"result", "full"});
+        report.counter(name, help, counts.resumed, {"result", "resumed"});
+        report.counter(name, help, counts.failed, {"result", "failed"});
+    };
+    handshakes("clients.tls_handshakes", "TLS handshakes with clients", client_handshakes);
+    handshakes("upstream.tls_handshakes", "TLS handshakes with origins", origin_handshakes);
     report.counter("upstream.requests", "Requests sent to origins and parents", origin_requests);
     report.counter("upstream.retries", "Requests sent again because a pooled connection had closed",
                    origin_retries);

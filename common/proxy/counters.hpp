@@ -5,6 +5,7 @@
 
 #include "portico/caching/storability.hpp"
 #include "portico/metrics/report.hpp"
+#include "portico/tls/stream.hpp"
 #include "verdict.hpp"
 
 namespace portico::proxy {
@@ -39,6 +40,9 @@ struct Counters {
     std::uint64_t origin_retries = 0;
     std::uint64_t origin_bytes = 0;
     std::uint64_t slice_requests = 0;
+    std::uint64_t unverified_hosts = 0;
+    tls::Handshakes client_handshakes;
+    tls::Handshakes origin_handshakes;
 };
 
 }  // namespace portico::proxy

@@ -5,18 +5,37 @@
 
 namespace portico::proxy {
 
+class Engine::Reception final : public io::Acceptor {
+  public:
+    Reception(Context& context, Entrance entrance) : context_(context), entrance_(entrance) {}
+
+    void accept(io::StreamPtr stream) override {
+        ++context_.counters.accepted;
+        if (entrance_ == Entrance::tls) {
+            stream = tls::accept(context_.loop, std::move(stream), context_.tuning->setup->identities,
+                                 context_.counters.client_handshakes);
+        }
+        new ClientConnection(context_, std::move(stream), ClientConnection::Kind::client, entrance_);
+    }
+
+  private:
+    Context& context_;
+    Entrance entrance_;
+};
+
 Engine::Engine(std::shared_ptr<const Setup> setup, const Surroundings& surroundings)
     : context_(std::make_unique<Context>(std::move(setup), surroundings)) {}
 
 Engine::~Engine() = default;
 
-void Engine::accept(io::StreamPtr stream) {
-    ++context_->counters.accepted;
-    new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::client);
+io::Acceptor& Engine::acceptor(Entrance entrance) {
+    std::unique_ptr<Reception>& reception = receptions_.at(static_cast<std::size_t>(entrance));
+    if (!reception) reception = std::make_unique<Reception>(*context_, entrance);
+    return *reception;
 }
 
-void Engine::adopt(io::StreamPtr stream) {
-    new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::from_sibling);
+void Engine::adopt(io::StreamPtr stream, Entrance entrance) {
+    new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::from_sibling, entrance);
 }
 
 void Engine::relieve(io::StreamPtr stream, const io::Endpoint& client) {
@@ -45,7 +64,8 @@ void Engine::end_purge(const Purge& purge) {
 }
 
 io::Task<> Engine::retune(std::shared_ptr<const Setup> setup) {
-    context_->tuning = make_ref<Tuning>(std::move(setup));
+    const Ref<Tuning> former = std::exchange(context_->tuning, make_ref<Tuning>(std::move(setup)));
+    if (former->setup->trust == context_->tuning->setup->trust) context_->tuning->sessions = former->sessions;
     return context_->cache.adopt(context_->cache_limits());
 }
 

@@ -1,6 +1,7 @@
 #include "exchange.hpp"
 
 #include "context.hpp"
+#include "entrances.hpp"
 #include "pass.hpp"
 #include "relay.hpp"
 #include "retrieval.hpp"
@@ -17,6 +18,7 @@ io::Task<> Exchange::run() {
     if (max_forwards(query_->request) == 0U) {
         co_return client_.send_text(200, "", {.forward = Forward::method, .detail = "max-forwards"});
     }
+    if (query_->entrance == Entrance::intercepted) co_await verify_host(context_, *query_);
     const std::optional<Forward> why = reason_to_pass();
     if (!why) co_return co_await through_cache();
     if (query_->directives.only_if_cached) co_return client_.fail(cause::not_cached);

@@ -18,16 +18,18 @@ struct Cause {
 namespace cause {
 // clang-format off
 inline constexpr Cause bad_request{400, "bad-request", "the request is malformed"};
+inline constexpr Cause no_server_name{400, "no-server-name", "the TLS hello names no server"};
 inline constexpr Cause client_denied{403, "client-denied", "this client's address is not in access.clients"};
 inline constexpr Cause rule_denied{403, "rule-denied", "a rule denies this URL"};
 inline constexpr Cause destination_denied{403, "destination-denied", "the destination's address is not allowed"};
 inline constexpr Cause port_denied{403, "port-denied", "the port is not in access.connect_ports"};
-inline constexpr Cause no_tunnels{405, "no-tunnels", "a reverse proxy does not take CONNECT"};
+inline constexpr Cause no_tunnels{405, "no-tunnels", "only a forward proxy takes CONNECT"};
 inline constexpr Cause client_timeout{408, "client-timeout", "the request did not arrive in time"};
 inline constexpr Cause expectation{417, "expectation", "the only expectation supported is 100-continue"};
 inline constexpr Cause no_such_name{502, "dns-error", "the server's name does not exist in DNS"};
 inline constexpr Cause dns_failure{502, "dns-error", "the DNS server failed"};
 inline constexpr Cause connect_failed{502, "connect-failed", "cannot connect to the server"};
+inline constexpr Cause tls_failed{502, "tls-error", "cannot make a verified TLS connection to the server"};
 inline constexpr Cause server_closed{502, "server-closed", "the server closed the connection without a response"};
 inline constexpr Cause bad_response{502, "bad-response", "the server's response is malformed"};
 inline constexpr Cause parent_refused{502, "parent-refused", "the parent proxy refused the tunnel"};

@@ -36,8 +36,7 @@ Fetch::~Fetch() {
 }
 
 io::Task<Failure> Fetch::start(Ask ask) {
-    const config::Settings& settings = query_->settings();
-    const config::Server* origin = origin_for(settings, query_->decision);
+    const config::Server* origin = origin_for(*query_);
     const bool may_follow = (ask.follow_redirects || query_->follows_redirects()) &&
                             query_->framing.empty() && http::is_safe(query_->request.method);
     std::optional<http::Url> moved;
@@ -65,9 +64,10 @@ io::Task<Failure> Fetch::ask_target(const Target& target, const Ask& ask) {
     for (Pooling pooling = repeatable ? Pooling::reuse : Pooling::replace;; pooling = Pooling::avoid) {
         answered_ = false;
         Connection connection =
-            co_await context_.connector.connect(settings, next_hop(settings, target), pooling);
+            co_await context_.connector.connect(*query_->tuning, next_hop(*query_, target), pooling);
         if (connection.failure) co_return connection.failure;
         stream_ = std::move(connection.stream);
+        circuit_ = std::move(connection.circuit);
         query_->peer = stream_->remote().address;
         stream_->write(request_head(*query_, target, ask));
         ++context_.counters.origin_requests;
@@ -207,7 +207,7 @@ void Fetch::release_connection() {
     const bool body_is_usual = query_->framing.empty() || !http::is_safe(query_->request.method);
     if (response_.persistent() && !response_.interim() && body_is_usual &&
         query_->request.method != http::Method::connect && !authenticates_connection(query_->request)) {
-        context_.connector.keep(std::move(stream), query_->settings().upstream);
+        context_.connector.keep(std::move(stream), circuit_, query_->settings().upstream);
     }
 }
 

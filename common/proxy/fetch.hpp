@@ -53,6 +53,7 @@ class Fetch : public Pooled, Pinned {
     QueryRef query_;
     Client* client_;
     io::StreamPtr stream_;
+    Circuit circuit_;
     http::Response response_;
     http::Framing framing_;
     http::BodyDecoder body_;

@@ -76,7 +76,7 @@ io::Task<Failure> pass(Context& context, const QueryRef& query, Client& client, 
         co_return co_await send_stored(context, query, client, std::move(answer));
     }
     if (stored) learn_from_head(context, *query, stored, *fetch);
-    if (!http::is_safe(query->request.method) && status < 400) {
+    if (!http::is_safe(query->request.method) && status < 400 && !query->has_unverified_host()) {
         co_await invalidate_affected(context, *query, fetch->response());
     }
     if (stands_for_get(*query, *fetch)) {

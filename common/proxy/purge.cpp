@@ -39,10 +39,10 @@ std::optional<Purge::Kind> parse_purge_kind(std::string_view name) {
 Purge purge_for(Purge::Kind kind, std::string_view text, const Setup& setup) {
     if (text.empty()) throw Error("the {} to purge is empty", name_of(kind));
     if (kind == Purge::Kind::pattern) return {kind, std::string(text)};
-    if (kind == Purge::Kind::prefix && text == "http://") return {kind, std::string(text)};
+    if (kind == Purge::Kind::prefix && text == "http://") return {kind, "http"};
 
     const auto url = http::Url::parse(text);
-    if (!url) throw Error("'{}' is not an http:// URL", printable(text));
+    if (!url) throw Error("'{}' is not an http:// or https:// URL", printable(text));
     PoolString storage;
     rules::Decision decision = rules::Matcher(setup.rules).match(url->canonical(storage));
     // Dropping a prefix's query would widen it.

@@ -30,8 +30,9 @@ bool expects_the_unknown(const http::Request& request) {
     return found;
 }
 
-Failure check_tunnel(const config::Settings& settings, const http::Url& url) {
-    if (settings.proxy.origin) return cause::no_tunnels;
+Failure check_tunnel(const config::Settings& settings, const http::Url& url, Entrance entrance) {
+    if (entrance == Entrance::intercepted || (settings.proxy.origin && entrance != Entrance::passthrough))
+        return cause::no_tunnels;
     const auto& ports = settings.access.connect_ports;
     if (std::find(ports.begin(), ports.end(), url.port()) == ports.end()) return cause::port_denied;
     return {};
@@ -43,7 +44,7 @@ PoolString authority_of(const config::Server& server) {
     const bool is_v6 = server.host.find(':') != std::string::npos;
     PoolString text(is_v6 ? "[" : "");
     text.append(server.host).append(is_v6 ? "]" : "");
-    if (server.port != 80) text.append(":").append(std::to_string(server.port));
+    if (server.port != (server.tls ? 443 : 80)) text.append(":").append(std::to_string(server.port));
     return text;
 }
 
@@ -98,7 +99,10 @@ Failure Query::interpret(const hints::Hasher& hasher) {
     framing = http::framing_of(request);
     if (framing.error != http::SyntaxError::none) return Failure::of_request(framing.error);
     if (!client_allowed(settings(), client.address)) return cause::client_denied;
-    const http::SyntaxError error = url.assign(request, tuning->default_authority);
+    const bool needs_address = entrance == Entrance::intercepted && !has(http::FieldId::host);
+    const http::SyntaxError error =
+        url.assign(request, needs_address ? std::string_view(dialled.to_string()) : tuning->default_authority,
+                   entrance == Entrance::tls ? http::Scheme::https : http::Scheme::http);
     if (error != http::SyntaxError::none) return Failure::of_request(error);
     if (has_been_here(request, settings().proxy.name)) return cause::loop;
     if (expects_the_unknown(request)) return cause::expectation;
@@ -108,7 +112,7 @@ Failure Query::interpret(const hints::Hasher& hasher) {
     if (request.method == http::Method::connect) {
         // A rule's origin speaks plain HTTP, and a tunnel to it would escape the rules for its paths.
         decision.origin = nullptr;
-        return framing.empty() ? check_tunnel(settings(), url)
+        return framing.empty() ? check_tunnel(settings(), url, entrance)
                                : Failure(cause::bad_request, "CONNECT has a body");
     }
 
@@ -132,11 +136,13 @@ bool Query::wants_upgrade() const noexcept {
 }
 
 bool Query::bypassed_by_rule() const noexcept {
-    return decision.known_uncacheable || has_action(decision, config::RuleAction::bypass);
+    return has_unverified_host() || decision.known_uncacheable ||
+           has_action(decision, config::RuleAction::bypass);
 }
 
 bool Query::follows_redirects() const noexcept {
-    return decision.follow_redirects != nullptr && *decision.follow_redirects->follow_redirects;
+    return !has_unverified_host() && decision.follow_redirects != nullptr &&
+           *decision.follow_redirects->follow_redirects;
 }
 
 }  // namespace portico::proxy

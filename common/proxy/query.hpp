@@ -7,7 +7,9 @@
 #include "portico/caching/policy.hpp"
 #include "portico/http/body.hpp"
 #include "portico/http/url.hpp"
+#include "portico/proxy/entrance.hpp"
 #include "portico/proxy/setup.hpp"
+#include "portico/tls/stream.hpp"
 #include "record_cache.hpp"
 
 namespace portico::proxy {
@@ -26,6 +28,8 @@ struct Tuning : Counted<Tuning> {
     const config::Settings& settings;
     // proxy.origin as in a Host field.
     PoolString default_authority;
+    // With servers that setup->trust has verified.
+    Ref<tls::Sessions> sessions = make_ref<tls::Sessions>();
 
   private:
     rules::Matcher matcher_;
@@ -35,7 +39,8 @@ PoolString authority_of(const config::Server& server);
 bool has_action(const rules::Decision& decision, config::RuleAction action);
 
 struct Query : Counted<Query>, Pinned {
-    Query(Ref<Tuning> current, const io::Endpoint& from) : tuning(std::move(current)), client(from) {}
+    Query(Ref<Tuning> current, const io::Endpoint& from, Entrance way)
+        : tuning(std::move(current)), client(from), entrance(way) {}
 
     // Fills in the rest from `request`, or says why it is refused.
     Failure interpret(const hints::Hasher& hasher);
@@ -43,11 +48,17 @@ struct Query : Counted<Query>, Pinned {
     const config::Settings& settings() const noexcept { return tuning->settings; }
     bool has(http::FieldId id) const noexcept { return request.fields.has(id); }
     bool wants_upgrade() const noexcept;
+    // The cache must be neither read nor changed, and only what the client dialled may be asked.
+    bool has_unverified_host() const noexcept { return !dialled_host.empty(); }
     bool bypassed_by_rule() const noexcept;
     bool follows_redirects() const noexcept;
 
     Ref<Tuning> tuning;
     io::Endpoint client;
+    Entrance entrance;
+    // Only for interception and pass-through.
+    io::Endpoint dialled;
+    PoolString dialled_host;
     http::Request request;
     http::Framing framing;
     http::Url url;

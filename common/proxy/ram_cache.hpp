@@ -1,11 +1,10 @@
-// Records in memory, least recently used out first. A newcomer that would push out more than a few others
-// is not admitted: one large object is seldom worth many small ones.
+// Records in memory.
 #pragma once
 
 #include <cstdint>
 
-#include "portico/base/list.hpp"
 #include "portico/base/pointer_table.hpp"
+#include "portico/base/shelf.hpp"
 #include "portico/metrics/report.hpp"
 #include "portico/proxy/purge.hpp"
 #include "portico/proxy/record.hpp"
@@ -13,12 +12,8 @@
 
 namespace portico::proxy {
 
-class RamCache : Pinned {
+class RamCache final : Shelf::Owner {
   public:
-    struct Limits {
-        std::uint64_t size = 0;
-        std::uint32_t max_evictions = 0;
-    };
     // How far a sweep has come.
     struct Cursor {
         std::size_t bucket = 0;
@@ -26,16 +21,14 @@ class RamCache : Pinned {
         std::uint64_t removed = 0;
     };
 
-    struct Entry : ListHook<>, Pooled {
-        // The count of moves when it last went to the end of the list.
-        std::uint64_t moved_at = 0;
+    struct Entry : Shelf::Item, Pooled {
         Shortcut shortcut;
         RecordRef record;
-        std::size_t memory = 0;
     };
 
-    explicit RamCache(Limits limits) : limits_(limits) {}
-    ~RamCache() { by_use_.clear_and_dispose(std::default_delete<Entry>()); }
+    explicit RamCache(Shelf::Limits limits, ReplacementPolicy policy = ReplacementPolicy::lru)
+        : shelf_(*this, limits, policy) {}
+    ~RamCache() { shelf_.evict_all(); }
 
     // Counts as a use.
     const Record* find(Key key);
@@ -43,33 +36,24 @@ class RamCache : Pinned {
     // The steps of find(), for those who take them for several keys at once. A guess is by the hash alone.
     void prefetch(hints::KeyHash hash) const noexcept { entries_.prefetch_slot(hash.value); }
     Entry* guess(hints::KeyHash hash) const noexcept { return entries_.guess(hash.value); }
-    void note_use(Entry& entry) noexcept;
+    void note_use(Entry& entry) noexcept { shelf_.note_use(entry); }
     // Any earlier record under its key goes, also if this one is not admitted.
     bool admit(RecordRef record);
     void remove(Key key);
     // Removes what the purge covers from the next part of the table. False when there is no more.
     bool sweep(const Purge& purge, Cursor& cursor);
 
-    // Evicts a bounded number of records. True once the limits hold.
-    bool approach(Limits limits);
+    bool approach(Shelf::Limits limits) { return shelf_.approach(limits); }
 
-    std::uint64_t capacity() const noexcept { return limits_.size; }
+    std::uint64_t capacity() const noexcept { return shelf_.capacity(); }
     void report(metrics::Report& report) const;
 
   private:
     Entry* entry_of(Key key) const noexcept;
-    void evict(Entry& entry) noexcept;
+    void evict(Shelf::Item& item) noexcept override;
 
-    bool has_room_within_burst(std::size_t memory) const;
-
-    Limits limits_;
     PointerTable<Entry> entries_;
-    // The least recently used is first.
-    List<Entry> by_use_;
-    std::uint64_t moves_ = 0;
-    std::uint64_t used_ = 0;
-    std::uint64_t evictions_ = 0;
-    std::uint64_t refusals_ = 0;
+    Shelf shelf_;
 };
 
 }  // namespace portico::proxy

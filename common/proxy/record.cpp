@@ -15,7 +15,7 @@ constexpr std::size_t body_identity_size = 24;
 }  // namespace
 
 std::size_t Record::memory() const noexcept {
-    constexpr std::size_t table_entry = 224;
+    constexpr std::size_t table_entry = 256;
     constexpr std::size_t own_fields = 160;
     constexpr std::size_t chain_link = 64;
     std::size_t total =

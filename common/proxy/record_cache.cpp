@@ -15,7 +15,7 @@ RecordCache::RecordCache(io::Loop& loop, Tier& tier, Siblings* siblings, const L
     : tier_(tier),
       siblings_(siblings),
       limits_(limits),
-      ram_({limits.ram.size, limits.ram.max_evictions}),
+      ram_({limits.ram.size, limits.ram.max_evictions}, limits.ram.replacement),
       pushes_(loop, tier, limits.push_queue_size),
       loaders_(loop) {}
 

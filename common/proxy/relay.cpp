@@ -42,7 +42,8 @@ io::Task<Connection> connect_for_tunnel(Context& context, const QueryRef& query)
     const config::Settings& settings = query->settings();
     if (!settings.upstream.parent) {
         const Target target{query->url};
-        co_return co_await context.connector.connect(settings, next_hop(settings, target), Pooling::avoid);
+        co_return co_await context.connector.connect(*query->tuning, next_hop(*query, target),
+                                                     Pooling::avoid);
     }
     Fetch fetch(context, query, nullptr);
     const Failure failure = co_await fetch.start({});
@@ -88,7 +89,8 @@ io::Task<> open_tunnel(Context& context, const QueryRef& query, Client& client) 
 
 io::Task<bool> hand_to_sibling(Context& context, const Query& query, Client& client) {
     const auto core = client.may_hand_over() ? context.claimant(query.key.hash) : std::nullopt;
-    const io::StreamPtr sibling = core ? context.siblings->connect(*core, client.stream()) : nullptr;
+    const io::StreamPtr sibling =
+        core ? context.siblings->connect(*core, client.stream(), query.entrance) : nullptr;
     if (!sibling) co_return false;
     ++context.counters.handed_to_siblings;
     sibling->set_waker(&io::Fiber::current());

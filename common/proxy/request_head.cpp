@@ -6,10 +6,21 @@
 namespace portico::proxy {
 namespace {
 
-bool sends_origin_name(const config::Settings& settings, const Target& target) {
+bool speaks_tls(const Query& query, const Target& target) {
+    if (target.origin != nullptr) return target.origin->tls;
+    return target.url.scheme() == http::Scheme::https && query.request.method != http::Method::connect;
+}
+
+// Rather than passing the request through a tunnel, or not being used at all.
+bool parent_reads(const Query& query, const Target& target) {
+    return query.settings().upstream.parent && !speaks_tls(query, target) && !query.has_unverified_host();
+}
+
+bool sends_origin_name(const Query& query, const Target& target) {
+    const config::Settings& settings = query.settings();
     if (target.origin == nullptr) return false;
     // A parent would replace Host by the URL's authority in any case.
-    if (settings.upstream.parent) return true;
+    if (parent_reads(query, target)) return true;
     if (settings.upstream.host_header != config::HostHeader::automatic) {
         return settings.upstream.host_header == config::HostHeader::origin;
     }
@@ -19,18 +30,18 @@ bool sends_origin_name(const config::Settings& settings, const Target& target) {
 // OPTIONS with "*", or with a URL that ends at its authority (RFC 9112, 3.2.4).
 bool is_about_whole_server(const http::Request& request) {
     if (request.method != http::Method::options || request.target.starts_with('/')) return false;
-    return request.target.find_first_of("/?", std::string_view("http://").size()) == std::string_view::npos;
+    return request.target.find_first_of("/?", request.target.find("//") + 2) == std::string_view::npos;
 }
 
 void write_request_line(http::HeadWriter& head, const Query& query, const Target& target) {
     const http::Request& request = query.request;
-    const PoolString origin = sends_origin_name(query.settings(), target) ? authority_of(*target.origin) : "";
+    const PoolString origin = sends_origin_name(query, target) ? authority_of(*target.origin) : "";
     const std::string_view authority = origin.empty() ? target.url.authority() : std::string_view(origin);
 
     head.text(request.method_name, " ");
     if (request.method == http::Method::connect) {
         head.text(authority, target.url.port() == 443 ? ":443" : "");
-    } else if (query.settings().upstream.parent) {
+    } else if (parent_reads(query, target)) {
         head.text("http://", authority, is_about_whole_server(request) ? "" : target.url.path_and_query());
     } else {
         head.text(is_about_whole_server(request) ? "*" : target.url.path_and_query());
@@ -54,6 +65,10 @@ void write_forwarding_fields(http::HeadWriter& head, const Query& query) {
     head.text(query.request.version == http::Version::http_1_0 ? "1.0 " : "1.1 ", query.settings().proxy.name,
               "\r\n");
 
+    // Only a proxy that ends TLS itself knows better than its client.
+    if (!query.settings().tls.listen.empty())
+        head.field("X-Forwarded-Proto", query.entrance == Entrance::tls ? "https" : "http");
+
     const config::ForwardedHeader style = query.settings().proxy.forwarded_header;
     if (style == config::ForwardedHeader::none) return;
     const std::string address = query.client.address.to_string();
@@ -63,7 +78,8 @@ void write_forwarding_fields(http::HeadWriter& head, const Query& query) {
     } else {
         continue_list(head, fields, http::FieldId::forwarded, "Forwarded");
         const bool is_v4 = query.client.address.is_v4();
-        head.text("for=", is_v4 ? "" : "\"[", address, is_v4 ? "" : "]\"", "\r\n");
+        head.text("for=", is_v4 ? "" : "\"[", address, is_v4 ? "" : "]\"",
+                  query.entrance == Entrance::tls ? ";proto=https" : "", "\r\n");
     }
 }
 
@@ -75,6 +91,7 @@ http::FieldSet rewritten_fields(const Query& query, const Target& target, const 
     if (style == config::ForwardedHeader::forwarded) ids.add(forwarded);
     if (query.framing.empty() || query.request.version == http::Version::http_1_0) ids.add(expect);
     if (proxy::max_forwards(query.request)) ids.add(http::FieldId::max_forwards);
+    if (!query.settings().tls.listen.empty()) ids.add(x_forwarded_proto);
     if (ask.own_range) ids = ids | http::FieldSet{range, if_range};
     if (ask.own_conditions) ids = ids | http::FieldSet{if_none_match, if_modified_since};
     if (!target.with_credentials) ids = ids | http::FieldSet{authorization, cookie};
@@ -91,15 +108,22 @@ void write_range(http::HeadWriter& head, const http::RangeSpec& range) {
 
 }  // namespace
 
-const config::Server* origin_for(const config::Settings& settings, const rules::Decision& decision) {
-    const auto& origin = decision.origin != nullptr ? decision.origin->origin : settings.proxy.origin;
+const config::Server* origin_for(const Query& query) {
+    if (query.has_unverified_host() || query.request.method == http::Method::connect) return nullptr;
+    const auto& origin =
+        query.decision.origin != nullptr ? query.decision.origin->origin : query.settings().proxy.origin;
     return origin ? &*origin : nullptr;
 }
 
-NextHop next_hop(const config::Settings& settings, const Target& target) {
-    const config::Server* server = settings.upstream.parent ? &*settings.upstream.parent : target.origin;
-    if (server != nullptr) return {server->host, server->port, true};
-    return {target.url.host(), target.url.port(), false};
+NextHop next_hop(const Query& query, const Target& target) {
+    if (query.has_unverified_host()) return {query.dialled_host, query.dialled.port};
+    NextHop hop{target.url.host(), target.url.port()};
+    if (target.origin != nullptr) hop = {target.origin->host, target.origin->port, true};
+    if (speaks_tls(query, target)) std::tie(hop.tls_host, hop.tls_port) = std::pair(hop.host, hop.port);
+    if (const auto& parent = query.settings().upstream.parent)
+        return {parent->host, parent->port, true, hop.tls_host, hop.tls_port, true};
+    if (query.entrance == Entrance::passthrough) hop.own_address = query.dialled.address;
+    return hop;
 }
 
 bool allowed_through_parent(const config::Settings& settings, const Target& target) {

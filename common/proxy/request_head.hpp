@@ -31,8 +31,8 @@ struct Target {
     bool with_credentials = true;
 };
 
-const config::Server* origin_for(const config::Settings& settings, const rules::Decision& decision);
-NextHop next_hop(const config::Settings& settings, const Target& target);
+const config::Server* origin_for(const Query& query);
+NextHop next_hop(const Query& query, const Target& target);
 // With a parent, only it can resolve a name; an address is still judged here.
 bool allowed_through_parent(const config::Settings& settings, const Target& target);
 

@@ -16,8 +16,8 @@ namespace {
 // Only what is all but certain to be made for one user. Signed download links carry tokens, and must not
 // match.
 constexpr std::array known_uncacheable_patterns{
-    R"(^http://[^?]*/cgi-bin/)",
-    R"(^http://[^?]*/wp-(login|cron)\.php(\?|$))",
+    R"(^https?://[^?]*/cgi-bin/)",
+    R"(^https?://[^?]*/wp-(login|cron)\.php(\?|$))",
     R"((?i)[?&;](jsessionid|phpsessid|aspsessionid[a-z]*|cftoken|oscsid|zenid)=)",
 };
 

@@ -75,7 +75,8 @@ std::optional<std::string> url_to_explain(const std::string& body) {
 io::Task<AdminReply> post_explain(Operated& operated, std::string body) {
     const std::optional<std::string> url = url_to_explain(body);
     if (!url) co_return error_reply(400, R"(give a URL, as in {"url": "http://example.com/a"})");
-    if (!http::Url::parse(*url)) co_return error_reply(400, fmt::format("'{}' is not an http:// URL", *url));
+    if (!http::Url::parse(*url))
+        co_return error_reply(400, fmt::format("'{}' is not an http:// or https:// URL", *url));
     const std::optional<proxy::Explanation> facts = co_await operated.program.explain(*url);
     co_return facts ? explanation_reply(*facts)
                     : error_reply(409, "a node does not look at URLs: ask an accelerator");

@@ -31,7 +31,7 @@ std::string escaped(std::string_view text, Escape style) {
 std::string url_of(const proxy::Transaction& transaction, bool strip_query) {
     std::string url;
     if (transaction.target.starts_with('/') && !transaction.host.empty())
-        url.append("http://").append(transaction.host);
+        url.append(transaction.figures.is_tls ? "https://" : "http://").append(transaction.host);
     url += transaction.target;
     if (const std::size_t mark = url.find('?'); strip_query && mark != std::string::npos)
         url.resize(mark + 1);

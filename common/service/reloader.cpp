@@ -41,9 +41,13 @@ Reloader::Edition Reloader::prepare(const Assignments& assignments, Result& resu
         return std::ranges::any_of(result.applied,
                                    [&](const std::string& key) { return key.starts_with(beginning); });
     };
-    // A reload may find the same rules on other lines.
-    const bool has_same_rules = assignments && !changes("rule") && !changes("cache.builtin_rules");
-    next.setup = std::make_shared<proxy::Setup>(next.given, has_same_rules ? running_.setup->rules : nullptr);
+    // A reload may find the same rules on other lines, and new certificates under the same names.
+    proxy::Prepared ready = assignments ? proxy::Prepared(*running_.setup) : proxy::Prepared();
+    if (changes("rule") || changes("cache.builtin_rules")) ready.rules.reset();
+    if (changes("upstream.ca_file")) ready.trust.reset();
+    if (changes("tls.certificates")) ready.identities.reset();
+    around_.program.stand_in(ready);
+    next.setup = std::make_shared<proxy::Setup>(next.given, ready);
     if (changes("access_log.")) around_.access_log.follow(next.given.access_log);
     return next;
 }

@@ -8,7 +8,7 @@ cli_dep = declare_dependency(
     'squid/access.cpp', 'squid/acls.cpp', 'squid/conf.cpp', 'squid/freshness.cpp', 'squid/import.cpp',
     'squid/networks.cpp',
     include_directories: tree_headers,
-    dependencies: [config_dep, http_dep, json, rules_dep],
+    dependencies: [config_dep, http_dep, json, proxy_dep],
     # Nothing here is on a request's way, and the optimiser doubles the time to build it.
     override_options: ['optimization=0']),
   include_directories: tree_headers,

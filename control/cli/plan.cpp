@@ -23,6 +23,8 @@ Plan::Plan(config::Settings user, Folder folder, std::size_t node_count)
     for (std::size_t index = 0; index < node_count; ++index)
         nodes_.push_back({node(index).address, node_port});
 
+    if (user_.transit.mode == config::TransitMode::bridge)
+        throw Error("the embedded cluster has one port, so it cannot be a bridge");
     if (user_.proxy.listen.empty()) throw Error("proxy.listen is empty, so no client could connect");
     for (const io::Endpoint& local : user_.proxy.listen) {
         if (local.address.is_unspecified() || local.address == dataplane().address) continue;

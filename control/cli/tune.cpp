@@ -7,7 +7,7 @@
 #include "control/cli/programs.hpp"
 #include "control/cli/state.hpp"
 #include "portico/config/load.hpp"
-#include "portico/rules/rule_set.hpp"
+#include "portico/proxy/setup.hpp"
 
 namespace portico::cli {
 namespace {
@@ -48,7 +48,7 @@ void make_files_again(const Folder& folder, const State& state) {
     std::filesystem::current_path("/", gone);
     if (settings.embedded.subnet.to_string() != state.subnet)
         throw Error("embedded.subnet can change only with `down` and `up`");
-    const rules::RuleSet checked(settings);
+    const proxy::Setup checked(settings);
     const Plan plan(settings, folder, state.nodes.size());
     replace_file(folder.config(dataplane_name),
                  config::to_toml(plan.dataplane_settings(state.driver, state.port)));

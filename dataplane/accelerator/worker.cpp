@@ -55,10 +55,12 @@ std::optional<std::size_t> Worker::claimant(hints::KeyHash url) const {
     return core == core_ ? std::nullopt : core;
 }
 
-io::StreamPtr Worker::connect(std::size_t core, const io::Stream& client) {
+io::StreamPtr Worker::connect(std::size_t core, const io::Stream& client, proxy::Entrance entrance) {
     Commons::CoreSeat& seat = commons_.cores[core];
     return io::open_pipe(station_, seat.station, client.local(), client.remote(),
-                         [&seat](io::StreamPtr stream) { seat.worker->engine().adopt(std::move(stream)); });
+                         [&seat, entrance](io::StreamPtr stream) {
+                             seat.worker->engine().adopt(std::move(stream), entrance);
+                         });
 }
 
 io::Task<> Worker::announce(proxy::Change change, proxy::OwnedKey key) {
@@ -111,6 +113,7 @@ io::Task<> Worker::carry(io::StreamPtr stream) {
 }
 
 io::Task<> Worker::retune(const std::shared_ptr<const proxy::Setup>& setup) {
+    network_.retune(setup->settings);
     tier_.retune(setup->settings);
     relief_.retune(setup->settings);
     courier_.retune(setup->settings);

@@ -13,6 +13,7 @@ namespace portico::accelerator {
 class Network : public io::Dialer {
   public:
     virtual void stop_listening() = 0;
+    virtual void retune(const config::Settings& settings) = 0;
     virtual void report(metrics::Report& report) = 0;
 };
 
@@ -40,7 +41,7 @@ class Worker final : proxy::Siblings, Registrar, Pinned {
     std::optional<std::size_t> claimant(hints::KeyHash url) const override;
     bool claim(hints::KeyHash url) override { return commons_.claims.claim(url, core_); }
     void release(hints::KeyHash url) noexcept override { commons_.claims.release(url); }
-    io::StreamPtr connect(std::size_t core, const io::Stream& client) override;
+    io::StreamPtr connect(std::size_t core, const io::Stream& client, proxy::Entrance entrance) override;
     io::Task<> announce(proxy::Change change, proxy::OwnedKey key) override;
 
     void note_failure(cluster::SessionNumber session, std::string reason) override;

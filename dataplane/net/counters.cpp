@@ -11,6 +11,8 @@ void Counters::report(metrics::Report& report) const {
     report.counter("net.echo_replies", "Pings answered", echo_replies);
     report.counter("net.icmp_errors_in", "ICMP errors received about TCP segments", icmp_errors_in);
     report.counter("net.icmp_errors_out", "ICMP errors sent", icmp_errors_out);
+    report.counter("net.forwarded", "Packets passed on to other hosts", forwarded);
+    report.counter("net.intercepted", "SYNs for other hosts that were taken", intercepted);
 
     const auto dropped = [&](const char* reason, std::uint64_t count) {
         report.counter("net.drops", "Packets dropped", count, {"reason", reason});
@@ -26,6 +28,8 @@ void Counters::report(metrics::Report& report) const {
     dropped("too_big", drops.too_big);
     dropped("arp_queue_full", drops.arp_queue_full);
     dropped("arp_failed", drops.arp_failed);
+    dropped("hop_limit", drops.hop_limit);
+    dropped("port_full", drops.port_full);
 }
 
 }  // namespace portico::net

@@ -15,6 +15,9 @@ struct Counters {
     std::uint64_t icmp_errors_in = 0;
     std::uint64_t icmp_errors_out = 0;
 
+    std::uint64_t forwarded = 0;
+    std::uint64_t intercepted = 0;
+
     struct Drops {
         std::uint64_t malformed = 0;
         std::uint64_t truncated = 0;
@@ -27,6 +30,8 @@ struct Counters {
         std::uint64_t too_big = 0;
         std::uint64_t arp_queue_full = 0;
         std::uint64_t arp_failed = 0;
+        std::uint64_t hop_limit = 0;
+        std::uint64_t port_full = 0;
     } drops;
 
     void report(metrics::Report& report) const;

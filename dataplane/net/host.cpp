@@ -9,10 +9,10 @@
 namespace portico::net {
 namespace {
 
-std::vector<Interface> make_interfaces(const Host::Setup& setup) {
+std::vector<Interface> make_interfaces(const Host::Setup& setup, Bridge* bridge) {
     std::vector<Interface> interfaces;
-    for (const config::Port& port : setup.ports) {
-        Link* link = setup.links[interfaces.size()];
+    for (const config::Port& port : setup.ports.first(bridge != nullptr ? 1 : setup.ports.size())) {
+        Link* link = bridge != nullptr ? bridge : setup.links[interfaces.size()];
         interfaces.push_back({std::vector<Subnet>(port.address.begin(), port.address.end()),
                               static_cast<std::uint16_t>(port.mtu), link->mac(), link});
     }
@@ -26,7 +26,11 @@ Host::Host(io::Loop& loop, const Setup& setup)
       steering_(setup.steering),
       core_(setup.core),
       routes_(setup.ports),
-      interfaces_(make_interfaces(setup)),
+      transit_(setup.transit),
+      bridge_(setup.transit.mode == config::TransitMode::bridge
+                  ? std::make_unique<Bridge>(*setup.links[0], *setup.links[1])
+                  : nullptr),
+      interfaces_(make_interfaces(setup, bridge_.get())),
       neighbors_(loop, interfaces_, counters_, [this](std::string_view frame) { on_unresolved(frame); }),
       tcp_(loop, *this, setup.tcp, setup.key) {}
 
@@ -56,13 +60,15 @@ bool Host::is_neighbor(const io::IpAddress& address) const {
     tcp_.prefetch({flows.data(), flows.size()});
 }
 
-void Host::receive(std::size_t interface, const IncomingFrame& frame) {
+void Host::receive(std::size_t port, const IncomingFrame& frame) {
     Counters::Drops& drops = counters_.drops;
     if (frame.data.bytes.size() < EthernetHeader::size) {
         ++drops.malformed;
         return;
     }
     const EthernetHeader ethernet = EthernetHeader::read(frame.data.bytes.data());
+    if (bridge_ && !bridge(port, ethernet, frame)) return;
+    const std::size_t interface = bridge_ ? 0 : port;
     const bool is_arp = ethernet.type == EtherType::arp;
     const bool is_for_a_group = is_arp ? ethernet.destination == broadcast_mac
                                        : ethernet.type == EtherType::ipv6 && is_group(ethernet.destination);
@@ -92,13 +98,17 @@ void Host::receive_ip(std::size_t interface, const EthernetHeader& ethernet, con
                (is_neighbor_discovery(*packet) || is_listener_query(*packet))) {
         receive_link_message(interface, ethernet.source, *packet);
     } else if (is_group(ethernet.destination) || !routes_.is_local(packet->destination)) {
-        ++drops.not_for_us;
+        const bool is_routed =
+            transit_.mode == config::TransitMode::router && !is_group(ethernet.destination);
+        if (is_routed) return transit(interface, *packet, frame);
+        // On a bridge, those who have heard from an intercepted address may answer to our link address.
+        if (!bridge_ || is_group(ethernet.destination) || !take_for_tcp(*packet, frame)) ++drops.not_for_us;
     } else if (!routes_.is_peer(packet->source)) {
         ++drops.bad_source;
     } else if (packet->is_fragment) {
         ++drops.fragment;
     } else if (packet->protocol == protocol::tcp) {
-        receive_tcp(*packet, frame);
+        if (const std::optional<tcp::Segment> segment = segment_in(*packet, frame)) tcp_.receive(*segment);
     } else if (packet->protocol == icmp_protocol_for(packet->source)) {
         receive_icmp(*packet);
     } else {
@@ -107,22 +117,22 @@ void Host::receive_ip(std::size_t interface, const EthernetHeader& ethernet, con
     }
 }
 
-void Host::receive_tcp(const IpPacket& packet, const IncomingFrame& frame) {
+std::optional<tcp::Segment> Host::segment_in(const IpPacket& packet, const IncomingFrame& frame) {
     if (!frame.checksum_verified &&
         !Checksum()
              .add_pseudo_header(packet.source, packet.destination, protocol::tcp, packet.payload.size())
              .add(packet.payload)
              .is_valid()) {
         ++counters_.drops.bad_checksum;
-        return;
+        return std::nullopt;
     }
     tcp::Segment segment{{packet.destination, packet.source}};
     if (!tcp::parse_segment(packet.payload, segment)) {
         ++counters_.drops.malformed;
-        return;
+        return std::nullopt;
     }
     segment.payload.block = frame.data.block;
-    tcp_.receive(segment);
+    return segment;
 }
 
 bool Host::send(const tcp::FlowKey& flow, const tcp::Header& header, const tcp::Payload& payload,

@@ -43,17 +43,28 @@ void Host::receive_icmp(const IpPacket& packet) {
     }
 }
 
-void Host::refuse(const IpPacket& packet) {
-    if (loop_.now() < next_icmp_error_at_) return;
+void Host::report_error(const IpPacket& packet, icmp::Kind kind, std::uint32_t rest) {
+    const icmp::Vocabulary& words = icmp::vocabulary_for(packet.source);
+    const bool is_echo =
+        !packet.payload.empty() && (bytes::load8(packet.payload.data()) == words.echo_request.type ||
+                                    bytes::load8(packet.payload.data()) == words.echo_reply.type);
+    const bool is_later_fragment =
+        packet.is_fragment && packet.source.is_v4() && bytes::load16(&packet.header[6]) % 0x2000 != 0;
+    if (loop_.now() < next_icmp_error_at_ || is_later_fragment ||
+        (packet.protocol == icmp_protocol_for(packet.source) && !is_echo))
+        return;
     next_icmp_error_at_ = loop_.now() + icmp_error_interval;
     const std::string_view quoted(packet.header.data(),
                                   packet.header.size() + packet.payload.substr(0, 8).size());
+    if (reply_with_icmp(packet, kind, rest, quoted)) ++counters_.icmp_errors_out;
+}
+
+void Host::refuse(const IpPacket& packet) {
     const icmp::Vocabulary& words = icmp::vocabulary_for(packet.source);
     const bool is_udp = packet.protocol == protocol::udp;
     // IPv6 points at the field that it does not understand.
     const std::uint32_t pointer = is_udp || packet.source.is_v4() ? 0 : 6;
-    if (reply_with_icmp(packet, is_udp ? words.no_port : words.no_protocol, pointer, quoted))
-        ++counters_.icmp_errors_out;
+    report_error(packet, is_udp ? words.no_port : words.no_protocol, pointer);
 }
 
 bool Host::reply_with_icmp(const IpPacket& cause, icmp::Kind kind, std::uint32_t rest,
@@ -66,13 +77,15 @@ bool Host::reply_with_icmp(const IpPacket& cause, icmp::Kind kind, std::uint32_t
     }
     PoolString frame(EthernetHeader::size + ip_header_size(cause.source) + length, '\0');
     char* message = frame.data() + frame.size() - length;
-    IpHeader{cause.destination, cause.source, icmp_protocol_for(cause.source), length}.write(
-        &frame[EthernetHeader::size]);
+    const io::IpAddress& own = is_local(cause.destination)
+                                   ? cause.destination
+                                   : *interfaces_[hop->interface].address_towards(hop->address);
+    IpHeader{own, cause.source, icmp_protocol_for(cause.source), length}.write(&frame[EthernetHeader::size]);
     bytes::store8(message, kind.type);
     bytes::store8(message + 1, kind.code);
     bytes::store32(message + 4, rest);
     body.copy(message + icmp::header_size, body.size());
-    bytes::store_native(message + 2, icmp::checksum(cause.destination, cause.source, {message, length}));
+    bytes::store_native(message + 2, icmp::checksum(own, cause.source, {message, length}));
     return send_frame(*hop, frame.data(), {frame});
 }
 

@@ -8,8 +8,8 @@
 namespace portico::net::icmp {
 
 const Vocabulary& vocabulary_for(const io::IpAddress& address) noexcept {
-    static constexpr Vocabulary v4{{8}, {0}, {3, 3}, {3, 2}, {3, 4}, {11}};
-    static constexpr Vocabulary v6{{128}, {129}, {1, 4}, {4, 1}, {2}, {3}};
+    static constexpr Vocabulary v4{{8}, {0}, {3, 3}, {3, 2}, {3, 4}, {11}, {3, 0}};
+    static constexpr Vocabulary v6{{128}, {129}, {1, 4}, {4, 1}, {2}, {3}, {1, 0}};
     return address.is_v4() ? v4 : v6;
 }
 

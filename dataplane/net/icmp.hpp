@@ -21,6 +21,7 @@ struct Vocabulary {
     Kind no_protocol;
     Kind too_big;
     Kind time_exceeded;
+    Kind no_route;
 };
 
 const Vocabulary& vocabulary_for(const io::IpAddress& address) noexcept;

@@ -63,7 +63,7 @@ tcp::FlowKey IpPacket::incoming_flow() const noexcept {
 
 void IpHeader::write(char* at) const noexcept {
     if (!source.is_v4()) {
-        bytes::store32(at, 6U << 28);
+        bytes::store32(at, 6U << 28 | std::uint32_t{traffic_class} << 20);
         bytes::store32(at + 4, static_cast<std::uint32_t>(payload_size) << 16 | std::uint32_t{protocol} << 8 |
                                    hop_limit);
         bytes::store_native(at + 8, source.bytes());
@@ -72,8 +72,8 @@ void IpHeader::write(char* at) const noexcept {
     }
     constexpr std::uint32_t version_and_length = 0x45;
     constexpr std::uint32_t dont_fragment = 0x4000;
-    bytes::store32(at,
-                   version_and_length << 24 | static_cast<std::uint32_t>(ipv4_header_size + payload_size));
+    bytes::store32(at, version_and_length << 24 | std::uint32_t{traffic_class} << 16 |
+                           static_cast<std::uint32_t>(ipv4_header_size + payload_size));
     // A packet that is never fragmented needs no identifier (RFC 6864).
     bytes::store32(at + 4, dont_fragment);
     bytes::store32(at + 8, std::uint32_t{hop_limit} << 24 | std::uint32_t{protocol} << 16);

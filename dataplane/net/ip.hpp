@@ -19,6 +19,7 @@ inline constexpr std::uint8_t icmp6 = 58;
 
 inline constexpr std::size_t ipv4_header_size = 20;
 inline constexpr std::size_t ipv6_header_size = 40;
+inline constexpr std::size_t udp_header_size = 8;
 
 // Each is for a packet to or from this address.
 inline std::size_t ip_header_size(const io::IpAddress& address) noexcept {
@@ -60,6 +61,10 @@ struct IpPacket {
 
     // Of either version. Checks the structure only.
     static std::optional<IpPacket> parse(std::string_view bytes) noexcept;
+    std::uint8_t traffic_class() const noexcept {
+        return source.is_v4() ? bytes::load8(&header[1])
+                              : static_cast<std::uint8_t>(bytes::load16(header.data()) >> 4);
+    }
     // For a TCP packet that came to us, with at least the ports.
     tcp::FlowKey incoming_flow() const noexcept;
 };
@@ -70,6 +75,7 @@ struct IpHeader {
     std::uint8_t protocol;
     std::size_t payload_size;
     std::uint8_t hop_limit = 64;
+    std::uint8_t traffic_class = 0;
 
     // In IPv4 with Don't Fragment set, and its checksum.
     void write(char* at) const noexcept;

@@ -3,6 +3,7 @@
 #include "dataplane/net/icmp.hpp"
 #include "dataplane/net/ip.hpp"
 #include "dataplane/net/neighbor_messages.hpp"
+#include "dataplane/net/otp_packet.hpp"
 
 namespace portico::net {
 
@@ -42,6 +43,8 @@ std::size_t Steering::core_of(std::string_view frame) const noexcept {
     if (!packet || packet->is_fragment) return any_core;
     if (packet->protocol == protocol::tcp && packet->payload.size() >= 4)
         return core_of(packet->incoming_flow());
+    if (const std::optional<otp::Message> message = otp_in(*packet))
+        return bytes::load_native<std::uint32_t>(message->id.data()) % cores_;
     if (is_neighbor_discovery(*packet)) return every_core;
     const std::optional<tcp::PathError> error = icmp::parse_error(*packet);
     return error ? core_of(error->flow) : any_core;

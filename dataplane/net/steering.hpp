@@ -35,7 +35,8 @@ class Steering {
 
     static constexpr std::size_t any_core = SIZE_MAX;
     static constexpr std::size_t every_core = SIZE_MAX - 1;
-    // An ICMP error follows the flow that it quotes, and ARP and neighbour discovery go to every core.
+    // An ICMP error follows the flow that it quotes, OTP its object, and ARP and neighbour discovery go to
+    // every core.
     std::size_t core_of(std::string_view frame) const noexcept;
 
   private:

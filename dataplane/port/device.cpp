@@ -103,8 +103,9 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
     std::ranges::copy(address.addr_bytes, mac_.begin());
     find_descriptors(earlier_sockets);
     log::info("port {}: {}, {} of {} cores with a queue, checksum offload {}, TSO {}", name_,
-              port.address.front().to_string(), queues, steering.cores(),
-              tx_offloads_.checksum ? "on" : "off", tx_offloads_.offload_size != 0 ? "on" : "off");
+              port.address.empty() ? "no address" : port.address.front().to_string(), queues,
+              steering.cores(), tx_offloads_.checksum ? "on" : "off",
+              tx_offloads_.offload_size != 0 ? "on" : "off");
 }
 
 Device::Handle::~Handle() {
@@ -114,6 +115,12 @@ Device::Handle::~Handle() {
     Eal::expect_complaints();
     ::rte_eth_dev_stop(id);
     ::rte_eth_dev_close(id);
+}
+
+void Device::take_all_frames() {
+    // A driver that cannot be told, such as memif, does so anyway.
+    if (const int result = ::rte_eth_promiscuous_enable(id()); result != -ENOTSUP)
+        check(result, "take all frames on");
 }
 
 void Device::check(int result, std::string_view action) const {

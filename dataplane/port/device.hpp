@@ -31,6 +31,9 @@ class Device : Pinned {
     // Throws Error.
     Device(const config::Port& port, const config::Dataplane& dataplane, const net::Steering& steering);
 
+    // Also those for other hosts. Throws Error.
+    void take_all_frames();
+
     std::uint16_t id() const noexcept { return handle_.id; }
     const std::string& name() const noexcept { return name_; }
     const net::Mac& mac() const noexcept { return mac_; }

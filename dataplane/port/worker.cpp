@@ -28,7 +28,9 @@ Worker::Worker(Shared& shared, std::size_t index)
                              .tcp = shared.settings.tcp,
                              .steering = shared.steering,
                              .core = index,
-                             .key = {random_u64(), random_u64()}}) {
+                             .key = {random_u64(), random_u64()},
+                             .transit = shared.settings.transit}),
+      snooper_(driver_.loop(), host_, shared.settings.snoop, shared.steering.cores()) {
     driver_.add(*this);
     if (index == 0) host_.announce();
 }
@@ -141,6 +143,7 @@ void Worker::woke() {
 
 void Worker::report(metrics::Report& report) {
     host_.report(report);
+    snooper_.report(report);
     counters_.report(report);
     std::size_t held = adopted_;
     for (const auto& queue : queues_) {

@@ -8,6 +8,7 @@
 #include "dataplane/net/host.hpp"
 #include "dataplane/port/dataplane.hpp"
 #include "dataplane/port/queue.hpp"
+#include "dataplane/snoop/router.hpp"
 
 namespace portico::port {
 
@@ -40,6 +41,9 @@ class Worker final : public Core, io::EventSource, Pinned {
     io::StreamPtr dial(const io::Endpoint& remote) override { return host_.tcp().dial(remote); }
     void listen(const io::Endpoint& local, io::Acceptor& acceptor) override;
     void stop_listening(const io::Endpoint& local) override { host_.tcp().stop_listening(local); }
+    void intercept(const std::vector<io::Network>& clients, io::Acceptor* acceptor) override {
+        host_.intercept(clients, acceptor);
+    }
     bool has_route(const io::IpAddress& address) const override { return host_.path_to(address).has_value(); }
     void report(metrics::Report& report) override;
 
@@ -65,6 +69,7 @@ class Worker final : public Core, io::EventSource, Pinned {
     bool sending_ = false;
     std::vector<std::unique_ptr<Queue>> queues_;
     net::Host host_;
+    snoop::Router snooper_;
 };
 
 }  // namespace portico::port

@@ -41,6 +41,8 @@ class Network {
         return total - payload.size();
     }
 
+    // False for the address of another host, whose connections are being intercepted.
+    virtual bool is_local(const io::IpAddress& /*address*/) const { return true; }
     // Whether the host is on one of our links, with no router in between.
     virtual bool is_neighbor(const io::IpAddress& /*address*/) const { return false; }
     // Sends a neighbour a segment in the name of the flow's peer. False as for send().

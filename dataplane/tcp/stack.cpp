@@ -20,6 +20,7 @@ Stack::~Stack() {
 
 void Stack::shut_down() {
     listeners_.clear();
+    interceptor_ = nullptr;
     for (Flow* flow : flows_.all()) flow->shut_down();
     flush();
 }
@@ -65,6 +66,14 @@ void Stack::receive(const Segment& segment) {
     if (kind == flag::ack && receive_cookie(segment)) return;
     ++counters_.drops.no_connection;
     send_reset_for(segment);
+}
+
+bool Stack::receive_if_known(const Segment& segment) {
+    if (!knows(segment.flow))
+        return (segment.header.flags & (flag::syn | flag::ack | flag::rst)) == flag::ack &&
+               receive_cookie(segment);
+    receive(segment);
+    return true;
 }
 
 void Stack::on_path_error(const PathError& error) {

@@ -27,6 +27,8 @@ class Stack final : public io::Dialer, Pinned {
     // An unspecified address matches any that the network delivers. Throws Error if the endpoint is taken.
     void listen(const io::Endpoint& local, io::Acceptor& acceptor);
     void stop_listening(const io::Endpoint& local);
+    // For whatever the network delivers that is not for a local address. It may be null.
+    void intercept_with(io::Acceptor* acceptor) noexcept { interceptor_ = acceptor; }
     io::StreamPtr dial(const io::Endpoint& remote) override;
 
     // With few flows, all are in the processor's caches anyway.
@@ -36,6 +38,9 @@ class Stack final : public io::Dialer, Pinned {
         flows_.prefetch_flows(flows, sizeof(Connection));
     }
     void receive(const Segment& segment);
+    // Takes it only if it belongs to a connection, or returns a SYN cookie.
+    bool receive_if_known(const Segment& segment);
+    bool knows(const FlowKey& flow) const noexcept { return flows_.find(flow) != nullptr; }
     void on_path_error(const PathError& error);
     // Call it after the loop has run.
     void flush();
@@ -87,6 +92,7 @@ class Stack final : public io::Dialer, Pinned {
     FlowTable flows_;
     TimeWait time_wait_;
     std::vector<Listener> listeners_;
+    io::Acceptor* interceptor_ = nullptr;
     List<Connection, PendingTag> pending_;
     List<Connection, OrphanTag> orphans_;
     std::size_t connections_ = 0;

@@ -22,6 +22,7 @@ void Stack::stop_listening(const io::Endpoint& local) {
 }
 
 io::Acceptor* Stack::acceptor_for(const FlowKey& flow) const noexcept {
+    if (!network_.is_local(flow.local)) return interceptor_;
     for (const auto& [local, acceptor] : listeners_) {
         if (local.port == flow.local_port &&
             (local.address.is_unspecified() || local.address == flow.local)) {

@@ -15,7 +15,7 @@ build_packages=(
 test_packages=(
     clang libclang-rt-14-dev
     chromium chromium-driver dnsmasq-base dpdk-dev dpkg-dev haproxy iputils-ping man-db nftables nginx-light procps
-    prometheus python3-pytest python3-selenium squid systemd tcpdump wrk
+    openssl prometheus python3-pytest python3-selenium squid systemd tcpdump wrk
 )
 
 # For `scripts/package`.

@@ -57,7 +57,7 @@ def test_a_rule_is_named_by_the_users_own_file(start_proxy):
     assert f"ttl from {proxy.config}:2\n" in proxy.ctl("explain", "http://a/").stdout
 
 
-@pytest.mark.parametrize("url", ["example.com", "https://example.com/", "http://a/\x1b[2J"])
+@pytest.mark.parametrize("url", ["example.com", "ftp://example.com/", "http://a/\x1b[2J"])
 def test_anything_but_an_http_url_is_refused(proxy, url):
     result = proxy.ctl("explain", url, check=False)
-    assert result.returncode == 1 and "not an http:// URL" in result.stderr and "\x1b" not in result.stderr
+    assert result.returncode == 1 and "not an http:// or" in result.stderr and "\x1b" not in result.stderr

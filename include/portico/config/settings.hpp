@@ -8,6 +8,7 @@
 #include <vector>
 
 #include "portico/base/log.hpp"
+#include "portico/base/replacement_policy.hpp"
 #include "portico/base/time.hpp"
 #include "portico/hints/shape.hpp"
 #include "portico/io/address.hpp"
@@ -19,11 +20,12 @@ inline constexpr Bytes kib = 1024;
 inline constexpr Bytes mib = 1024 * kib;
 inline constexpr Bytes gib = 1024 * mib;
 
-// Written "http://host[:port]".
+// Written "http://host[:port]" or "https://host[:port]".
 struct Server {
     // In lower case; an IPv6 address has no brackets.
     std::string host;
     std::uint16_t port = 80;
+    bool tls = false;
     // "host:port"
     std::string to_string() const;
     static Server at(const io::Endpoint& endpoint) { return {endpoint.address.to_string(), endpoint.port}; }
@@ -61,12 +63,51 @@ struct Upstream {
     HostHeader host_header = HostHeader::automatic;
     // Whether the dataplane may use kernel sockets for addresses to which it has no route.
     bool kernel_sockets = true;
+    // The roots by which https:// origins are verified. Empty: the system's.
+    std::string ca_file;
     // For each address tried.
     Duration connect_timeout = 5s;
     Duration response_timeout = 60s;
     Duration idle_timeout = 30s;
     // Per core.
     std::uint32_t max_idle_connections = 4096;
+};
+
+struct Certificate {
+    // In PEM: the server's certificate, then its intermediates.
+    std::string file;
+    // Empty: it is in `file` too.
+    std::string key;
+};
+
+struct Tls {
+    // For a reverse proxy.
+    std::vector<io::Endpoint> listen;
+    // Chosen by the name that a client asks for. The first serves all other names.
+    std::vector<Certificate> certificates;
+    // Connections to these are joined to port 443 of the name that they ask for.
+    std::vector<io::Endpoint> passthrough;
+};
+
+enum class TransitMode { off, router, bridge };
+
+// What the dataplane does with packets that are for other hosts.
+struct Transit {
+    TransitMode mode = TransitMode::off;
+    // Those of access.clients' connections that it answers itself.
+    std::vector<std::uint16_t> intercept_ports{80};
+
+    bool intercepts() const noexcept { return mode != TransitMode::off && !intercept_ports.empty(); }
+};
+
+// The cache of objects that pass by in OTP.
+struct Snoop {
+    // Divided among the cores. 0 turns it off.
+    Bytes size = 0;
+    Bytes max_object_size = 16 * mib;
+    ReplacementPolicy replacement = ReplacementPolicy::gdsf;
+    // How long reads wait for an object that has stopped arriving. 0: they never wait.
+    Duration wait = 1s;
 };
 
 struct Access {
@@ -114,6 +155,7 @@ struct RamCache {
     Bytes max_object_size = 8 * mib;
     // An object is not admitted if it would evict more than this many others.
     std::uint32_t max_evictions = 10;
+    ReplacementPolicy replacement = ReplacementPolicy::lru;
     // "hot": only what the nodes find to be.
     RamAdmission admit = RamAdmission::all;
 };
@@ -272,6 +314,8 @@ struct Port {
     std::vector<Route> routes;
     // Whether to use the offloads that the device has.
     bool offloads = true;
+    // "file:line", for messages.
+    std::string source;
 };
 
 enum class Hugepages { automatic, on, off };
@@ -344,6 +388,9 @@ struct Embedded {
 struct Settings {
     Proxy proxy;
     Upstream upstream;
+    Tls tls;
+    Transit transit;
+    Snoop snoop;
     Access access;
     Dns dns;
     Cache cache;

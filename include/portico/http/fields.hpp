@@ -60,6 +60,7 @@ enum class FieldId : std::uint8_t {
     vary,
     via,
     x_forwarded_for,
+    x_forwarded_proto,
 };
 
 // `name` must be a token.

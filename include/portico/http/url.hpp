@@ -9,18 +9,24 @@
 
 namespace portico::http {
 
-// "http://host[:port]/path[?query]" with one spelling for each host and port. The path and query are kept
+enum class Scheme : std::uint8_t { http, https };
+
+// "http[s]://host[:port]/path[?query]" with one spelling for each host and port. The path and query are kept
 // byte for byte: origins may tell apart what the standard calls equal.
 class Url {
   public:
     // The URL that a request is for (RFC 9112, 3.3). `default_authority` serves HTTP/1.0 without Host.
-    // CONNECT gives "https://host[:port]/"; "OPTIONS *" gives the root.
-    SyntaxError assign(const Request& request, std::string_view default_authority = {});
+    // CONNECT gives "https://host[:port]/"; "OPTIONS *" gives the root. `scheme` is the connection's, and no
+    // other is taken.
+    SyntaxError assign(const Request& request, std::string_view default_authority = {},
+                       Scheme scheme = Scheme::http);
     static std::optional<Url> parse(std::string_view absolute);
-    // A Location or Content-Location value, taken relative to this URL. Nothing unless it is an http URL.
+    // A Location or Content-Location value, taken relative to this URL. Nothing unless it is an http URL, or
+    // has this one's scheme.
     std::optional<Url> resolve(std::string_view reference) const;
 
     std::string_view text() const noexcept { return text_; }
+    Scheme scheme() const noexcept { return text().starts_with("https") ? Scheme::https : Scheme::http; }
     // As in a Host field.
     std::string_view authority() const noexcept {
         return text().substr(authority_start_, path_start_ - authority_start_);
@@ -36,7 +42,7 @@ class Url {
     std::string_view canonical(PoolString& storage) const;
 
   private:
-    SyntaxError assign_absolute(std::string_view absolute);
+    SyntaxError assign_absolute(std::string_view absolute, Scheme scheme);
     SyntaxError assign_parts(std::string_view scheme, std::string_view authority, std::string_view path);
 
     PoolString text_;

@@ -39,14 +39,14 @@ struct Surroundings {
 
 struct Context;
 
-class Engine final : public io::Acceptor, Pinned {
+class Engine : Pinned {
   public:
     Engine(std::shared_ptr<const Setup> setup, const Surroundings& surroundings);
-    ~Engine() override;
+    ~Engine();
 
-    void accept(io::StreamPtr stream) override;
+    io::Acceptor& acceptor(Entrance entrance);
     // One request that a sibling hands over.
-    void adopt(io::StreamPtr stream);
+    void adopt(io::StreamPtr stream, Entrance entrance);
     // The connection of an overloaded engine's client. It is closed after a few seconds, so that the client
     // goes back.
     void relieve(io::StreamPtr stream, const io::Endpoint& client);
@@ -74,7 +74,10 @@ class Engine final : public io::Acceptor, Pinned {
     void report(metrics::Report& report) const;
 
   private:
+    class Reception;
+
     std::unique_ptr<Context> context_;
+    std::array<std::unique_ptr<Reception>, 4> receptions_;
 };
 
 }  // namespace portico::proxy

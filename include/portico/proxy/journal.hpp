@@ -39,6 +39,7 @@ struct Transaction {
         Outcome outcome = Outcome::error;
         bool complete = false;
         bool is_http_1_0 = false;
+        bool is_tls = false;
     };
 
     Figures figures;

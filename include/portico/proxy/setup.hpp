@@ -5,15 +5,22 @@
 
 #include "portico/config/settings.hpp"
 #include "portico/rules/rule_set.hpp"
+#include "portico/tls/context.hpp"
 
 namespace portico::proxy {
 
-struct Setup {
-    // Compiles the rules unless they are given, and makes up proxy.name if it is empty. Throws Error.
-    explicit Setup(config::Settings given, std::shared_ptr<const rules::RuleSet> compiled = nullptr);
+// What takes time or files to make.
+struct Prepared {
+    std::shared_ptr<const rules::RuleSet> rules;
+    std::shared_ptr<const tls::Trust> trust;
+    std::shared_ptr<const tls::Identities> identities;
+};
+
+struct Setup : Prepared {
+    // Makes what is not `ready`, and proxy.name if it is empty. Throws Error.
+    explicit Setup(config::Settings given, Prepared ready = {});
 
     config::Settings settings;
-    std::shared_ptr<const rules::RuleSet> rules;
 };
 
 }  // namespace portico::proxy

@@ -55,6 +55,8 @@ class Administered {
     // For a live setting: false if the way in which the program started rules this value out. From any
     // thread.
     virtual bool can_take(std::string_view /*key*/, const config::Settings& /*wanted*/) const { return true; }
+    // Adds the parts of a Setup that the program has no use for, so that their files need not be there.
+    virtual void stand_in(proxy::Prepared& /*ready*/) const {}
     // Only live settings differ from the last.
     virtual io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) = 0;
 };

@@ -2,6 +2,7 @@
 
 import re
 import resource
+import ssl
 import urllib.request
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -19,8 +20,11 @@ class Load:
 
 
 def get(url: str) -> bytes:
+    """Like wrk, it checks no certificate."""
+    trusting = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    trusting.check_hostname, trusting.verify_mode = False, ssl.CERT_NONE
     try:
-        with urllib.request.urlopen(url, timeout=30) as response:
+        with urllib.request.urlopen(url, timeout=30, context=trusting) as response:
             return bytes(response.read())
     except OSError as error:
         raise LabError(f"cannot fetch {url}: {error}") from None

@@ -71,7 +71,8 @@ TEST(ObjectSizes, EachDistributionHasItsMeanAndItsTail) {
             most = std::max(most, sizes.of(number));
         }
         EXPECT_NEAR(static_cast<double>(sum) / 200'000, 8192, 300) << text;
-        EXPECT_THAT(most, ::testing::AllOf(::testing::Ge(bounds.first), ::testing::Le(bounds.second))) << text;
+        EXPECT_THAT(most, ::testing::AllOf(::testing::Ge(bounds.first), ::testing::Le(bounds.second)))
+            << text;
     }
     EXPECT_EQ(Sizes("0").of(1), 0U);
     for (const char* text : {"", "big", "1KB-", "normal:1KB", "pareto:", "2000GB"})

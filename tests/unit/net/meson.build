@@ -1,4 +1,4 @@
 suites += {'net': {
-  'sources': files('arp_test.cpp', 'checksum_test.cpp', 'ip_test.cpp', 'routing_test.cpp'),
-  'dependencies': [net_dep],
+  'sources': files('arp_test.cpp', 'checksum_test.cpp', 'ip_test.cpp', 'otp_test.cpp', 'routing_test.cpp'),
+  'dependencies': [snoop_dep],
 }}
