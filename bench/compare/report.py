@@ -11,7 +11,7 @@ from .measure import Method, Results
 from .servers import PORTICO
 from .targets import measured, to
 
-HEADINGS = {Kind.WRK: "veth, driven by wrk", Kind.TLS: "veth, TLS 1.3 with P-256, driven by wrk",
+HEADINGS = {Kind.WRK: "veth, driven by wrk", Kind.TLS: "veth, TLS 1.3, driven by wrk",
             Kind.LATENCY: "veth, each at half of its own full rate",
             Kind.MIX: "veth, the papers' mix", Kind.MEMIF: "memif", Kind.SCALE: "memif, 1 KB hits",
             Kind.MICRO: "In memory"}
