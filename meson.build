@@ -25,6 +25,7 @@ public_headers = include_directories('include')
 # The programs' own headers are included by their path from the top of the tree.
 tree_headers = include_directories('.')
 
+archive = dependency('libarchive')
 boost = dependency('boost', include_type: 'system')
 bpf = [dependency('libbpf'), dependency('libxdp')]
 cares = dependency('libcares')
@@ -35,6 +36,7 @@ fmt = dependency('fmt')
 hyperscan = dependency('libhs', include_type: 'system')
 json = dependency('nlohmann_json', include_type: 'system')
 pcap = dependency('libpcap')
+simdjson = dependency('simdjson', include_type: 'system')
 spdlog = dependency('spdlog')
 ssl = dependency('openssl')
 systemd = dependency('libsystemd')
@@ -59,7 +61,8 @@ portico_dataplane = executable('portico-dataplane', 'dataplane/core_network.cpp'
 portico_wp = executable('portico-wp', 'wp-agent/main.cpp', dependencies: wp_dep, install: true)
 portico_bench = executable('portico-bench', 'bench/load/main.cpp', 'bench/load/results.cpp', dependencies: [load_dep, cli11, json],
   override_options: ['optimization=0'], install: true)
-
+portico_plan = executable('portico-plan', plan_front, dependencies: [plan_dep, cli11, json],
+  override_options: ['optimization=0'], install: true)
 portico_otp = executable('portico-otp', 'control/otp/client.cpp', 'control/otp/main.cpp', 'control/otp/server.cpp',
   'control/otp/socket.cpp', include_directories: tree_headers, dependencies: [config_dep, otp_dep, cli11],
   override_options: ['optimization=0'], install: true)

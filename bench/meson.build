@@ -1,4 +1,5 @@
 subdir('logs')
 subdir('load')
 subdir('micro')
+subdir('plan')
 subdir('store')

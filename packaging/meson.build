@@ -12,7 +12,7 @@ install_data('porticoctl.bash', rename: 'porticoctl', install_dir: get_option('d
 
 python = find_program('python3')
 foreach page, source : {'porticoctl.8': porticoctl, 'portico-dataplane.8': portico_dataplane, 'portico-wp.8': portico_wp,
-                        'portico-bench.1': portico_bench, 'portico-otp.1': portico_otp,
+                        'portico-bench.1': portico_bench, 'portico-otp.1': portico_otp, 'portico-plan.1': portico_plan,
                         'portico.toml.5': files('../docs/settings.md')}
   custom_target(page, input: source, output: page, command: [python, files('manual.py'), '@OUTPUT@', '@INPUT@'],
     install: true, install_dir: get_option('mandir') / 'man' + page.split('.')[-1])

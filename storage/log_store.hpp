@@ -8,6 +8,7 @@
 #include "locality_buffers.hpp"
 #include "portico/storage/store.hpp"
 #include "reader.hpp"
+#include "replacement.hpp"
 #include "segment.hpp"
 
 namespace portico::storage {
@@ -77,7 +78,7 @@ class LogStore final : public Store, Pinned {
 
     // In reclaim.cpp.
     std::uint64_t free_space_at(std::uint32_t percent_full) const {
-        return capacity() / 100 * (100 - percent_full);
+        return storage::free_space_at(capacity(), percent_full);
     }
     bool must_reclaim(std::uint64_t wanted_free_space) const;
     io::Task<> run_reclaimer();
@@ -101,7 +102,7 @@ class LogStore final : public Store, Pinned {
     // While one runs, nothing is carried forward: it would escape behind the purge's end.
     std::size_t purges_ = 0;
     Position forced_tail_ = 0;
-    std::uint64_t carry_allowance_ = 0;
+    CarryAllowance carry_allowance_;
 
     std::uint64_t evictions_ = 0;
     std::uint64_t carried_bytes_ = 0;

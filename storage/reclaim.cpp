@@ -7,10 +7,6 @@
 namespace portico::storage {
 namespace {
 
-// Carrying at most a third of what is reclaimed adds at most half to what is written.
-constexpr std::uint64_t reclaimed_per_carried_byte = 3;
-// Survivors are held in memory.
-constexpr std::uint64_t max_carry_allowance = 8 * config::mib;
 // Above the limit for puts, so that they cannot starve the reclaimer.
 constexpr std::size_t max_queued_writes_to_carry = 24;
 
@@ -35,8 +31,7 @@ io::Task<> LogStore::reclaim_segment() {
     if (log_.committed() < log_.geometry().segment_end(log_.tail())) co_await log_.sync();
     const Segment segment = co_await read_segment(log_, log_.tail());
     const std::vector<SummaryEntry> entries = segment.summary.entries();
-    carry_allowance_ = std::min(carry_allowance_ + (segment.end - log_.tail()) / reclaimed_per_carried_byte,
-                                max_carry_allowance);
+    carry_allowance_.earn(segment.end - log_.tail());
     std::vector<Survivor> survivors = co_await read_survivors(entries);
     if (!survivors.empty()) co_await log_.wait_until_queued_below(max_queued_writes_to_carry);
 
@@ -90,9 +85,7 @@ io::Task<std::vector<LogStore::Survivor>> LogStore::read_survivors(const std::ve
         if (!location || !location->hit || !catalog_.is_current(entry)) continue;
         const Catalog::Version version = *catalog_.find(key);
         const std::size_t size = entry.size + (version.meta ? version.meta->size : 0);
-        if (size > carry_allowance_) continue;
-        carry_allowance_ -= size;
-        reads.push_back(read_survivor(entry.key, version));
+        if (carry_allowance_.spend(size)) reads.push_back(read_survivor(entry.key, version));
     }
     PoolVector<std::optional<Survivor>> results = co_await io::gather(std::move(reads));
     for (std::optional<Survivor>& result : results) {

@@ -10,28 +10,14 @@
 #include "portico/base/random.hpp"
 #include "portico/base/text.hpp"
 #include "portico/config/load.hpp"
+#include "portico/config/options.hpp"
 #include "portico/config/units.hpp"
 #include "portico/http/url.hpp"
 
 namespace portico::load {
 namespace {
 
-// An option whose text `parse` turns into a value for `keep`.
-template <typename Parse, typename Keep>
-CLI::Option& add_parsed(CLI::App& command, const std::string& name, const char* example, const char* help,
-                        Parse parse, Keep keep) {
-    const auto take = [=](const std::vector<std::string>& texts) {
-        for (const std::string& text : texts) {
-            const auto value = parse(text);
-            if (!value)
-                throw CLI::ValidationError(name, fmt::format("{} is not like {}", printable(text), example));
-            keep(*value);
-        }
-    };
-    return *command.add_option_function<std::vector<std::string>>(name, take, help)
-                ->allow_extra_args(!name.starts_with('-'))
-                ->type_name(example);
-}
+using config::add_parsed;
 
 class BenchCommandLine {
   public:

@@ -60,7 +60,7 @@ Replay::Replay(const std::string& path) {
     }
     summary_ = fmt::format(
         "{}: {} requests for {} objects; {} lines are not a successful GET, and {} are not in "
-        "Squid's, the combined or lancache's format{}",
+        "a known format{}",
         path, requests_.size(), sizes.size(), lines - requests_.size() - unknown, unknown, first_unknown);
     if (requests_.empty()) throw Error("{}", summary_);
 }

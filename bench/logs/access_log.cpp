@@ -1,7 +1,9 @@
 #include "bench/logs/access_log.hpp"
 
-#include <algorithm>
+#include <array>
 
+#include "bench/logs/json_line.hpp"
+#include "bench/logs/times.hpp"
 #include "portico/base/text.hpp"
 
 namespace portico::logs {
@@ -9,7 +11,8 @@ namespace {
 
 std::string_view take_word(std::string_view& text) {
     text = trim(text);
-    const std::string_view word = text.substr(0, std::min(text.find(' '), text.find('\t')));
+    std::string_view word = text.substr(0, text.find(' '));
+    word = word.substr(0, word.find('\t'));
     text.remove_prefix(word.size());
     return word;
 }
@@ -18,8 +21,9 @@ std::string_view take_word(std::string_view& text) {
 std::optional<std::string_view> take_quoted(std::string_view& text) {
     const std::size_t open = text.find('"');
     if (open == std::string_view::npos) return std::nullopt;
-    for (std::size_t at = open + 1; at < text.size(); at += text[at] == '\\' ? 2 : 1) {
-        if (text[at] != '"') continue;
+    for (std::size_t at = open; (at = text.find('"', at + 1)) != std::string_view::npos;) {
+        const std::size_t backslashes = at - 1 - text.find_last_not_of('\\', at - 1);
+        if (backslashes % 2 != 0) continue;
         const std::string_view inside = text.substr(open + 1, at - open - 1);
         text.remove_prefix(at + 1);
         return inside;
@@ -38,28 +42,37 @@ bool read_result(std::string_view status, std::string_view bytes, Entry& entry) 
 
 // time elapsed client code/status bytes method URL ...
 std::optional<Entry> parse_squid(std::string_view line) {
-    for (int skipped = 0; skipped < 3; ++skipped) take_word(line);
+    const std::string_view time = take_word(line);
+    if (!parse_unsigned(take_word(line))) return std::nullopt;
+    take_word(line);
     const std::string_view result = take_word(line);
     const std::size_t slash = result.find('/');
-    Entry entry;
+    Entry entry{.format = Format::squid, .time = parse_time(time)};
     if (slash == std::string_view::npos || !read_result(result.substr(slash + 1), take_word(line), entry))
         return std::nullopt;
     entry.method = take_word(line);
     entry.target = take_word(line);
+    entry.result = result.find("HIT") != std::string_view::npos ? Result::hit : Result::miss;
+    entry.was_cut_short =
+        result.substr(0, slash).ends_with("_ABORTED") || result.substr(0, slash).ends_with("_TIMEDOUT");
     return entry;
 }
 
 // ... "request" status bytes "referrer" "agent"; lancache adds "result" "host" "range".
 std::optional<Entry> parse_combined(std::string_view line) {
     const bool is_lancache = line.starts_with('[');
+    std::string_view time = line.substr(0, line.find('"'));
+    time.remove_prefix(time.rfind('[') + 1);
     std::optional<std::string_view> request = take_quoted(line);
     const std::string_view status = take_word(line);
-    Entry entry;
+    Entry entry{.format = is_lancache ? Format::lancache : Format::combined,
+                .time = parse_time(time.substr(0, time.find(']')))};
     if (!request || !read_result(status, take_word(line), entry)) return std::nullopt;
     entry.method = take_word(*request);
     entry.target = take_word(*request);
     if (!is_lancache) return entry;
-    for (int skipped = 0; skipped < 3; ++skipped) take_quoted(line);
+    for (int skipped = 0; skipped < 2; ++skipped) take_quoted(line);
+    entry.result = take_quoted(line) == "HIT" ? Result::hit : Result::miss;
     entry.host = take_quoted(line).value_or("");
     if (const auto range = take_quoted(line); range && *range != "-") entry.range = *range;
     return entry;
@@ -67,8 +80,14 @@ std::optional<Entry> parse_combined(std::string_view line) {
 
 }  // namespace
 
+std::string_view name_of(Format format) {
+    constexpr std::array<std::string_view, 4> names{"squid", "combined", "lancache", "json"};
+    return names[static_cast<std::size_t>(format)];
+}
+
 std::optional<Entry> parse_line(std::string_view line) {
-    std::optional<Entry> entry = parse_squid(line);
+    line = trim(line);
+    std::optional<Entry> entry = line.starts_with('{') ? parse_json_line(line) : parse_squid(line);
     if (!entry) entry = parse_combined(line);
     return entry && !entry->target.empty() ? entry : std::nullopt;
 }

@@ -2,21 +2,15 @@
 
 #include "control/otp/commands.hpp"
 #include "portico/base/error.hpp"
+#include "portico/config/options.hpp"
 #include "portico/config/units.hpp"
 #include "portico/otp/object.hpp"
 
 namespace portico::otp {
 namespace {
 
-template <typename T, typename Parser>
-CLI::Option* add_parsed(CLI::App& command, const char* name, T& value, Parser parse, const char* form) {
-    const auto read = [&value, name, parse, form](const std::string& text) {
-        const auto parsed = parse(text);
-        if (!parsed) throw CLI::ValidationError(name, std::string("expected ") + form);
-        value = *parsed;
-    };
-    return command.add_option_function<std::string>(name, read, form)->type_name("");
-}
+using config::add_parsed;
+using config::into;
 
 int run(int argc, char** argv) {
     CLI::App app("Serves, gets and publishes objects over OTP, which snooping routers cache.", "portico-otp");
@@ -27,16 +21,21 @@ int run(int argc, char** argv) {
     std::string path;
     const auto add_command = [&](const char* name, const char* summary) -> CLI::App& {
         CLI::App& command = *app.add_subcommand(name, summary);
-        add_parsed(command, "ENDPOINT", errand.peer, io::Endpoint::parse,
-                   "the server's address and port, such as 10.0.0.1:7500")
-            ->required();
+        add_parsed(command, "ENDPOINT", "10.0.0.1:7500", "The server's address and port", io::Endpoint::parse,
+                   into(errand.peer))
+            .required()
+            ->expected(1)
+            ->allow_extra_args(false);
         return command;
     };
 
     CLI::App& serving = add_command("serve", "Serve a folder's files, and print their identifiers");
     serving.add_option("FOLDER", path, "As it is at the start")->type_name("")->required();
     CLI::App& getting = add_command("get", "Fetch an object, and check its hash");
-    add_parsed(getting, "ID", id, parse_id, "the content's SHA-256, as sha256sum prints it")->required();
+    add_parsed(getting, "ID", "a SHA-256", "The content's hash, as sha256sum prints it", parse_id, into(id))
+        .required()
+        ->expected(1)
+        ->allow_extra_args(false);
     getting.add_option("FILE", path, "Written only if all is well")->type_name("")->required();
     CLI::App& publishing =
         add_command("publish", "Fill the caches on the way to a server, and print the identifier");
@@ -46,8 +45,8 @@ int run(int argc, char** argv) {
             ->type_name("PORT");
         command->add_option("--priority", errand.priority, "0 to 255: routers keep higher ones longer")
             ->type_name("N");
-        add_parsed(*command, "--timeout", errand.patience, config::parse_duration,
-                   "a time without progress, such as 10s (the default)");
+        add_parsed(*command, "--timeout", "10s", "How long to go on without progress", config::parse_duration,
+                   into(errand.patience));
     }
     try {
         app.parse(argc, argv);

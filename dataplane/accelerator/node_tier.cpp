@@ -42,19 +42,8 @@ io::Task<std::optional<proxy::Encoded>> NodeTier::load(proxy::Key key) {
 hints::NodeIndex NodeTier::place(proxy::Key key) {
     const std::string_view url_text = proxy::url_of_key(key.text);
     const hints::KeyHash url = url_text.size() == key.text.size() ? key.hash : around_.hasher(url_text);
-    Placement& recent = placements_[url.value % placements_.size()];
-    const hints::NodeSet accepting = nodes_.accepting();
-
-    // A newer version replaces the older; variants and slices join their object.
-    hints::NodeSet choices = hinted(key.hash) & accepting;
-    if (choices.empty() && recent.url == url && accepting.contains(recent.node)) return recent.node;
-    if (choices.empty()) choices = hinted(url) & accepting;
-    if (choices.empty()) {
-        choices.insert(placer_.choose(nodes_.preferred().empty() ? accepting : nodes_.preferred()));
-        placer_.charge(choices.first(), nodes_.push_lane(choices.first(), key).outstanding());
-    }
-    recent = {url, choices.first()};
-    return recent.node;
+    return placer_.place(url, {nodes_.accepting(), nodes_.preferred(), hinted(key.hash), hinted(url)},
+                         [&](hints::NodeIndex node) { return nodes_.push_lane(node, key).outstanding(); });
 }
 
 io::Task<bool> NodeTier::is_present(hints::NodeIndex node, proxy::Key key) {

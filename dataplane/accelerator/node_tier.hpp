@@ -54,12 +54,6 @@ class NodeTier final : public proxy::Tier, Pinned {
     void report(metrics::Report& report) const;
 
   private:
-    // Where an object's records last went.
-    struct Placement {
-        hints::KeyHash url;
-        hints::NodeIndex node = 0;
-    };
-
     hints::NodeIndex place(proxy::Key key);
     // Asks every node, and gives those that have it.
     io::Task<hints::NodeSet> holders_of(proxy::Key key);
@@ -76,7 +70,6 @@ class NodeTier final : public proxy::Tier, Pinned {
     NodePool& nodes_;
     config::Hints settings_;
     cluster::Placer placer_;
-    std::array<Placement, 1024> placements_{};
     std::uint64_t true_hits_ = 0;
     std::uint64_t false_hits_ = 0;
     std::uint64_t failed_lookups_ = 0;

@@ -70,5 +70,5 @@ compile() {
 build_programs() {
     announce "Building in $build"
     configure "$build"
-    compile "$build" porticoctl portico-dataplane portico-wp
+    compile "$build" porticoctl portico-{dataplane,wp,bench,otp,plan}
 }

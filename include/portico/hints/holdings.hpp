@@ -29,6 +29,7 @@ class Holdings {
     // Removals that met one of them.
     std::size_t lost_removals() const noexcept { return lost_removals_; }
     std::size_t keys() const noexcept { return keys_; }
+    std::size_t memory() const noexcept { return words_.size() * sizeof(std::uint64_t) + counters_.size(); }
 
   private:
     std::uint8_t& counter(KeyHash key, unsigned number) noexcept;

@@ -41,6 +41,11 @@ class Table : Pinned {
     void clear(NodeIndex node) noexcept;
     // The share of the node's bits, or a directory's slots, that are set. From a sample of a large table.
     double fill(NodeIndex node) const noexcept;
+    // What it takes once this many nodes have filled it.
+    std::size_t memory(unsigned nodes) const noexcept {
+        if (shape_.scheme() == Scheme::bloom) nodes = (nodes + bank_size - 1) / bank_size * bank_size;
+        return mapped_size() / max_nodes * nodes;
+    }
     // Whether the latest full copy has arrived whole.
     bool synchronised(NodeIndex node) const noexcept { return progress_[node].copied == shape_.words(); }
 

@@ -3,6 +3,7 @@
 
 #include "bench/logs/access_log.hpp"
 #include "bench/logs/line_reader.hpp"
+#include "bench/logs/times.hpp"
 #include "tests/unit/support/temporary_folder.hpp"
 
 namespace portico::logs {
@@ -29,6 +30,23 @@ TEST(AccessLog, EachFormatIsRecognised) {
     for (const char* line :
          {"", "some words", R"(a "-" 400 0)", R"(a "GET /\)", R"(a "GET / HTTP/1.1" OK 1)"})
         EXPECT_EQ(reading_of(line), "unknown") << line;
+}
+
+TEST(AccessLog, OurJsonIsRead) {
+    EXPECT_EQ(reading_of(R"({"method":"GET","url":"http://a/\u0022","status":200,"bytes":7})"),
+              "GET|http://a/\"|200|7||");
+    for (const char* line : {"{", R"({"method":"GET","url":"/","status":200,"bytes":-1})", R"({"url":"/"})"})
+        EXPECT_EQ(reading_of(line), "unknown") << line;
+}
+
+TEST(AccessLog, OneMomentIsTheSameInEverySpelling) {
+    for (const char* text : {"1431857103", "17/May/2015:10:05:03 +0000", "17/May/2015:05:35:03 -0430",
+                             "2015-05-17T10:05:03Z", "2015-05-17T12:05:03.000+02:00"})
+        EXPECT_EQ(parse_time(text), WallTime(1431857103s)) << text;
+    EXPECT_EQ(parse_time("1.2509"), WallTime(1250ms));
+    for (const char* text :
+         {"", "1,5", "99999999999", "31/Feb/2015:10:05:03", "17/ayJ/2015:10:05:03", "2015-05-17T10"})
+        EXPECT_EQ(parse_time(text), std::nullopt) << text;
 }
 
 std::vector<std::string> lines_of(const std::string& path) {
@@ -62,7 +80,7 @@ TEST(LogLines, AreTheSameHoweverTheFileWasSaved) {
 
 TEST(LogLines, ALongOneIsCutAndTheNextIsWhole) {
     const testing::TemporaryFolder folder;
-    EXPECT_THAT(lines_of(folder.write("long", std::string(200'000, 'x') + "\nnext\n")),
+    EXPECT_THAT(lines_of(folder.write("long", std::string(600'000, 'x') + "\nnext\n")),
                 ::testing::ElementsAre(std::string(LineReader::max_line_size, 'x'), "next"));
 }
 

@@ -1,0 +1,34 @@
+// Command-line options that are written as settings are.
+#pragma once
+
+#include <fmt/core.h>
+#include <CLI/CLI.hpp>
+
+#include "portico/base/text.hpp"
+
+namespace portico::config {
+
+// An option whose text `parse` turns into a value for `keep`.
+template <typename Parse, typename Keep>
+CLI::Option& add_parsed(CLI::App& command, const std::string& name, const char* example, const char* help,
+                        Parse parse, Keep keep) {
+    const auto take = [=](const std::vector<std::string>& texts) {
+        for (const std::string& text : texts) {
+            const auto value = parse(text);
+            if (!value)
+                throw CLI::ValidationError(name, fmt::format("{} is not like {}", printable(text), example));
+            keep(*value);
+        }
+    };
+    return *command.add_option_function<std::vector<std::string>>(name, take, help)
+                ->allow_extra_args(!name.starts_with('-'))
+                ->type_name(example);
+}
+
+// A `keep` that assigns.
+template <typename T>
+auto into(T& target) {
+    return [&target](const auto& value) { target = value; };
+}
+
+}  // namespace portico::config
