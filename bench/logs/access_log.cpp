@@ -1,6 +1,9 @@
 #include "bench/logs/access_log.hpp"
 
+#include <emmintrin.h>
+
 #include <array>
+#include <bit>
 
 #include "bench/logs/json_line.hpp"
 #include "bench/logs/times.hpp"
@@ -9,11 +12,26 @@
 namespace portico::logs {
 namespace {
 
+bool is_blank(char c) {
+    return c == ' ' || c == '\t';
+}
+
 std::string_view take_word(std::string_view& text) {
-    text = trim(text);
-    std::string_view word = text.substr(0, text.find(' '));
-    word = word.substr(0, word.find('\t'));
-    text.remove_prefix(word.size());
+    while (!text.empty() && is_blank(text.front())) text.remove_prefix(1);
+    std::size_t size = 0;
+    // Sixteen at a time: a branch for each character is most of the cost of a line.
+    for (; size + sizeof(__m128i) <= text.size(); size += sizeof(__m128i)) {
+        const __m128i bytes = _mm_loadu_si128(reinterpret_cast<const __m128i*>(&text[size]));
+        const auto blanks =
+            static_cast<unsigned>(_mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8(' '))) |
+                                  _mm_movemask_epi8(_mm_cmpeq_epi8(bytes, _mm_set1_epi8('\t'))));
+        if (blanks == 0) continue;
+        size += static_cast<std::size_t>(std::countr_zero(blanks));
+        break;
+    }
+    while (size < text.size() && !is_blank(text[size])) ++size;
+    const std::string_view word = text.substr(0, size);
+    text.remove_prefix(size);
     return word;
 }
 
@@ -52,9 +70,9 @@ std::optional<Entry> parse_squid(std::string_view line) {
         return std::nullopt;
     entry.method = take_word(line);
     entry.target = take_word(line);
-    entry.result = result.find("HIT") != std::string_view::npos ? Result::hit : Result::miss;
-    entry.was_cut_short =
-        result.substr(0, slash).ends_with("_ABORTED") || result.substr(0, slash).ends_with("_TIMEDOUT");
+    const std::string_view tag = result.substr(0, slash);
+    entry.result = tag.find("HIT") != std::string_view::npos ? Result::hit : Result::miss;
+    entry.was_cut_short = tag.ends_with("_ABORTED") || tag.ends_with("_TIMEDOUT");
     return entry;
 }
 

@@ -32,8 +32,10 @@ std::string recommend_sizes(const SizeCurve& curve, const Scenario& scenario) {
         std::bit_ceil(static_cast<std::uint64_t>(records * bytes_per_record)), 64 * config::kib, config::gib);
     const std::uint64_t ram = std::clamp(size_that_catches(0.5, 0), 64 * mib, 64 * config::gib);
     return fmt::format(
-        "store.size = \"{}\"  # on each of {} nodes\nhints.size = \"{}\"\nram_cache.size = \"{}\"\n",
-        config::format_size(store), nodes, config::format_size(hint_size), config::format_size(ram));
+        "# All that is in the log takes {:.1f} GiB; what was asked for only once gains nothing "
+        "here.\nstore.size = \"{}\"  # on each of {} nodes\nhints.size = \"{}\"\nram_cache.size = \"{}\"\n",
+        curve.room() / config::gib, config::format_size(store), nodes, config::format_size(hint_size),
+        config::format_size(ram));
 }
 
 }  // namespace portico::plan

@@ -32,15 +32,25 @@ ClusterModel::ClusterModel(const Scenario& scenario)
 }
 
 void ClusterModel::serve(const std::vector<Request>& batch) {
-    constexpr std::size_t lead = 8;
+    constexpr std::size_t lead = 4;
+    const auto url_at = [&](std::size_t i) { return batch[std::min(i, batch.size() - 1)].url; };
     for (std::size_t i = 0; i < batch.size(); ++i) {
-        const hints::KeyHash coming = batch[std::min(i + lead, batch.size() - 1)].url;
-        rams_.front()->prefetch(coming);
-        table_.prefetch(coming, all_);
-        inventory_.prefetch_slot(coming.value);
+        prepare_for(url_at(i + lead), url_at(i + 2 * lead));
         serve_one(batch[i]);
         if (counts_.requests % history_step_ == 0) note_history();
     }
+}
+
+// Waiting for memory would otherwise take most of the time.
+void ClusterModel::prepare_for(hints::KeyHash soon, hints::KeyHash later) const {
+    rams_.front()->prefetch(later);
+    inventory_.prefetch_slot(later.value);
+    if (rams_.front()->prefetch_entry(soon)) return;
+    table_.prefetch(soon, all_);
+    if (const Stored* const record = inventory_.guess(soon.value)) return prefetch(record);
+    constexpr std::size_t few_nodes = 4;
+    if (nodes_.size() > few_nodes) return;
+    for (const auto& node : nodes_) node->store.publisher().holdings().prefetch(soon);
 }
 
 void ClusterModel::serve_one(const Request& request) {

@@ -72,6 +72,7 @@ class ClusterModel : Pinned {
     };
     static constexpr hints::Subscriber subscriber{1};
 
+    void prepare_for(hints::KeyHash soon, hints::KeyHash later) const;
     void serve_one(const Request& request);
     void serve_object(Visit& visit);
     std::optional<Content> load(Visit& visit, hints::KeyHash key);

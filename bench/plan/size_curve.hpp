@@ -1,5 +1,5 @@
 // What an LRU cache of each size would catch, from the bytes that are used between two uses of a record.
-// It is exact up to 65,536 records. Beyond that it follows a share of them, chosen by hash.
+// It is exact up to 16,384 records. Beyond that it follows a share of them, chosen by hash.
 #pragma once
 
 #include <array>
@@ -28,7 +28,7 @@ class SizeCurve {
     double room() const noexcept;
 
   private:
-    static constexpr std::size_t max_records = 65536;
+    static constexpr std::size_t max_records = 16384;
     static constexpr std::size_t slots = 4 * max_records;
 
     struct Use {

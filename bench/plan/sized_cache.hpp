@@ -26,6 +26,12 @@ class SizedCache final : Shelf::Owner {
     ~SizedCache() { shelf_.evict_all(); }
 
     void prefetch(hints::KeyHash key) const noexcept { table_.prefetch_slot(key.value); }
+    // After prefetch(). Gives whether there is an entry.
+    bool prefetch_entry(hints::KeyHash key) const noexcept {
+        const Entry* const entry = table_.guess(key.value);
+        if (entry != nullptr) portico::prefetch(entry, sizeof *entry + cache_line_size / 2);
+        return entry != nullptr;
+    }
     // Counts as a use.
     std::optional<Content> find(hints::KeyHash key);
     // Any earlier record under the key goes, also if this one is not admitted.

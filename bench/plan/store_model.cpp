@@ -45,6 +45,9 @@ void StoreModel::reclaim_segment() {
     allowance_.earn(end - tail_);
     tail_ = end;
     for (; !log_.empty() && log_.front().position < end; log_.pop_front()) {
+        const hints::KeyHash coming = log_[std::min<std::size_t>(8, log_.size() - 1)].key;
+        inventory_.prefetch_slot(coming.value);
+        publisher_.holdings().prefetch(coming);
         const Stored record = log_.front();
         if (!record.is_current) continue;
         outdate(log_.front());

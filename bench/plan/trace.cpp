@@ -105,17 +105,25 @@ bool Trace::identify(const logs::Entry& entry, Request& request) {
     if (address.starts_with('/'))
         address =
             address_.assign("http://").append(entry.host.empty() ? "site" : entry.host).append(entry.target);
+    const hints::KeyHash hash = hasher_(address);
+    Identity& identity = recent_[hash.value & (recent_.size() - 1)];
+    if (identity.address != hash) apply_rules(address, identity = {hash});
+    request.url = identity.key;
+    request.key_size = identity.key_size;
+    return identity.key_size != 0;
+}
+
+void Trace::apply_rules(std::string_view address, Identity& identity) {
     const std::optional<http::Url> url = http::Url::parse(address);
-    if (!url) return false;
+    if (!url) return;
     const rules::Decision decision = matcher_.match(url->canonical(spelling_));
     if (decision.known_uncacheable ||
         (decision.action != nullptr && decision.action->action != config::RuleAction::allow))
-        return false;
+        return;
     key_.clear();
     rules::append_cache_key(key_, *url, decision);
-    request.url = hasher_(key_);
-    request.key_size = static_cast<std::uint32_t>(key_.size());
-    return true;
+    identity.key = hasher_(key_);
+    identity.key_size = static_cast<std::uint32_t>(key_.size());
 }
 
 void Trace::read_batch(std::vector<Request>& batch) {

@@ -52,7 +52,7 @@ struct TraceSummary {
 class Trace : Pinned {
   public:
     static constexpr std::size_t max_files = 512;
-    static constexpr std::size_t batch_size = 32768;
+    static constexpr std::size_t batch_size = 131072;
     using Consumer = std::function<void(const std::vector<Request>&)>;
 
     // Both throw Error.
@@ -65,6 +65,12 @@ class Trace : Pinned {
 
   private:
     struct Source;
+    // What the rules made of an address. Without a key it is uncacheable.
+    struct Identity {
+        hints::KeyHash address;
+        hints::KeyHash key;
+        std::uint32_t key_size = 0;
+    };
 
     void read_batch(std::vector<Request>& batch);
     bool advance(Source& source);
@@ -72,6 +78,7 @@ class Trace : Pinned {
     const char* interpret(std::string_view line, Source& source);
     Request::Kind kind_of(const logs::Entry& entry, Request& request);
     bool identify(const logs::Entry& entry, Request& request);
+    void apply_rules(std::string_view address, Identity& identity);
     void show_progress(bool is_last);
 
     std::vector<std::unique_ptr<Source>> sources_;
@@ -80,6 +87,7 @@ class Trace : Pinned {
     std::optional<WallTime> start_;
     rules::Matcher matcher_;
     hints::Hasher hasher_{"portico-plan"};
+    std::vector<Identity> recent_ = std::vector<Identity>(16384);
     std::string address_;
     PoolString spelling_;
     PoolString key_;

@@ -1,6 +1,7 @@
 #include "portico/hints/holdings.hpp"
 
 #include "bucket.hpp"
+#include "portico/base/pointer_table.hpp"
 
 namespace portico::hints {
 namespace {
@@ -17,6 +18,14 @@ Holdings::Holdings(const Shape& shape)
 
 std::uint8_t& Holdings::counter(KeyHash key, unsigned number) noexcept {
     return counters_[std::size_t{shape_.word_of(key)} * 64 + shape_.bit_of(key, number)];
+}
+
+void Holdings::prefetch(KeyHash key) const noexcept {
+    const std::size_t word = shape_.word_of(key);
+    portico::prefetch(&words_[word]);
+    if (counters_.empty()) return;
+    portico::prefetch(&counters_[word * 64]);
+    portico::prefetch(&counters_[word * 64 + 63]);
 }
 
 std::optional<Update> Holdings::add(KeyHash key) noexcept {

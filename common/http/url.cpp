@@ -128,8 +128,10 @@ SyntaxError Url::assign_absolute(std::string_view absolute, Scheme scheme) {
         return is_url ? SyntaxError::unsupported_scheme : SyntaxError::bad_target;
     }
     absolute.remove_prefix(prefix.size());
-    const std::size_t path = std::min(absolute.find_first_of("/?"), absolute.size());
-    return assign_parts(prefix, absolute.substr(0, path), absolute.substr(path));
+    // find_first_of() would make a call for each character.
+    std::string_view authority = absolute.substr(0, absolute.find('/'));
+    authority = authority.substr(0, authority.find('?'));
+    return assign_parts(prefix, authority, absolute.substr(authority.size()));
 }
 
 SyntaxError Url::assign(const Request& request, std::string_view default_authority, Scheme scheme) {

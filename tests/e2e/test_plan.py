@@ -26,7 +26,8 @@ def line(form, second, path, size=1000, status=200, method="GET", span="-"):
     moment = time.gmtime(1_700_000_000 + second)
     common = (f'[{time.strftime("%d/%b/%Y:%H:%M:%S", moment)} +0000] "{method} {path} HTTP/1.1" '
               f'{status} {size} "-" "agent"')
-    return {"squid": f"{1_700_000_000 + second}.000  3 10.0.0.1 TCP_MISS/{status} {size} {method} http://a{path} - -/- -",
+    return {"squid": f"{1_700_000_000 + second}.000  3 10.0.0.1 TCP_MISS/{status} {size} {method} "
+                     f"http://a{path} - -/- -",
             "combined": f"10.0.0.1 - - {common}",
             "lancache": f'[game] 10.0.0.1 / - - - {common} "MISS" "a" "{span}"',
             "json": json.dumps({"time": time.strftime("%FT%T.000Z", moment), "method": method,
@@ -92,7 +93,8 @@ def test_sweeps_show_what_the_papers_did(synthetic):
     assert [list(row["settings"].values()) for row in report["sweep"]] == [
         ["eager", "1s"], ["eager", "5m"], ["node", "1s"], ["node", "5m"]]
     eager, slow_eager, node, slow_node = report["sweep"]
-    assert eager["false_misses"] == 0 and slow_eager["false_misses"] < node["false_misses"] < slow_node["false_misses"]
+    assert eager["false_misses"] == 0
+    assert slow_eager["false_misses"] < node["false_misses"] < slow_node["false_misses"]
     assert eager["false_hits"] < slow_eager["false_hits"]
     assert eager["hint_updates"] < 0.55 * node["hint_updates"]
 
@@ -107,19 +109,21 @@ def test_the_recommended_sizes_are_enough(synthetic, write_config):
     assert advised["hits"] >= 0.98 * 13_000 and advised["false_hit_ratio"] < 0.003
 
 
-def test_it_predicts_a_live_cluster(start_cluster, synthetic):
-    """The stores hold a third of the objects. `pytest -s` shows the figures."""
+def test_it_predicts_a_live_cluster(start_cluster, write_log):
+    """Stores without limit would hit 65%. `pytest -s` shows the figures."""
+    synthetic = write_log(run(PROGRAM, "synthesize", "--requests", 12_000, "--objects", 4200, "--bytes",
+                              "250MB").stdout)
     settings = {"ram_cache.size": "2MiB", "store.size": "16MiB"}
     cluster = start_cluster(settings | {"proxy.origin": f"http://{HOST_ADDRESS}:8080"})
     live = load(f"{PROXY_ADDRESS}:3128", "--origin", f"{HOST_ADDRESS}:8080", "--log", synthetic,
-                "--connections", 1,
+                "--connections", 16,
                 "--duration", "5m")
     predicted = plan("simulate", synthetic, *(f"--set={key}={value}" for key, value in settings.items()))
     hit_ratio = 1 - live["origin_requests"] / live["requests"]
     ram_hit_ratio = cluster.stats()["requests"]["hit_ram"] / live["requests"]
     print(f"hits {hit_ratio:.2%}, predicted {predicted['hit_ratio']:.2%};",
           f"from RAM {ram_hit_ratio:.2%}, predicted {predicted['ram_hit_ratio']:.2%}")
-    assert live["requests"] == predicted["requests"] and predicted["hit_ratio"] < 0.62
+    assert live["requests"] == predicted["requests"] and predicted["hit_ratio"] < 0.6
     assert predicted["hit_ratio"] == pytest.approx(hit_ratio, abs=0.02)
 
 

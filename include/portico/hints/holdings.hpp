@@ -20,6 +20,9 @@ class Holdings {
     // For one who has taken the key for present.
     std::optional<Update> correction(KeyHash key) noexcept;
 
+    // An add() or a remove() is about to follow.
+    void prefetch(KeyHash key) const noexcept;
+
     const Shape& shape() const noexcept { return shape_; }
     std::span<const std::uint64_t> words() const noexcept { return words_; }
     // The share of bits that are set, or of a directory's words that are taken.

@@ -25,7 +25,7 @@ TEST(SizeCurve, FindsTheSizeOfALoopWithOrWithoutSampling) {
         const std::vector<SizeCurve::Point> points = curve.points();
         EXPECT_EQ(points.back().size, std::bit_ceil(objects * room_in_store(0, 1800)));
         EXPECT_EQ(points.at(points.size() - 2).hits, 0);
-        EXPECT_NEAR(curve.records() / static_cast<double>(objects), 1, 0.02);
+        EXPECT_NEAR(curve.records() / static_cast<double>(objects), 1, 0.03);
     }
 }
 
