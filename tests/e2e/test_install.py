@@ -101,7 +101,7 @@ def test_units_manuals_and_completion(boot):
     machine = boot()
     assert machine.sh("systemd-analyze verify /lib/systemd/system/portico-* 2>&1") == ""
     for page, words in [("porticoctl", "--dry-run"), ("portico-dataplane", "--config"),
-                        ("portico-wp", "check"),
+                        ("portico-wp", "check"), ("portico-plan", "--sweep"), ("portico-otp", "publish"),
                         ("portico-bench", "--zipf"), ("portico.toml", "ram_cache.size")]:
         text = machine.sh(f"man --warnings {page} 2>&1")
         assert words in text and "troff" not in text
