@@ -70,5 +70,5 @@ portico_otp = executable('portico-otp', 'control/otp/client.cpp', 'control/otp/m
 subdir('packaging')
 
 if get_option('tests')
-  subdir('tests/unit')
+  subdir('tests')
 endif

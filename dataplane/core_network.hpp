@@ -17,6 +17,7 @@ class CoreNetwork final : public accelerator::Network, Pinned {
     void retune(const config::Settings& settings) override;
     void stop_listening() override;
     io::StreamPtr dial(const io::Endpoint& remote) override;
+    bool is_crowded() override { return core_.is_crowded(); }
     void report(metrics::Report& report) override;
 
   private:

@@ -12,7 +12,7 @@ namespace portico::wp {
 class LocalProxy : Pinned {
   public:
     LocalProxy(const std::shared_ptr<const proxy::Setup>& setup, const Machinery& machinery, StoreTier& tier,
-               const hints::Hasher& hasher, proxy::Siblings* siblings = nullptr)
+               const hints::Hasher& hasher, proxy::Siblings* siblings, std::function<bool()> is_crowded = {})
         : tier_(tier),
           dns_(machinery.driver.loop(), setup->settings.dns),
           resolver_(machinery.driver.loop(), dns_, setup->settings.dns),
@@ -23,7 +23,8 @@ class LocalProxy : Pinned {
                           .hasher = hasher,
                           .siblings = siblings,
                           .journal = machinery.journal,
-                          .has_ram_cache = !setup->settings.node.listen}) {
+                          .has_ram_cache = !setup->settings.node.listen,
+                          .is_crowded = std::move(is_crowded)}) {
         machinery.driver.add(dns_);
         machinery.driver.add(resolver_);
     }

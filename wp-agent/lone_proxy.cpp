@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <list>
 
 #include "local_proxy.hpp"
@@ -15,7 +16,7 @@ class LoneProxy final : public Role, storage::Listener {
           store_(storage::open_store(settings().store, machinery.driver.loop(), machinery.ring, *this,
                                      settings().cache.max_object_size)),
           tier_(*store_, hasher_),
-          proxy_(setup_, machinery, tier_, hasher_) {
+          proxy_(setup_, machinery, tier_, hasher_, nullptr, [this] { return is_crowded(); }) {
         for (const auto& [local, entrance] : proxy::doors_of(settings())) {
             listeners_.emplace_back(machinery.sockets, local, proxy_.engine().acceptor(entrance),
                                     settings().node.max_connections);
@@ -57,6 +58,12 @@ class LoneProxy final : public Role, storage::Listener {
   private:
     // As they were at the start.
     const config::Settings& settings() const { return setup_->settings; }
+    bool is_crowded() const {
+        const std::size_t most = settings().node.max_connections;
+        return std::ranges::any_of(listeners_, [most](const io::SocketListener& listener) {
+            return listener.connections() >= most - most / 8;
+        });
+    }
     // Nobody needs hints of this store.
     void added(std::string_view /*key*/) override {}
     void removed(std::string_view /*key*/) override {}

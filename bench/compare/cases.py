@@ -14,6 +14,7 @@ class Kind(Enum):
     MIX = auto()
     MEMIF = auto()
     SCALE = auto()
+    OVERLOAD = auto()
     MICRO = auto()
 
 
@@ -55,19 +56,18 @@ CASES = [
     Case(Kind.MIX, "mix", "The papers' mix", (PORTICO, "nginx", "Squid", LONE_NODE), size=8192,
          uncacheable_percent=40, miss_percent=25, objects=10_000),
     Case(Kind.MIX, "mix-1m", "The same with 1 MB objects", (PORTICO, LONE_NODE), size=10**6,
-         uncacheable_percent=40, miss_percent=25,
-         objects=200),
+         uncacheable_percent=40, miss_percent=25, objects=200),
     Case(Kind.MEMIF, "memif-hit-1k", "1 KB hit", (PORTICO, BARE_FRAMES), objects=1, frame_size=1320),
     Case(Kind.MEMIF, "memif-uncacheable-1k", "1 KB uncacheable", objects=1, uncacheable_percent=100),
     Case(Kind.MEMIF, "memif-connections", "A connection per request", objects=1, keep_alive=False),
     Case(Kind.MEMIF, "memif-hit-1m", "1 MB hit", (PORTICO, BARE_FRAMES), size=10**6, connections=8,
-         objects=16,
-         frame_size=1514),
+         objects=16, frame_size=1514),
     scaled("scale", "1,000 connections, 10,000 objects, 1,000 rules"),
     scaled("scale-connections", "10,000 connections", connections=10_000),
     scaled("scale-objects", "100,000 objects", objects=100_000),
     scaled("scale-rules", "10,000 rules", rules=10_000),
     scaled("scale-idle", "1,000,000 idle connections besides", idle_connections=1_000_000),
+    Case(Kind.OVERLOAD, "overload", "1 KB uncacheable", objects=1, uncacheable_percent=100, connections=5000),
     Case(Kind.MICRO, "hints", "Hint look-up", (PORTICO, "MD5")),
     Case(Kind.MICRO, "parse", "Parsing a request", (PORTICO, "Beast")),
 ]

@@ -152,6 +152,15 @@ def over_memif(trial: Trial) -> Figures:
                       "frames_per_request": sum(report["frames_per_second"].values()) / figures["rate"]}
 
 
+def at_twice_the_rate(trial: Trial) -> Figures:
+    """Requests fall due whether or not the earlier ones have been answered."""
+    sustainable = over_memif(replace(trial, case=replace(trial.case, connections=256)))["rate"]
+    with on_memif(trial.setup) as running:
+        figures, _ = offer(trial, Meter(running), trial.case.connections, TARGET, "--rate", int(2 * sustainable),
+                           *device_options(trial, "client", HOST_ADDRESS, trial.load_cpu))
+    return figures | {"kept_percent": 100 * figures["rate"] / sustainable}
+
+
 def micro(trial: Trial) -> Figures:
     output = run(BUILD / "bench/micro/portico-micro-bench", "--benchmark_format=json",
                  "--benchmark_min_time=1",
@@ -165,4 +174,4 @@ def micro(trial: Trial) -> Figures:
 
 DRIVERS = {Kind.WRK: by_wrk, Kind.TLS: by_wrk_with_tls,
            Kind.LATENCY: at_half_load, Kind.MIX: by_mix, Kind.MEMIF: over_memif,
-           Kind.SCALE: over_memif, Kind.MICRO: micro}
+           Kind.SCALE: over_memif, Kind.OVERLOAD: at_twice_the_rate, Kind.MICRO: micro}

@@ -14,11 +14,11 @@ from .targets import measured, to
 HEADINGS = {Kind.WRK: "veth, driven by wrk", Kind.TLS: "veth, TLS 1.3, driven by wrk",
             Kind.LATENCY: "veth, each at half of its own full rate",
             Kind.MIX: "veth, the papers' mix", Kind.MEMIF: "memif", Kind.SCALE: "memif, 1 KB hits",
-            Kind.MICRO: "In memory"}
+            Kind.OVERLOAD: "memif, offered twice the sustainable rate", Kind.MICRO: "In memory"}
 
 COLUMNS = {"cpu_us": "CPU µs", "node_cpu_us": "Nodes' CPU µs", "busy_cycles": "Busy cycles", "cpu_ns": "ns",
            "hit_percent": "Hits %", "gigabits": "Gbit/s", "frames_per_request": "Frames",
-           "generator_busy_percent": "Generator busy %"}
+           "kept_percent": "% of that rate", "generator_busy_percent": "Generator busy %"}
 LATENCY_COLUMNS = {"p50_us": "p50 µs", "p99_us": "p99 µs"}
 
 

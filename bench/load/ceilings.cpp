@@ -19,14 +19,14 @@ class BarePort final : public net::Link {
     explicit BarePort(const config::Settings& settings)
         : cpus_(port::choose_cpus(settings.dataplane)),
           eal_(settings, cpus_, port::memory_needed(settings, 1)),
-          device_(settings.ports.front(), settings.dataplane, net::Steering(1)),
+          device_(settings.ports.front(), settings, net::Steering(1)),
           thread_(cpus_.front()) {}
 
     rte_mempool* pool() const { return device_.pool(0); }
     net::Mac mac() const override { return device_.mac(); }
 
     bool transmit(const net::OutgoingFrame& frame) override {
-        rte_mbuf* mbuf = port::build_frame(frame, pool(), device_.tx_offloads());
+        rte_mbuf* mbuf = port::build_frame(frame, pool(), device_.offloads());
         if (mbuf != nullptr) queued_.push_back(mbuf);
         return mbuf != nullptr;
     }

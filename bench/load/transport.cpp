@@ -19,6 +19,8 @@ class KernelCore final : public port::Core {
         listener_.emplace(sockets_, local, acceptor, Transport::max_kernel_visitors);
     }
     void stop_listening(const io::Endpoint& /*local*/) override { listener_.reset(); }
+    void intercept(const std::vector<io::Network>& /*clients*/, io::Acceptor* /*acceptor*/) override {}
+    bool is_crowded() override { return false; }
     bool has_route(const io::IpAddress& /*address*/) const override { return true; }
     void report(metrics::Report& /*report*/) override {}
 

@@ -7,7 +7,7 @@
 namespace portico::config {
 
 bool is_live(std::string_view key) {
-    constexpr std::array whole_sections{"access",   "access_log", "cache",     "handoff", "log",
+    constexpr std::array whole_sections{"access",   "access_log", "cache",     "handoff", "limits",  "log",
                                         "overload", "proxy",      "ram_cache", "rule",    "upstream"};
     constexpr std::array exceptions{"cache.slice_size", "proxy.listen", "proxy.origin",
                                     "ram_cache.replacement", "upstream.kernel_sockets"};

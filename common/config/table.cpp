@@ -168,6 +168,10 @@ Fields fields_of(Settings& s) {
         {"overload.busy_percent", s.overload.busy_percent, Count{0, 100}},
         {"overload.connections", s.overload.connections, Count{}},
 
+        {"limits.memory", s.limits.memory, Size{.min = 16 * mib}},
+        {"limits.client_connections", s.limits.client_connections, Count{}},
+        {"limits.client_request_rate", s.limits.client_request_rate, Count{}},
+
         {"node.listen", s.node.listen, Listener{}},
         {"node.max_connections", s.node.max_connections, Count{1}},
         {"node.hot_objects", s.node.hot_objects, Count{0, 1024}},

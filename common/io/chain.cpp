@@ -4,6 +4,8 @@
 #include <cstring>
 #include <new>
 
+#include "portico/io/loop.hpp"
+
 namespace portico::io {
 namespace {
 
@@ -11,7 +13,12 @@ namespace {
 constexpr std::size_t largest_copy_block = (std::size_t{64} << 10) - sizeof(Block);
 constexpr std::size_t smallest_copy_block = 128 - sizeof(Block);
 
+constinit thread_local std::size_t block_bytes = 0;
+constinit thread_local std::size_t alarm_size = SIZE_MAX;
+constinit thread_local Waker* alarm_waker = nullptr;
+
 void release_pool_block(Block* block) noexcept {
+    block_bytes -= sizeof(Block) + block->capacity;
     pool::free(block, sizeof(Block) + block->capacity);
 }
 
@@ -23,10 +30,24 @@ const char* end_of(std::string_view bytes) {
 
 WritableBlock allocate_block(std::size_t size) {
     const std::size_t total = pool::rounded_size(sizeof(Block) + size);
+    block_bytes += total;
+    if (block_bytes >= alarm_size) {
+        alarm_size = SIZE_MAX;
+        alarm_waker->wake();
+    }
     char* memory = static_cast<char*>(pool::allocate(total));
     auto* block =
         new (memory) Block{release_pool_block, 0, static_cast<std::uint32_t>(total - sizeof(Block))};
     return {BlockRef(block), {memory + sizeof(Block), block->capacity}};
+}
+
+void set_block_alarm(Waker* waker, std::size_t size) noexcept {
+    alarm_waker = waker;
+    alarm_size = waker != nullptr ? size : SIZE_MAX;
+}
+
+std::size_t bytes_in_blocks() noexcept {
+    return block_bytes;
 }
 
 void Chain::append_copy(std::string_view bytes, std::size_t expected) {

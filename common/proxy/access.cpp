@@ -25,6 +25,18 @@ bool is_local_or_special(const io::IpAddress& address) {
     return any_contains(networks, address);
 }
 
+// The IPv4 address to which NAT64 (RFC 6052) or 6to4 (RFC 3056) would take a packet.
+std::optional<io::IpAddress> carried_ipv4(const io::IpAddress& address) {
+    using io::IpAddress;
+    static const io::Network nat64{IpAddress(IpAddress::Bytes{0, 0x64, 0xff, 0x9b}), 96};
+    static const io::Network six_to_four{IpAddress(IpAddress::Bytes{0x20, 0x02}), 16};
+    if (nat64.contains(address)) return IpAddress::v4(address.to_v4());
+    if (!six_to_four.contains(address)) return std::nullopt;
+    IpAddress::Bytes bytes = IpAddress().bytes();
+    std::copy_n(&address.bytes()[2], 4, &bytes[12]);
+    return IpAddress(bytes);
+}
+
 bool has_address(const config::Port& port, const io::IpAddress& address) {
     return std::ranges::count(port.address, address, &io::Network::address) +
                std::ranges::count(port.service_addresses, address) >
@@ -59,6 +71,9 @@ bool client_allowed(const config::Settings& settings, const io::IpAddress& clien
 
 bool destination_allowed(const config::Settings& settings, const io::Endpoint& destination) {
     const io::IpAddress& address = destination.address;
+    if (const auto ipv4 = carried_ipv4(address);
+        ipv4 && !destination_allowed(settings, {*ipv4, destination.port}))
+        return false;
     if (any_contains(settings.access.deny_destinations, address) || is_part_of_cluster(settings, destination))
         return false;
     return !is_local_or_special(address) || any_contains(settings.access.allow_destinations, address);

@@ -39,6 +39,9 @@ Refusal judge_extent(Context& context, const Query& query, const http::Response&
     std::uint64_t limit = context.largest_object(settings);
     if (!extent->whole() && limit >= settings.cache.slice_size) limit = size_limit(settings);
     if (limit == 0 || extent->length.value_or(0) > limit) return Refusal::too_large;
+    // Passing it on takes less memory than its slices would.
+    if (context.warden.is_short_of_memory() && extent->range.size() > io::min_input_capacity)
+        return Refusal::overloaded;
     return context.fillers.size() < settings.cache.max_fills ? Refusal::none : Refusal::overloaded;
 }
 

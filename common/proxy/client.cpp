@@ -190,6 +190,7 @@ void Client::send_text(unsigned status, std::string_view text, const Verdict& ve
     head.field("Date",
                http::DateText(std::chrono::floor<std::chrono::seconds>(context_.loop.wall_time())).view());
     head.text("Content-Type: text/plain\r\nCache-Control: no-store\r\n");
+    if (status == 429 || status == 503) head.text("Retry-After: 1\r\n");
     if (status == 405) head.text("Allow: GET, HEAD, POST, PUT, DELETE, OPTIONS\r\n");
     if (query_.entrance == Entrance::passthrough) {
         // The head is only logged.

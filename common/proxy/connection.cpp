@@ -3,12 +3,16 @@
 #include "context.hpp"
 #include "entrances.hpp"
 #include "exchange.hpp"
+#include "portico/base/scoped.hpp"
 #include "portico/http/receive.hpp"
 
 namespace portico::proxy {
 namespace {
 
 constexpr Duration length_of_visit = 2s;
+// A transport finishes this much by itself. More stays where the warden sees it.
+constexpr std::size_t backlog_left_behind = 4096;
+constexpr Duration linger_period = 100ms;
 
 // Some clients end a body with a line break too many (RFC 9112, 2.2).
 bool skip_empty_lines(io::Stream& stream) {
@@ -27,22 +31,30 @@ Failure failure_to_parse(const io::Stream& stream, const http::ParseResult& resu
 
 }  // namespace
 
-ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, Kind kind, Entrance entrance)
+ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, Kind kind, Entrance entrance,
+                                   const std::optional<io::Endpoint>& client)
     : Fiber(context.loop),
       context_(context),
       stream_(std::move(stream)),
+      account_(context.warden.clients().join(client.value_or(stream_->remote()).address)),
+      idle_since_(loop().now()),
       idle_deadline_(loop().now() + context.tuning->settings.proxy.head_timeout),
       kind_(kind),
       entrance_(entrance) {
     context_.connections.push_back(*this);
-    ++context_.connection_count;
+    if (client) visit_ = std::make_unique<Visit>(Visit{*client, loop().now() + length_of_visit});
     stream_->set_waker(this);
     wake();
 }
 
-ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, const io::Endpoint& client)
-    : ClientConnection(context, std::move(stream), Kind::relieved, Entrance::plain) {
-    visit_ = std::make_unique<Visit>(Visit{client, loop().now() + length_of_visit});
+void ClientConnection::admit() {
+    const Failure refusal = context_.warden.judge_connection(account_);
+    if (!refusal) return;
+    over_ = true;
+    // A handshake would cost more than the connection.
+    if (entrance_ == Entrance::tls) return stream_->abort();
+    const QueryRef query = new_query();
+    Client(context_, *stream_, *query, false).fail(refusal);
 }
 
 ClientConnection::~ClientConnection() {
@@ -50,16 +62,40 @@ ClientConnection::~ClientConnection() {
     const bool in_mid_request = running();
     cancel();
     if (in_mid_request) stream_->abort();
-    --context_.connection_count;
+    context_.warden.clients().leave(account_, loop().now());
+}
+
+Instant ClientConnection::stalled_since() {
+    if (has_request_) return last_run();
+    const auto backlog = static_cast<std::uint32_t>(stream_->backlog());
+    if (std::exchange(last_backlog_, backlog) != backlog) idle_since_ = loop().now();
+    return idle_since_;
+}
+
+// Gives whether the connection stays, until its last response has left.
+bool ClientConnection::linger() {
+    if (stream_->failed() || stream_->backlog() <= backlog_left_behind || kind_ == Kind::from_sibling)
+        return false;
+    if (loop().now() >= stalled_since() + context_.tuning->settings.proxy.stall_timeout) {
+        stream_->abort();
+        return false;
+    }
+    over_ = true;
+    stream_->input().clear();
+    stream_->input_consumed();
+    stream_->end_output();
+    wake_at(loop().now() + linger_period);
+    return true;
 }
 
 void ClientConnection::on_idle() {
+    has_request_ = false;
     if (entrance_ == Entrance::passthrough && !over_ && !stream_->input().empty())
         return start(pass_through());
     if (!over_ && !stream_->failed() && skip_empty_lines(*stream_)) return context_.express.enqueue(*this);
     const bool unwanted = context_.draining && kind_ != Kind::from_sibling;
     if (over_ || stream_->finished_reading() || loop().now() >= idle_deadline_ || unwanted) {
-        delete this;
+        if (!linger()) delete this;
     } else {
         wake_at(idle_deadline_);
     }
@@ -68,7 +104,7 @@ void ClientConnection::on_idle() {
 bool ClientConnection::needs_relief() const {
     return context_.relief != nullptr && kind_ == Kind::client && entrance_ == Entrance::plain &&
            context_.tuning->settings.overload.enabled() &&
-           context_.relief->is_needed(context_.connection_count);
+           context_.relief->is_needed(context_.warden.clients().connections());
 }
 
 QueryRef ClientConnection::new_query() const {
@@ -92,7 +128,8 @@ void ClientConnection::serve_slowly(QueryRef parsed) {
 
 void ClientConnection::note_response(bool reusable) {
     over_ = !reusable || kind_ == Kind::from_sibling;
-    idle_deadline_ = loop().now() + context_.tuning->settings.proxy.idle_timeout;
+    idle_since_ = loop().now();
+    idle_deadline_ = idle_since_ + context_.tuning->settings.proxy.idle_timeout;
 }
 
 void ClientConnection::carry_on(bool reusable) {
@@ -100,20 +137,31 @@ void ClientConnection::carry_on(bool reusable) {
     on_idle();
 }
 
+Failure ClientConnection::begin_exchange() {
+    has_request_ = true;
+    // The sibling has judged it.
+    return kind_ == Kind::from_sibling ? Failure() : context_.warden.judge_request(account_);
+}
+
 io::Task<> ClientConnection::pass_through() {
+    const ScopedCount counted(context_.warden.begin_request());
     over_ = true;
     const QueryRef query = new_query();
     Client client(context_, *stream_, *query, false);
-    const Failure failure = co_await ask_by_hello(*stream_, *query);
+    Failure failure = co_await ask_by_hello(*stream_, *query);
+    if (!failure) failure = begin_exchange();
     if (failure) co_return client.fail(failure);
     Exchange exchange(context_, query, client);
     co_await exchange.run();
 }
 
 io::Task<> ClientConnection::serve(QueryRef parsed) {
+    const ScopedCount counted(context_.warden.begin_request());
     if (!parsed && needs_relief()) {
+        has_request_ = true;
         over_ = co_await context_.relief->take(*stream_);
         if (over_) co_return;
+        has_request_ = false;
         stream_->set_waker(this);
     }
 
@@ -128,12 +176,13 @@ io::Task<> ClientConnection::serve(QueryRef parsed) {
         const Instant deadline = loop().now() + query->settings().proxy.head_timeout;
         result = co_await http::receive_head(*stream_, query->request, deadline);
     }
-    if (result.complete) {
+    if (!result.complete) query->request = {};
+    const Failure refusal = result.complete ? begin_exchange() : failure_to_parse(*stream_, result);
+    if (refusal) {
+        client.fail(refusal);
+    } else {
         Exchange exchange(context_, query, client);
         co_await exchange.run();
-    } else {
-        query->request = {};
-        client.fail(failure_to_parse(*stream_, result));
     }
     if (kind_ == Kind::from_sibling && !client.finished()) stream_->abort();
     note_response(client.reusable());

@@ -1,6 +1,9 @@
 // A client's connection. It has a task only while a request is under way, so an idle one costs little.
 #pragma once
 
+#include <optional>
+
+#include "failure.hpp"
 #include "portico/base/counted.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/io/stream.hpp"
@@ -8,6 +11,7 @@
 
 namespace portico::proxy {
 
+struct Account;
 struct Context;
 struct ExpressTag;
 struct Query;
@@ -20,13 +24,21 @@ class ClientConnection final : public io::Fiber,
   public:
     enum class Kind : std::uint8_t { client, from_sibling, relieved };
 
-    ClientConnection(Context& context, io::StreamPtr stream, Kind kind, Entrance entrance);
-    // For Kind::relieved.
-    ClientConnection(Context& context, io::StreamPtr stream, const io::Endpoint& client);
+    // `client` is for Kind::relieved.
+    ClientConnection(Context& context, io::StreamPtr stream, Kind kind, Entrance entrance,
+                     const std::optional<io::Endpoint>& client = std::nullopt);
     ~ClientConnection() override;
 
-    // These four are for Express.
+    // Refuses it if its client has too many.
+    void admit();
     io::Stream& stream() const noexcept { return *stream_; }
+    Account& account() const noexcept { return account_; }
+    // Whether it has a request, or a response that has not all left.
+    bool is_busy() const { return running() || stream_->backlog() > 0; }
+    // A head that trickles in counts as stalled.
+    Instant stalled_since();
+
+    // These three are for Express.
     // Null, with the input as it was, unless a well-formed head is there.
     Ref<Query> take_whole_head();
     // `parsed` may be null.
@@ -41,6 +53,8 @@ class ClientConnection final : public io::Fiber,
     };
 
     void on_idle() override;
+    bool linger();
+    Failure begin_exchange();
     bool needs_relief() const;
     Ref<Query> new_query() const;
     io::Task<> serve(Ref<Query> parsed);
@@ -49,11 +63,15 @@ class ClientConnection final : public io::Fiber,
 
     Context& context_;
     io::StreamPtr stream_;
+    Account& account_;
+    Instant idle_since_;
     Instant idle_deadline_;
     std::unique_ptr<Visit> visit_;
+    std::uint32_t last_backlog_ = 0;
     Kind kind_;
     Entrance entrance_;
     bool over_ = false;
+    bool has_request_ = false;
 };
 
 }  // namespace portico::proxy

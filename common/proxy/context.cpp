@@ -21,6 +21,7 @@ Context::Context(std::shared_ptr<const Setup> setup, const Surroundings& surroun
                 counters.origin_handshakes),
       fillers(loop),
       background(loop),
+      warden(*this, surroundings.is_crowded),
       id_state_{random_u64(), 0} {}
 
 Context::~Context() {

@@ -8,6 +8,7 @@
 #include "inquiry.hpp"
 #include "pass_marks.hpp"
 #include "portico/proxy/engine.hpp"
+#include "warden.hpp"
 #include "warmer.hpp"
 
 namespace portico::proxy {
@@ -54,7 +55,7 @@ struct Context : Pinned {
     io::FiberGroup background;
     Express express{*this, loop};
     List<ClientConnection> connections;
-    std::size_t connection_count = 0;
+    Warden warden;
     bool draining = false;
 
   private:

@@ -15,7 +15,8 @@ class Engine::Reception final : public io::Acceptor {
             stream = tls::accept(context_.loop, std::move(stream), context_.tuning->setup->identities,
                                  context_.counters.client_handshakes);
         }
-        new ClientConnection(context_, std::move(stream), ClientConnection::Kind::client, entrance_);
+        (new ClientConnection(context_, std::move(stream), ClientConnection::Kind::client, entrance_))
+            ->admit();
     }
 
   private:
@@ -40,7 +41,8 @@ void Engine::adopt(io::StreamPtr stream, Entrance entrance) {
 
 void Engine::relieve(io::StreamPtr stream, const io::Endpoint& client) {
     ++context_->counters.accepted;
-    new ClientConnection(*context_, std::move(stream), client);
+    new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::relieved, Entrance::plain,
+                         client);
 }
 
 void Engine::warm(Key key) {
@@ -76,16 +78,17 @@ io::Task<Explanation> Engine::explain(std::string url, Depth depth) {
 io::Task<> Engine::wind_down(Instant deadline) {
     context_->draining = true;
     for (ClientConnection& connection : context_->connections) connection.wake();
-    while (context_->connection_count > 0 && io::now() < deadline) co_await io::sleep(10ms);
+    while (!context_->connections.empty() && io::now() < deadline) co_await io::sleep(10ms);
     co_await context_->cache.pushes().flush(io::now() + 5s);
 }
 
 void Engine::report(metrics::Report& report) const {
     context_->counters.report(report);
-    report.gauge("clients.connections", "Open client connections", context_->connection_count);
+    report.gauge("clients.connections", "Open client connections", context_->warden.clients().connections());
     report.gauge("cache.fills", "Responses being stored as they arrive", context_->fillers.size());
     context_->cache.report(report);
     context_->connector.report(report);
+    context_->warden.report(report);
     context_->warmer.report(report);
 }
 

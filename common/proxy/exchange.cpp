@@ -139,9 +139,10 @@ io::Task<Exchange::Step> Exchange::wait_for(Ref<Inquiry> inquiry) {
 }
 
 io::Task<> Exchange::ask_origin() {
-    Ref<Inquiry> inquiry = may_lead() ? make_ref<Inquiry>(context_, query_, lookup_.filed_under) : nullptr;
-    if (inquiry && !inquiry->claim.held() && client_.may_hand_over() && context_.claimant(query_->key.hash)) {
-        inquiry = nullptr;
+    if (may_lead()) leading_ = make_ref<Inquiry>(context_, query_, lookup_.filed_under);
+    if (leading_ && !leading_->claim.held() && client_.may_hand_over() &&
+        context_.claimant(query_->key.hash)) {
+        leading_ = nullptr;
         const bool handed_over = co_await hand_to_sibling(context_, *query_, client_);
         if (handed_over) co_return;
     }
@@ -149,10 +150,10 @@ io::Task<> Exchange::ask_origin() {
     Retrieval result = co_await retrieve(context_, query_, lookup_, &client_);
     const bool shared = result.admission.refusal == caching::Refusal::none;
     // The failure to reach a server is everybody's; a refusal by the access rules may not be.
-    if (inquiry)
-        inquiry->conclude(shared ? result.admission.object : Found(),
-                          result.failure.blames_server() ? result.failure : Failure());
-    inquiry = nullptr;
+    if (leading_)
+        leading_->conclude(shared ? result.admission.object : Found(),
+                           result.failure.blames_server() ? result.failure : Failure());
+    leading_ = nullptr;
     if (result.failure) co_return co_await give_up(result.failure);
 
     const unsigned status = result.response.status;

@@ -11,6 +11,11 @@ class Exchange : Pinned {
     Exchange(Context& context, QueryRef query, Client& client)
         : context_(context), query_(std::move(query)), client_(client) {}
 
+    // A request can be cancelled at any time, and others may be waiting for its answer.
+    ~Exchange() {
+        if (leading_) leading_->conclude({}, {});
+    }
+
     io::Task<> run();
 
   private:
@@ -32,6 +37,7 @@ class Exchange : Pinned {
     QueryRef query_;
     Client& client_;
     Lookup lookup_;
+    Ref<Inquiry> leading_;
     Forward why_ = Forward::uri_miss;
     // How many more inquiries this request may wait for.
     unsigned waits_left_ = 2;

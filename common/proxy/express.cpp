@@ -88,7 +88,9 @@ void Express::serve_burst(std::span<Ticket> tickets) {
         prefetch_bytes(ticket.entry->shortcut.body);
     }
     for (Ticket& ticket : tickets) {
-        if (ticket.entry != nullptr && applies(ticket)) {
+        if (ticket.entry != nullptr && applies(ticket) &&
+            ticket.connection->account().charge(ticket.query->settings().limits.client_request_rate,
+                                                loop().now())) {
             answer(ticket);
         } else {
             ticket.connection->serve_slowly(std::move(ticket.query));

@@ -26,6 +26,8 @@ inline constexpr Cause port_denied{403, "port-denied", "the port is not in acces
 inline constexpr Cause no_tunnels{405, "no-tunnels", "only a forward proxy takes CONNECT"};
 inline constexpr Cause client_timeout{408, "client-timeout", "the request did not arrive in time"};
 inline constexpr Cause expectation{417, "expectation", "the only expectation supported is 100-continue"};
+inline constexpr Cause too_many_connections{429, "client-connections", "this client's address has more connections than limits.client_connections"};
+inline constexpr Cause too_many_requests{429, "client-request-rate", "this client's address asks faster than limits.client_request_rate"};
 inline constexpr Cause no_such_name{502, "dns-error", "the server's name does not exist in DNS"};
 inline constexpr Cause dns_failure{502, "dns-error", "the DNS server failed"};
 inline constexpr Cause connect_failed{502, "connect-failed", "cannot connect to the server"};

@@ -83,7 +83,8 @@ bool Fill::reaches(std::uint64_t offset) const noexcept {
 }
 
 void Fill::want(std::uint64_t offset) {
-    const std::uint64_t demand = offset - offset % slice_size() + lead();
+    const std::uint64_t demand =
+        offset - offset % slice_size() + (context_.warden.is_short_of_memory() ? slice_size() : lead());
     if (demand <= demand_) return;
     demand_ = demand;
     demand_changed_.notify();

@@ -36,6 +36,7 @@ class PushQueue : Pinned {
     io::Task<std::uint64_t> withdraw(const Purge& purge);
     io::Task<> flush(Instant deadline);
 
+    std::uint64_t used() const noexcept { return used_; }
     void report(metrics::Report& report) const;
 
   private:

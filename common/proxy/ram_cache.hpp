@@ -46,6 +46,7 @@ class RamCache final : Shelf::Owner {
     bool approach(Shelf::Limits limits) { return shelf_.approach(limits); }
 
     std::uint64_t capacity() const noexcept { return shelf_.capacity(); }
+    std::uint64_t used() const noexcept { return shelf_.used(); }
     void report(metrics::Report& report) const;
 
   private:

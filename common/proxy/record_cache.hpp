@@ -69,6 +69,7 @@ class RecordCache : Pinned {
     bool tier_may_hold(Key key) const { return tier_.may_hold(key) && !hidden(key); }
     Source tier_source() const { return tier_.source(); }
     bool hidden(Key key) const;
+    std::uint64_t memory() const noexcept { return ram_.used() + pushes_.used(); }
     RamCache& ram() noexcept { return ram_; }
     void prefetch_hint(hints::KeyHash hash) const { tier_.prefetch(hash); }
     PushQueue& pushes() noexcept { return pushes_; }

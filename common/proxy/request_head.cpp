@@ -1,5 +1,7 @@
 #include "request_head.hpp"
 
+#include <arpa/inet.h>
+
 #include "access.hpp"
 #include "portico/caching/validation.hpp"
 
@@ -128,8 +130,11 @@ NextHop next_hop(const Query& query, const Target& target) {
 
 bool allowed_through_parent(const config::Settings& settings, const Target& target) {
     if (!settings.upstream.parent || target.origin != nullptr) return true;
-    const auto address = io::IpAddress::parse(target.url.host());
-    return !address || destination_allowed(settings, {*address, target.url.port()});
+    if (const auto address = io::IpAddress::parse(target.url.host()))
+        return destination_allowed(settings, {*address, target.url.port()});
+    // The parent may take "0x7f.1" or "2130706433" for an address, which no list or rule has seen.
+    in_addr ignored{};
+    return ::inet_aton(std::string(target.url.host()).c_str(), &ignored) == 0;
 }
 
 std::optional<std::uint64_t> max_forwards(const http::Request& request) {

@@ -68,6 +68,7 @@ void SliceFinder::read_ahead(http::ByteRange range, bool ranges_work) {
     if (!head_->length) return;
     // A reader that one fill supplies never calls find(), and must not hold on to all that it has passed.
     std::erase_if(ahead_, [current](const Prospect& each) { return each.index <= current; });
+    if (context_->warden.is_short_of_memory()) return;
     for (auto index = ahead_.empty() ? current + 1 : ahead_.back().index + 1; index <= last; ++index) {
         ahead_.push_back(prospect(index * head_->slice_size));
     }

@@ -39,7 +39,8 @@ Worker::Worker(Commons& commons, std::size_t core, const std::shared_ptr<const p
                       .cores = commons.cores.size(),
                       .relief = &relief_,
                       .courier = &courier_,
-                      .journal = &commons.access_log.journal(core)}) {
+                      .journal = &commons.access_log.journal(core),
+                      .is_crowded = [&network] { return network.is_crowded(); }}) {
     commons_.cores[core_].worker = this;
 }
 

@@ -14,6 +14,7 @@ class Network : public io::Dialer {
   public:
     virtual void stop_listening() = 0;
     virtual void retune(const config::Settings& settings) = 0;
+    virtual bool is_crowded() = 0;
     virtual void report(metrics::Report& report) = 0;
 };
 

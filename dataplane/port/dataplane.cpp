@@ -50,7 +50,7 @@ struct Dataplane::Parts {
 Dataplane::Dataplane(const config::Settings& settings) : parts_(std::make_unique<Parts>(settings)) {
     Shared& shared = parts_->shared;
     for (const config::Port& port : settings.ports) {
-        shared.devices.push_back(std::make_unique<Device>(port, settings.dataplane, shared.steering));
+        shared.devices.push_back(std::make_unique<Device>(port, settings, shared.steering));
         if (settings.transit.mode == config::TransitMode::bridge) shared.devices.back()->take_all_frames();
         auto& inboxes = shared.inboxes.emplace_back();
         for (io::Doorbell& doorbell : shared.doorbells) inboxes.push_back(std::make_unique<Inbox>(doorbell));

@@ -27,9 +27,11 @@ class Core : public io::Dialer {
     // Further connections to the endpoint are refused.
     virtual void stop_listening(const io::Endpoint& local) = 0;
     // Whose connections to transit.intercept_ports, of any other host, go to the acceptor. Null: nobody's.
-    virtual void intercept(const std::vector<io::Network>& /*clients*/, io::Acceptor* /*acceptor*/) {}
+    virtual void intercept(const std::vector<io::Network>& clients, io::Acceptor* acceptor) = 0;
     // False for the ports' own addresses, which the stack cannot reach.
     virtual bool has_route(const io::IpAddress& address) const = 0;
+    // As tcp::Stack's.
+    virtual bool is_crowded() = 0;
 
     // The groups "tcp", "net", "snoop", "port" and "mbufs". The cores' reports add up to the whole.
     virtual void report(metrics::Report& report) = 0;

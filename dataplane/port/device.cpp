@@ -15,22 +15,45 @@
 #include "portico/base/log.hpp"
 
 namespace portico::port {
+namespace {
+
+constexpr std::uint64_t segmentation_offloads = RTE_ETH_TX_OFFLOAD_TCP_TSO | RTE_ETH_TX_OFFLOAD_IPV4_CKSUM;
+
+Abilities abilities_of(const rte_eth_dev_info& info) {
+    const auto has = [&](std::uint64_t offloads) { return (info.tx_offload_capa & offloads) == offloads; };
+    // The lower of the device's two limits holds for segments that it cuts, too.
+    return {info.driver_name,
+            (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_TCP_CKSUM) != 0,
+            has(RTE_ETH_TX_OFFLOAD_TCP_CKSUM),
+            has(RTE_ETH_TX_OFFLOAD_MULTI_SEGS),
+            has(segmentation_offloads),
+            std::min(info.tx_desc_lim.nb_seg_max, info.tx_desc_lim.nb_mtu_seg_max)};
+}
+
+void ask_for(const Offloads& offloads, rte_eth_conf& conf) {
+    if (offloads.receive_checksum) conf.rxmode.offloads |= RTE_ETH_RX_OFFLOAD_TCP_CKSUM;
+    if (offloads.checksum) conf.txmode.offloads |= RTE_ETH_TX_OFFLOAD_TCP_CKSUM;
+    if (offloads.multi_segment) conf.txmode.offloads |= RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
+    if (offloads.offload_size != 0) conf.txmode.offloads |= segmentation_offloads;
+}
+
+}  // namespace
 
 PoolShape Device::pool_share(const config::Port& port, const config::Dataplane& dataplane) {
     // af_xdp puts 256 bytes of its own before a frame, and af_packet wants room for a whole ring slot.
     constexpr std::uint32_t frame_overhead = 256 + 32;
-    const std::uint32_t room = DeviceArguments(port.device).is_af_packet() ? std::bit_ceil(port.mtu + 128)
-                                                                           : port.mtu + frame_overhead;
+    const DeviceArguments device(port.device);
+    std::uint32_t room = device.is_af_packet() ? std::bit_ceil(port.mtu + 128) : port.mtu + frame_overhead;
+    if (device.is_pci()) room = room_for_hardware(port.mtu);
     // The third ring's worth is for the pool's caches and the frames on their way.
     return {dataplane.mbufs + 3 * ring_size, std::max<std::uint32_t>(room, RTE_MBUF_DEFAULT_DATAROOM)};
 }
 
-Device::Device(const config::Port& port, const config::Dataplane& dataplane, const net::Steering& steering) {
+Device::Device(const config::Port& port, const config::Settings& settings, const net::Steering& steering) {
+    const config::Dataplane& dataplane = settings.dataplane;
     DeviceArguments arguments(port.device);
     arguments.add_defaults(port.mtu);
     name_ = arguments.name();
-    // Virtual devices cut segments with DPDK's GSO library, which knows only IPv4.
-    cuts_ipv6_ = arguments.is_pci();
     Eal::forget_errors();
     const std::vector<int> earlier_sockets = packet_sockets();
     const std::string interface = arguments.value("iface").value_or("");
@@ -66,14 +89,17 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
     // af_packet claims a limit of 1,500 bytes that it does not have.
     conf.rxmode.mtu = arguments.is_af_packet() ? std::min<std::uint32_t>(port.mtu, RTE_ETHER_MTU) : port.mtu;
     if (arguments.is_tap()) {
-        tx_offloads_.needs_even_mbufs = true;
         // When it cuts segments, tap counts the Ethernet header against its MTU, which cannot be raised
         // enough.
         conf.rxmode.mtu = std::max<std::uint32_t>(port.mtu, RTE_ETHER_MTU);
         if (port.mtu + RTE_ETHER_HDR_LEN > conf.rxmode.mtu)
             info.tx_offload_capa &= ~RTE_ETH_TX_OFFLOAD_TCP_TSO;
     }
-    if (port.offloads) choose_offloads(info, conf, shape.room);
+    if (port.offloads)
+        offloads_ = choose_offloads(abilities_of(info), shape.room,
+                                    settings.transit.mode != config::TransitMode::off);
+    ask_for(offloads_, conf);
+    reads_its_interrupts_ = std::string_view(info.driver_name).find("mlx") != std::string_view::npos;
     if (queues > 1 && has_rss) {
         conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
         rss_key_.assign(net::Steering::key.begin(), net::Steering::key.end());
@@ -96,7 +122,8 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
     // interface.
     const bool has_ipv6 =
         std::ranges::any_of(port.address, [](const io::Network& own) { return !own.address.is_v4(); });
-    if (has_ipv6 && arguments.is_pci()) check(::rte_eth_allmulticast_enable(id()), "receive multicast on");
+    if (has_ipv6 && arguments.is_pci())
+        check_if_supported(::rte_eth_allmulticast_enable(id()), "receive multicast on");
 
     rte_ether_addr address{};
     check(::rte_eth_macaddr_get(id(), &address), "read the address of");
@@ -104,8 +131,8 @@ Device::Device(const config::Port& port, const config::Dataplane& dataplane, con
     find_descriptors(earlier_sockets);
     log::info("port {}: {}, {} of {} cores with a queue, checksum offload {}, TSO {}", name_,
               port.address.empty() ? "no address" : port.address.front().to_string(), queues,
-              steering.cores(), tx_offloads_.checksum ? "on" : "off",
-              tx_offloads_.offload_size != 0 ? "on" : "off");
+              steering.cores(), offloads_.checksum ? "on" : "off",
+              offloads_.offload_size != 0 ? "on" : "off");
 }
 
 Device::Handle::~Handle() {
@@ -118,9 +145,12 @@ Device::Handle::~Handle() {
 }
 
 void Device::take_all_frames() {
-    // A driver that cannot be told, such as memif, does so anyway.
-    if (const int result = ::rte_eth_promiscuous_enable(id()); result != -ENOTSUP)
-        check(result, "take all frames on");
+    check_if_supported(::rte_eth_promiscuous_enable(id()), "take all frames on");
+}
+
+// A driver that cannot be told to let more frames in, such as memif or ena, has no filter to open.
+void Device::check_if_supported(int result, std::string_view action) const {
+    if (result != -ENOTSUP) check(result, action);
 }
 
 void Device::check(int result, std::string_view action) const {
@@ -144,31 +174,6 @@ void Device::probe(const DeviceArguments& arguments) {
     if (handle_.id == Handle::none) {
         throw Error("cannot open port {}: DPDK has no such network device{}", name_,
                     arguments.is_pci() ? "; is it bound to vfio-pci?" : "");
-    }
-}
-
-void Device::choose_offloads(const rte_eth_dev_info& info, rte_eth_conf& conf, std::uint32_t room) {
-    const auto enable = [&](std::uint64_t offloads) {
-        const bool has_all = (info.tx_offload_capa & offloads) == offloads;
-        if (has_all) conf.txmode.offloads |= offloads;
-        return has_all;
-    };
-    conf.rxmode.offloads = info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_TCP_CKSUM;
-    verifies_checksums_ = conf.rxmode.offloads != 0;
-    tx_offloads_.checksum = enable(RTE_ETH_TX_OFFLOAD_TCP_CKSUM);
-    tx_offloads_.multi_segment = tx_offloads_.checksum && enable(RTE_ETH_TX_OFFLOAD_MULTI_SEGS);
-    if (!tx_offloads_.multi_segment) return;
-
-    // The lower of the device's two limits holds for segments that it cuts, too.
-    constexpr std::uint16_t most_mbufs = 32;
-    const rte_eth_desc_lim& limits = info.tx_desc_lim;
-    tx_offloads_.max_mbufs =
-        std::max<std::uint16_t>(std::min({limits.nb_seg_max, limits.nb_mtu_seg_max, most_mbufs}), 1);
-    if (tx_offloads_.max_mbufs > 2 && enable(RTE_ETH_TX_OFFLOAD_TCP_TSO | RTE_ETH_TX_OFFLOAD_IPV4_CKSUM)) {
-        // Some drivers cut in software, into a limited number of pieces.
-        constexpr std::uint32_t largest_payload = 32 << 10;
-        tx_offloads_.offload_size =
-            static_cast<std::uint16_t>(std::min((tx_offloads_.max_mbufs - 1U) * room, largest_payload));
     }
 }
 

@@ -29,7 +29,7 @@ class Device : Pinned {
     static PoolShape pool_share(const config::Port& port, const config::Dataplane& dataplane);
 
     // Throws Error.
-    Device(const config::Port& port, const config::Dataplane& dataplane, const net::Steering& steering);
+    Device(const config::Port& port, const config::Settings& settings, const net::Steering& steering);
 
     // Also those for other hosts. Throws Error.
     void take_all_frames();
@@ -37,9 +37,7 @@ class Device : Pinned {
     std::uint16_t id() const noexcept { return handle_.id; }
     const std::string& name() const noexcept { return name_; }
     const net::Mac& mac() const noexcept { return mac_; }
-    const TxOffloads& tx_offloads() const noexcept { return tx_offloads_; }
-    bool cuts_ipv6() const noexcept { return cuts_ipv6_; }
-    bool verifies_checksums() const noexcept { return verifies_checksums_; }
+    const Offloads& offloads() const noexcept { return offloads_; }
 
     // Core n has queue n, if there is one, and otherwise uses core n % queues()'s.
     std::size_t queues() const noexcept { return pools_.size(); }
@@ -51,6 +49,8 @@ class Device : Pinned {
     int descriptor(std::size_t queue) const noexcept { return descriptors_[queue]; }
     // If so, the descriptor works only between enabling and disabling the queue's interrupt.
     bool has_interrupts() const noexcept { return has_interrupts_; }
+    // Disabling an interrupt takes its event from the descriptor, and nobody else may.
+    bool reads_its_interrupts() const noexcept { return reads_its_interrupts_; }
 
     // The driver's counters and the pools' sizes. One core reports them.
     void report(metrics::Report& report) const;
@@ -65,8 +65,8 @@ class Device : Pinned {
     };
 
     void check(int result, std::string_view action) const;
+    void check_if_supported(int result, std::string_view action) const;
     void probe(const DeviceArguments& arguments);
-    void choose_offloads(const rte_eth_dev_info& info, rte_eth_conf& conf, std::uint32_t room);
     int start(const rte_eth_dev_info& info, const rte_eth_conf& conf);
     void spread_flows(const rte_eth_dev_info& info, const net::Steering& steering);
     void find_descriptors(const std::vector<int>& earlier_sockets);
@@ -75,14 +75,13 @@ class Device : Pinned {
     // Before the handle: the driver uses them until it is closed.
     std::vector<PoolPtr> pools_;
     std::vector<std::uint8_t> rss_key_;
-    bool cuts_ipv6_ = false;
     Handle handle_;
     FileDescriptor xdp_link_;
     net::Mac mac_{};
-    TxOffloads tx_offloads_;
+    Offloads offloads_;
     std::uint32_t low_water_ = 0;
     std::vector<int> descriptors_;
-    bool verifies_checksums_ = false;
+    bool reads_its_interrupts_ = false;
     bool has_interrupts_ = false;
 };
 

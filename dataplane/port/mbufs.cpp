@@ -74,7 +74,7 @@ class FrameBuilder {
     rte_mempool* pool_;
 };
 
-bool gather(rte_mbuf* first, const net::OutgoingFrame& frame, const TxOffloads& offloads) {
+bool gather(rte_mbuf* first, const net::OutgoingFrame& frame, const Offloads& offloads) {
     const std::size_t room = rte_pktmbuf_tailroom(first);
     FrameBuilder builder(first, first->pool);
     if (!builder.copy(frame.head)) return false;
@@ -145,13 +145,18 @@ io::BlockRef adopt(rte_mbuf* mbuf, std::size_t& held) noexcept {
     return new (rte_mbuf_to_priv(mbuf)) MbufBlock{{release_mbuf, 0, mbuf->buf_len}, &held};
 }
 
-rte_mbuf* build_frame(const net::OutgoingFrame& frame, rte_mempool* pool,
-                      const TxOffloads& offloads) noexcept {
+// "None" is virtio's word for a frame from the same machine, whose checksum was never finished.
+bool is_vouched_for(std::uint64_t flags) noexcept {
+    flags &= RTE_MBUF_F_RX_L4_CKSUM_MASK;
+    return flags == RTE_MBUF_F_RX_L4_CKSUM_GOOD || flags == RTE_MBUF_F_RX_L4_CKSUM_NONE;
+}
+
+rte_mbuf* build_frame(const net::OutgoingFrame& frame, rte_mempool* pool, const Offloads& offloads) noexcept {
     rte_mbuf* mbuf = rte_pktmbuf_alloc(pool);
     if (mbuf == nullptr) return nullptr;
     mbuf->pkt_len = static_cast<std::uint32_t>(frame.size());
     // If the checksum is ours to do, the bytes are read anyway, and copying them adds little.
-    if (!offloads.checksum || !frame.needs_tcp_checksum) {
+    if (!frame.needs_tcp_checksum || !(frame.is_ipv4() ? offloads.checksum : offloads.checksum_ipv6)) {
         frame.flatten(rte_pktmbuf_mtod(mbuf, char*));
         mbuf->data_len = static_cast<std::uint16_t>(frame.size());
         return mbuf;

@@ -7,6 +7,7 @@
 #include <string>
 
 #include "dataplane/net/link.hpp"
+#include "dataplane/port/offloads.hpp"
 #include "portico/io/chain.hpp"
 
 struct rte_mbuf;
@@ -34,19 +35,10 @@ PoolPtr make_pool(const std::string& name, const PoolShape& shape, int socket, b
 // Hands a received mbuf over to reference counting. `held` counts it until the last reference goes.
 io::BlockRef adopt(rte_mbuf* mbuf, std::size_t& held) noexcept;
 
-struct TxOffloads {
-    bool checksum = false;
-    bool multi_segment = false;
-    // The driver sums each mbuf as if it began at an even offset in the frame.
-    bool needs_even_mbufs = false;
-    // See net::Link.
-    std::uint16_t offload_size = 0;
-    // In one frame.
-    std::uint16_t max_mbufs = 1;
-};
+// Whether a received mbuf with these flags needs no check of its TCP checksum.
+bool is_vouched_for(std::uint64_t flags) noexcept;
 
 // Null if the pool is empty.
-rte_mbuf* build_frame(const net::OutgoingFrame& frame, rte_mempool* pool,
-                      const TxOffloads& offloads) noexcept;
+rte_mbuf* build_frame(const net::OutgoingFrame& frame, rte_mempool* pool, const Offloads& offloads) noexcept;
 
 }  // namespace portico::port

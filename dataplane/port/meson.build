@@ -1,7 +1,7 @@
 port_dep = declare_dependency(
   link_with: [
     library('portico-port',
-      'dataplane.cpp', 'device.cpp', 'device_arguments.cpp', 'eal.cpp', 'mbufs.cpp', 'packet_sockets.cpp',
+      'dataplane.cpp', 'device.cpp', 'device_arguments.cpp', 'eal.cpp', 'mbufs.cpp', 'offloads.cpp', 'packet_sockets.cpp',
       'queue.cpp', 'worker.cpp', 'xdp_program.cpp',
       dependencies: [snoop_dep, bpf, dpdk], override_options: hot),
     # By itself, since libpcap's headers clash with libbpf's in a unity build.

@@ -53,6 +53,7 @@ void PortCounters::report(metrics::Report& report) const {
     report.counter("port.drops", "Frames dropped", steering_full, {"reason", "steering_full"});
     report.counter("port.drops", "Frames dropped", oversized, {"reason", "oversized"});
     report.counter("port.drops", "Frames dropped", tx_stuck, {"reason", "tx_stuck"});
+    report.counter("port.drops", "Frames dropped", tx_refused, {"reason", "tx_refused"});
 }
 
 Queue::Queue(const Device& device, std::size_t core, std::span<const std::unique_ptr<Inbox>> inboxes,
@@ -73,7 +74,7 @@ Queue::~Queue() {
 
 bool Queue::transmit(const net::OutgoingFrame& frame) {
     rte_mbuf* mbuf = unsent_count_ < unsent_.size()
-                         ? build_frame(frame, device_.pool(queue_), device_.tx_offloads())
+                         ? build_frame(frame, device_.pool(queue_), device_.offloads())
                          : nullptr;
     if (mbuf == nullptr) {
         ++counters_.send_stalls;
@@ -98,17 +99,38 @@ void Queue::flush(Instant now) {
 void Queue::drop_unsent() {
     counters_.tx_stuck += unsent_count_;
     ::rte_pktmbuf_free_bulk(unsent_.data(), static_cast<unsigned>(std::exchange(unsent_count_, 0)));
+    prepared_ = 0;
     stuck_since_ = never;
 }
 
+// virtio and ena want checksums begun in their own ways, and some devices hang on a frame beyond their
+// limits.
+void Queue::prepare_unsent() {
+    while (prepared_ < unsent_count_) {
+        prepared_ += rte_eth_tx_prepare(device_.id(), queue_, &unsent_[prepared_],
+                                        static_cast<std::uint16_t>(unsent_count_ - prepared_));
+        if (prepared_ == unsent_count_) return;
+        ++counters_.tx_refused;
+        rte_pktmbuf_free(unsent_[prepared_]);
+        forget_unsent(prepared_, 1);
+    }
+}
+
+void Queue::forget_unsent(std::size_t first, std::size_t count) {
+    std::shift_left(unsent_.begin() + first, unsent_.begin() + unsent_count_,
+                    static_cast<std::ptrdiff_t>(count));
+    unsent_count_ -= count;
+}
+
 std::size_t Queue::send_some() {
+    if (has_own_queue()) prepare_unsent();
     if (unsent_count_ == 0) return 0;
     const std::size_t sent = has_own_queue()
                                  ? rte_eth_tx_burst(device_.id(), queue_, unsent_.data(),
                                                     static_cast<std::uint16_t>(unsent_count_))
                                  : inboxes_[queue_]->to_send.push({unsent_.data(), unsent_count_});
-    std::shift_left(unsent_.begin(), unsent_.begin() + unsent_count_, static_cast<std::ptrdiff_t>(sent));
-    unsent_count_ -= sent;
+    forget_unsent(0, sent);
+    prepared_ -= std::min(prepared_, sent);
     if (sent > 0) stuck_since_ = never;
     return sent;
 }
@@ -193,6 +215,7 @@ Duration Queue::prepare_to_sleep(std::vector<pollfd>& descriptors, Duration nap)
 void Queue::woke() {
     if (!std::exchange(interrupt_enabled_, false)) return;
     ::rte_eth_dev_rx_intr_disable(device_.id(), queue_);
+    if (device_.reads_its_interrupts()) return;
     pollfd event{device_.descriptor(queue_), POLLIN, 0};
     std::uint64_t count = 0;
     if (::poll(&event, 1, 0) > 0) std::ignore = ::read(event.fd, &count, sizeof count);

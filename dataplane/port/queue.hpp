@@ -55,6 +55,7 @@ struct PortCounters {
     std::uint64_t steering_full = 0;
     std::uint64_t oversized = 0;
     std::uint64_t tx_stuck = 0;
+    std::uint64_t tx_refused = 0;
 
     void report(metrics::Report& report) const;
 };
@@ -75,7 +76,7 @@ class Queue final : public net::Link, Pinned {
 
     net::Mac mac() const override { return device_.mac(); }
     std::uint16_t offload_size(const io::IpAddress& destination) const override {
-        return destination.is_v4() || device_.cuts_ipv6() ? device_.tx_offloads().offload_size : 0;
+        return destination.is_v4() ? device_.offloads().offload_size : device_.offloads().offload_size_ipv6;
     }
     bool transmit(const net::OutgoingFrame& frame) override;
     void flush(Instant now);
@@ -99,6 +100,8 @@ class Queue final : public net::Link, Pinned {
     bool has_own_queue() const noexcept { return core_ == queue_; }
     Inbox& inbox() const noexcept { return *inboxes_[core_]; }
     std::size_t send_some();
+    void prepare_unsent();
+    void forget_unsent(std::size_t first, std::size_t count);
     void drop_unsent();
     std::size_t read_device(std::span<rte_mbuf*> frames);
     std::size_t keep_own(std::span<rte_mbuf*> frames);
@@ -118,6 +121,8 @@ class Queue final : public net::Link, Pinned {
     std::vector<std::vector<rte_mbuf*>> steered_;
     std::array<rte_mbuf*, Device::max_unsent> unsent_{};
     std::size_t unsent_count_ = 0;
+    // The first so many of them have been through the driver's preparation.
+    std::size_t prepared_ = 0;
     Instant stuck_since_ = never;
     bool interrupt_enabled_ = false;
 };

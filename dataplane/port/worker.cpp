@@ -95,10 +95,8 @@ void Worker::deliver(std::size_t port, std::span<rte_mbuf*> frames) {
             // rte_mempool_avail_count() would also read the cache of every possible core.
             plenty = rte_mempool_get_ops(pool->ops_index)->get_count(pool) > device.low_water();
         }
-        net::IncomingFrame frame{
-            {bytes_of(mbuf)},
-            device.verifies_checksums() &&
-                (mbuf->ol_flags & RTE_MBUF_F_RX_L4_CKSUM_MASK) == RTE_MBUF_F_RX_L4_CKSUM_GOOD};
+        net::IncomingFrame frame{{bytes_of(mbuf)},
+                                 device.offloads().receive_checksum && is_vouched_for(mbuf->ol_flags)};
         if (mbuf->nb_segs > 1) {
             ++counters_.oversized;
             rte_pktmbuf_free(mbuf);

@@ -45,6 +45,7 @@ class Worker final : public Core, io::EventSource, Pinned {
         host_.intercept(clients, acceptor);
     }
     bool has_route(const io::IpAddress& address) const override { return host_.path_to(address).has_value(); }
+    bool is_crowded() override { return host_.tcp().is_crowded(); }
     void report(metrics::Report& report) override;
 
   private:

@@ -9,6 +9,7 @@ namespace {
 
 // After this many, other connections and the receive queue get their turn.
 constexpr std::uint32_t segments_per_flush = 64;
+constexpr std::uint16_t least_offloaded_segment = 256;
 
 }  // namespace
 
@@ -83,8 +84,9 @@ bool Connection::send_data() {
 }
 
 bool Connection::send_burst(const Burst& burst, Header& header, std::uint16_t segment_size) {
-    // Not every device gets the checksums of odd segments right.
-    const bool offloads = offload_size_ > segment_size && segment_size % 2 == 0;
+    // Not every device gets the checksums of odd segments right, and i40e takes small ones for an attack.
+    const bool offloads =
+        offload_size_ > segment_size && segment_size % 2 == 0 && segment_size >= least_offloaded_segment;
     const std::uint32_t step = offloads ? offload_size_ / segment_size * segment_size : segment_size;
     Payload rest = sender_.payload_of(burst);
     Burst sent{burst.seq};

@@ -30,7 +30,7 @@ io::StreamPtr Stack::dial(const io::Endpoint& remote) {
     const std::optional<Path> path = network_.path_to(remote.address);
     if (!path) return io::failed_stream(io::StreamError::unreachable, remote);
     FlowKey flow{path->local, remote.address, 0, remote.port};
-    if (is_full() || !choose_port(flow)) return io::failed_stream(io::StreamError::no_resources, remote);
+    if (!make_room() || !choose_port(flow)) return io::failed_stream(io::StreamError::no_resources, remote);
     return (new Connection(*this, flow, *path, secrets_.first_seq(flow, now())))->connect();
 }
 
@@ -39,19 +39,33 @@ bool Stack::choose_port(FlowKey& flow) {
     constexpr std::uint32_t lowest = 1024;
     constexpr std::uint32_t count = 65536 - lowest;
     const std::uint32_t offset = secrets_.port_offset(flow) % count;
-    for (std::uint32_t attempt = 0; attempt < count; ++attempt) {
-        ports_tried_ = (ports_tried_ + 1) % count;
+    // Trying all would stall the core when few are free. A leap has no factor in common with the count, so
+    // leaps spread evenly, and all but surely find one while 2% are.
+    constexpr std::uint32_t leap = 39869;
+    constexpr unsigned taken_until_leaping = 8;
+    constexpr unsigned most_taken = 512;
+    for (std::uint32_t attempt = 0, taken = 0; attempt < 2 * count && taken < most_taken; ++attempt) {
+        ports_tried_ = (ports_tried_ + (taken < taken_until_leaping ? 1 : leap)) % count;
         flow.local_port = static_cast<std::uint16_t>(lowest + (offset + ports_tried_) % count);
         if (!network_.returns_here(flow) || acceptor_for(flow) != nullptr) continue;
         Flow* holder = flows_.find(flow);
         if (holder == nullptr || holder->yield_key()) return true;
+        ++taken;
     }
     return false;
 }
 
 // Peers that never finish closing must leave room for others.
 void Stack::limit_orphans() {
-    if (orphan_count_ <= std::max(settings_.max_connections / 2, 1U)) return;
+    if (orphan_count_ > std::max(settings_.max_connections / 2, 1U)) reset_oldest_orphan();
+}
+
+bool Stack::make_room() {
+    if (connections_ >= settings_.max_connections && !orphans_.empty()) reset_oldest_orphan();
+    return connections_ < settings_.max_connections;
+}
+
+void Stack::reset_oldest_orphan() {
     ++counters_.orphans_reset;
     orphans_.front().abort();
 }

@@ -49,6 +49,10 @@ class Stack final : public io::Dialer, Pinned {
     // Resets every connection.
     void shut_down();
 
+    // Orphans do not count, since they give way.
+    bool is_crowded() const noexcept {
+        return connections_ - orphan_count_ >= settings_.max_connections - settings_.max_connections / 8;
+    }
     const Counters& counters() const noexcept { return counters_; }
     void report(metrics::Report& report) const;
 
@@ -69,7 +73,9 @@ class Stack final : public io::Dialer, Pinned {
                          std::uint16_t segment_size);
     void send_reset_for(const Segment& segment);
     bool choose_port(FlowKey& flow);
-    bool is_full() const noexcept { return connections_ >= settings_.max_connections; }
+    // For one more connection, at an orphan's cost if need be.
+    bool make_room();
+    void reset_oldest_orphan();
     void limit_orphans();
 
     // In stack_listen.cpp.

@@ -65,7 +65,7 @@ void Stack::receive_syn(const Segment& syn, std::optional<Seq> earliest_seq) {
         ++counters_.drops.bad_flags;
     } else if (!path) {
         ++counters_.drops.no_route;
-    } else if (is_full()) {
+    } else if (!make_room()) {
         ++counters_.drops.connection_limit;
     } else if (half_open_ >= std::min(settings_.syn_backlog, (settings_.max_connections + 1) / 2)) {
         send_cookie(syn, *path);
@@ -94,7 +94,7 @@ bool Stack::receive_cookie(const Segment& ack) {
     std::optional<Offer> offer = secrets_.check_cookie(ack.flow, ack.header.seq, cookie, now());
     const std::optional<Path> path = network_.path_to(ack.flow.remote);
     if (!offer || !path) return false;
-    if (is_full()) {
+    if (!make_room()) {
         ++counters_.drops.connection_limit;
         return true;
     }

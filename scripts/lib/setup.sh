@@ -8,6 +8,9 @@ source scripts/lib/packages.sh
 export PATH="$PATH:/usr/sbin:/sbin"
 export PYTHONDONTWRITEBYTECODE=1
 build=$(realpath -m "${PORTICO_BUILD:-build}")
+instrumented=$build-instrumented
+
+programs=(porticoctl portico-{dataplane,wp,bench,otp,plan})
 
 announce() {
     printf '\n== %s\n' "$*"
@@ -31,6 +34,7 @@ as_root() {
 # Runs a command as root in new network and mount namespaces, which have only a loopback interface.
 isolated() {
     as_root env PATH="$PATH" PORTICO_BUILD="$build" PYTHONDONTWRITEBYTECODE=1 \
+        UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
         unshare --net --mount -- sh -c 'ip link set lo up && exec "$@"' sh "$@"
 }
 
@@ -67,8 +71,21 @@ compile() {
     ninja -C "$1" -j "${PORTICO_JOBS:-$(nproc)}" "${@:2}"
 }
 
+# configure_sanitized FOLDER FLAGS [OPTION]...
+# Clang instruments this code three times as fast as GCC. Its check of function pointers breaks on coroutines.
+configure_sanitized() {
+    CXX=clang++ configure "$1" -Db_sanitize=address,undefined -Db_lundef=false \
+        -Dcpp_args="-g1 -fno-sanitize=function $2" "${@:3}"
+}
+
+# build_instrumented [TARGET]... With sanitizers and libFuzzer's coverage, and optimised enough to run for long.
+build_instrumented() {
+    configure_sanitized "$instrumented" -fsanitize=fuzzer-no-link -Doptimization=1 -Dfuzzer=true &&
+        compile "$instrumented" "$@"
+}
+
 build_programs() {
     announce "Building in $build"
     configure "$build"
-    compile "$build" porticoctl portico-{dataplane,wp,bench,otp,plan}
+    compile "$build" "${programs[@]}"
 }

@@ -12,7 +12,7 @@ import pytest
 
 from lab.network import Namespace, isolate
 from lab.nginx import Nginx
-from lab.portico import Cluster
+from lab.portico import BUILD, Cluster
 from lab.process import LabError, Process
 from lab.site import Site
 from support.client import Client
@@ -26,6 +26,7 @@ SMALL_STORE = {"store.size": "64MiB"}
 def pytest_configure(config):
     config.addinivalue_line("markers", "settings(dict): settings for the `proxy` and `cluster` fixtures")
     config.addinivalue_line("markers", "shared: `proxy` is kept running for the file's other tests")
+    config.addinivalue_line("markers", "unsanitized: it cannot run under the sanitizers, for the reason given")
     try:
         isolate()
     except LabError as error:
@@ -64,6 +65,11 @@ def cleanup(request, tmp_path, settings, shared_proxies):
     # Stores are large.
     if not hasattr(request.node, "has_failed"):
         shutil.rmtree(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def is_sanitized():
+    return b"__asan_init" in (BUILD / "portico-wp").read_bytes()
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from lab.bench import PROGRAM, Serving, load
 from lab.portico import HOST_ADDRESS, PROXY_ADDRESS, Program
 from lab.process import run
 from lab.wrk import get
-from support.stack import add_wire, port_table
+from lab.stack import add_wire, port_table
 from support.wire import chunked, response
 
 ORIGIN = "127.0.0.1:8081"

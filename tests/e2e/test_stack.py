@@ -12,7 +12,7 @@ import pytest
 from lab.network import add_veth, finish_frames, ip, linux_counter, nft
 from lab.portico import HOST_ADDRESS, PROXY_ADDRESS
 from lab.process import run, wait_until
-from support.stack import ECHO, HOARD, PROGRAM, SINK, Stack, add_wire, port_table, round_trip
+from lab.stack import ECHO, HOARD, PROGRAM, SINK, Stack, add_wire, port_table, round_trip
 
 MB = 1 << 20
 DEVICES = {"af_xdp": "net_af_xdp0,iface=port0", "af_packet": "net_af_packet0,iface=port0",

@@ -265,6 +265,15 @@ struct Overload {
     bool enabled() const noexcept { return busy_percent != 0 || connections != 0; }
 };
 
+struct Limits {
+    // For requests under way and their buffers; divided among the cores. Unset: a quarter of the machine's.
+    std::optional<Bytes> memory;
+    // For one address on one core. 0: no limit.
+    std::uint32_t client_connections = 0;
+    // Per second.
+    std::uint32_t client_request_rate = 0;
+};
+
 struct Node {
     // Where accelerators connect. Unset: the node is a caching proxy by itself, on proxy.listen.
     std::optional<io::Endpoint> listen;
@@ -400,6 +409,7 @@ struct Settings {
     Hints hints;
     Handoff handoff;
     Overload overload;
+    Limits limits;
     Node node;
     Store store;
     std::vector<Port> ports;

@@ -39,6 +39,12 @@ struct WritableBlock {
     std::span<char> space;
 };
 WritableBlock allocate_block(std::size_t size);
+// The size of all such blocks that this thread has in use.
+std::size_t bytes_in_blocks() noexcept;
+
+class Waker;
+// Wakes it once, when that has grown to `size`. A thread has one such alarm; null turns it off.
+void set_block_alarm(Waker* waker, std::size_t size) noexcept;
 
 class Chain {
     struct Node : Slice, Pooled {

@@ -30,6 +30,8 @@ class Driver : Pinned {
   public:
     // The thread keeps polling for `spin` after its last work, then sleeps. Duration::max() never sleeps.
     explicit Driver(Duration spin = Duration::zero());
+    // For a simulation, which moves the loop's clock itself and takes no turns.
+    Driver(Instant start, WallTime wall_start) : loop_(start, wall_start), spin_(), last_work_(start) {}
 
     Loop& loop() noexcept { return loop_; }
     // Sources are polled and flushed in the order added, and must outlive their use.

@@ -25,6 +25,8 @@ class Fiber : public Waker {
     void start(Task<> task);
     void cancel() noexcept;
     bool running() const noexcept { return static_cast<bool>(task_.handle_); }
+    // When its task last ran.
+    Instant last_run() const noexcept { return last_run_; }
 
     // The fiber whose task is executing.
     static Fiber& current() noexcept { return *current_; }
@@ -40,6 +42,7 @@ class Fiber : public Waker {
     static inline constinit thread_local Fiber* current_ = nullptr;
     Task<> task_;
     std::coroutine_handle<> resume_point_;
+    Instant last_run_;
 };
 
 // Awaiting it gives false once the deadline has passed.

@@ -3,6 +3,7 @@
 #pragma once
 
 #include <cstdint>
+#include <functional>
 #include <memory>
 
 #include "portico/dns/resolver.hpp"
@@ -35,6 +36,8 @@ struct Surroundings {
     Journal* journal = nullptr;
     // In a cluster, ram_cache.size is the accelerators' alone.
     bool has_ram_cache = true;
+    // Whether the transport has few connections left to give.
+    std::function<bool()> is_crowded;
 };
 
 struct Context;

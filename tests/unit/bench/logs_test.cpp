@@ -4,7 +4,7 @@
 #include "bench/logs/access_log.hpp"
 #include "bench/logs/line_reader.hpp"
 #include "bench/logs/times.hpp"
-#include "tests/unit/support/temporary_folder.hpp"
+#include "tests/support/temporary_folder.hpp"
 
 namespace portico::logs {
 namespace {

@@ -4,7 +4,7 @@
 #include "portico/caching/storability.hpp"
 #include "portico/caching/stored_head.hpp"
 #include "portico/caching/vary.hpp"
-#include "tests/unit/support/messages.hpp"
+#include "tests/support/messages.hpp"
 
 namespace portico::caching {
 namespace {

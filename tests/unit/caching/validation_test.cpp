@@ -3,7 +3,7 @@
 #include <gtest/gtest.h>
 
 #include "clock.hpp"
-#include "tests/unit/support/messages.hpp"
+#include "tests/support/messages.hpp"
 
 namespace portico::caching {
 namespace {

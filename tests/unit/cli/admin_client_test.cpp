@@ -8,7 +8,7 @@
 #include <thread>
 
 #include "portico/base/file_descriptor.hpp"
-#include "tests/unit/support/temporary_folder.hpp"
+#include "tests/support/temporary_folder.hpp"
 
 namespace portico::cli {
 namespace {

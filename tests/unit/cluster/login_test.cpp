@@ -2,8 +2,8 @@
 
 #include <gmock/gmock.h>
 
-#include "tests/unit/support/await.hpp"
-#include "tests/unit/support/memory_network.hpp"
+#include "tests/support/await.hpp"
+#include "tests/support/memory_network.hpp"
 
 namespace portico::cluster {
 namespace {

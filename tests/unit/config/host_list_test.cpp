@@ -5,7 +5,7 @@
 #include <fstream>
 
 #include "portico/base/error.hpp"
-#include "tests/unit/support/temporary_folder.hpp"
+#include "tests/support/temporary_folder.hpp"
 
 namespace portico::config {
 namespace {

@@ -4,7 +4,7 @@
 
 #include <random>
 
-#include "tests/unit/support/temporary_folder.hpp"
+#include "tests/support/temporary_folder.hpp"
 
 namespace portico::config {
 namespace {

@@ -4,7 +4,7 @@
 
 #include "name_server.hpp"
 #include "portico/dns/caching_resolver.hpp"
-#include "tests/unit/support/temporary_folder.hpp"
+#include "tests/support/temporary_folder.hpp"
 
 namespace portico::dns {
 namespace {

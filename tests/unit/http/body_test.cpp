@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 
-#include "tests/unit/support/messages.hpp"
+#include "tests/support/messages.hpp"
 
 namespace portico::http {
 namespace {

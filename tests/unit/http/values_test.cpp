@@ -6,7 +6,7 @@
 #include "portico/http/date.hpp"
 #include "portico/http/range.hpp"
 #include "portico/http/url.hpp"
-#include "tests/unit/support/messages.hpp"
+#include "tests/support/messages.hpp"
 
 namespace portico::http {
 namespace {

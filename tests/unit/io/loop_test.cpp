@@ -5,7 +5,7 @@
 #include <random>
 
 #include "portico/io/fiber.hpp"
-#include "tests/unit/support/fake_time.hpp"
+#include "tests/support/fake_time.hpp"
 
 namespace portico::io {
 namespace {

@@ -7,7 +7,7 @@
 #include <vector>
 
 #include "dataplane/net/host.hpp"
-#include "tests/unit/support/fake_time.hpp"
+#include "tests/support/fake_time.hpp"
 
 namespace portico::net {
 

@@ -2,6 +2,6 @@
 executable('stack-server', 'stack_server.cpp', dependencies: [port_dep, config_dep])
 
 suites += {'port': {
-  'sources': files('arguments_test.cpp'),
+  'sources': files('arguments_test.cpp', 'offloads_test.cpp'),
   'dependencies': [port_dep],
 }}

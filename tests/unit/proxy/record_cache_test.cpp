@@ -6,7 +6,7 @@
 #include <random>
 
 #include "records.hpp"
-#include "tests/unit/support/await.hpp"
+#include "tests/support/await.hpp"
 
 namespace portico::proxy {
 namespace {

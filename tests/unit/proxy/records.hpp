@@ -1,7 +1,7 @@
 #pragma once
 
 #include "portico/proxy/record.hpp"
-#include "tests/unit/support/messages.hpp"
+#include "tests/support/messages.hpp"
 
 namespace portico::testing {
 

@@ -7,8 +7,8 @@
 #include <sstream>
 
 #include "harness.hpp"
-#include "tests/unit/support/real_time.hpp"
-#include "tests/unit/support/temporary_folder.hpp"
+#include "tests/support/real_time.hpp"
+#include "tests/support/temporary_folder.hpp"
 
 namespace portico::storage {
 namespace {

@@ -8,7 +8,7 @@
 
 #include "fake_disk.hpp"
 #include "storage/log_store.hpp"
-#include "tests/unit/support/fake_time.hpp"
+#include "tests/support/fake_time.hpp"
 
 namespace portico::storage {
 

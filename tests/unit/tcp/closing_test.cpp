@@ -101,6 +101,19 @@ TEST_F(ScriptedPeer, OrphansLeaveRoomForOthers) {
     EXPECT_EQ(counters().accepted, 10U);
 }
 
+TEST_F(ScriptedPeer, AnOrphanGivesWayWhenTheTableIsFull) {
+    configure({.max_connections = 1});
+    establish();
+    EXPECT_TRUE(stack->is_crowded());
+    stream.reset();
+    turn();
+    EXPECT_FALSE(stack->is_crowded());
+    ++flow.remote_port;
+    establish();
+    EXPECT_EQ(counters().orphans_reset, 1U);
+    EXPECT_EQ(counters().accepted, 2U);
+}
+
 class Waiting : public ScriptedPeer {
   protected:
     void close_first(std::optional<Timestamps> timestamps = std::nullopt) {

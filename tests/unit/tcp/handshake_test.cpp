@@ -186,6 +186,20 @@ TEST_F(SynSent, LettingGoEndsTheAttempt) {
     EXPECT_EQ(gauge("tcp.connections"), 0U);
 }
 
+TEST_F(SynSent, RunsOutOfPortsCheaplyAndRecovers) {
+    std::size_t tries = 0;
+    is_ours = [&](const FlowKey& /*key*/) { return ++tries > 0; };
+    std::vector<io::StreamPtr> streams;
+    while (streams.empty() || !streams.back()->failed()) streams.push_back(stack->dial({peer_address, 1}));
+    EXPECT_GT(streams.size(), 64000U);
+    tries = 0;
+    EXPECT_EQ(stack->dial({peer_address, 1})->error(), StreamError::no_resources);
+    EXPECT_LE(tries, 512U);
+    streams.erase(streams.begin() + 30000, streams.begin() + 32000);
+    for (int i = 0; i < 500; ++i)
+        ASSERT_FALSE(streams.emplace_back(stack->dial({peer_address, 1}))->failed());
+}
+
 TEST_F(SynSent, UsesEveryPortThatReturnsToThisCoreOnce) {
     is_ours = [](const FlowKey& key) { return key.local_port % 1024 == 0; };
     std::vector<io::StreamPtr> streams;

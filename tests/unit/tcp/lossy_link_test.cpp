@@ -5,7 +5,7 @@
 #include <random>
 
 #include "dataplane/tcp/stack.hpp"
-#include "tests/unit/support/fake_time.hpp"
+#include "tests/support/fake_time.hpp"
 
 namespace portico::tcp {
 namespace {

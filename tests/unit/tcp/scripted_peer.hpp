@@ -9,7 +9,7 @@
 #include <vector>
 
 #include "dataplane/tcp/stack.hpp"
-#include "tests/unit/support/fake_time.hpp"
+#include "tests/support/fake_time.hpp"
 
 namespace portico::tcp {
 

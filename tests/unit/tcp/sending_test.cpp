@@ -144,6 +144,13 @@ TEST_F(ScriptedPeer, ADeviceThatCutsSegmentsGetsWholeMultiples) {
     EXPECT_THAT(write(9500), ElementsAre("A 0+4000 ack=0", "A 4000+4000 ack=0", "PA 8000+1500 ack=0"));
 }
 
+TEST_F(ScriptedPeer, TinySegmentsAreNotLeftToTheDevice) {
+    path.offload_size = 4500;
+    path.mss = 200;
+    establish();
+    EXPECT_THAT(write(400), ElementsAre("A 0+200 ack=0", "PA 200+200 ack=0"));
+}
+
 TEST_F(Sending, TooBigIsSentAgainSmallerAndTriedAgainLater) {
     write(1500);
     stack->on_path_error({flow, our(0), 800});

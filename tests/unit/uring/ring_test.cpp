@@ -10,8 +10,8 @@
 #include <csignal>
 
 #include "portico/io/signals.hpp"
-#include "tests/unit/support/real_time.hpp"
-#include "tests/unit/support/temporary_folder.hpp"
+#include "tests/support/real_time.hpp"
+#include "tests/support/temporary_folder.hpp"
 
 namespace portico::io {
 namespace {

@@ -9,8 +9,8 @@
 
 #include <random>
 
-#include "tests/unit/support/real_time.hpp"
-#include "tests/unit/support/temporary_folder.hpp"
+#include "tests/support/real_time.hpp"
+#include "tests/support/temporary_folder.hpp"
 
 namespace portico::io {
 namespace {

@@ -4,9 +4,11 @@ gtest = [dependency('gtest'), dependency('gmock')]
 suites = {}
 subdir('support')
 foreach part : ['io', 'uring', 'config', 'hints', 'dns', 'http', 'rules', 'caching', 'proxy', 'cluster', 'storage',
-                'tcp', 'net', 'port', 'accelerator', 'cli', 'bench']
-  subdir(part)
+                'tcp', 'net', 'port', 'cli', 'bench']
+  subdir('unit' / part)
 endforeach
+subdir('simulation')
+subdir('fuzz')
 
 # Most of a test's build is the headers that all of them share.
 programs = {}

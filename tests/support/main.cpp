@@ -2,6 +2,7 @@
 #include <gtest/gtest.h>
 
 #include <cstdlib>
+#include <filesystem>
 #include <string>
 
 namespace {
@@ -14,7 +15,7 @@ std::string filter_for_folder(const std::string& folder) {
         const testing::TestSuite& suite = *all.GetTestSuite(i);
         for (int j = 0; j < suite.total_test_count(); ++j) {
             const testing::TestInfo& test = *suite.GetTestInfo(j);
-            if (std::string(test.file()).find("/unit/" + folder + '/') != std::string::npos)
+            if (std::filesystem::path(test.file()).parent_path().filename() == folder)
                 filter.append(suite.name()).append(".").append(test.name()).append(":");
         }
     }

@@ -4,7 +4,7 @@
 
 #include "portico/base/error.hpp"
 #include "portico/io/fiber.hpp"
-#include "tests/unit/support/fake_time.hpp"
+#include "tests/support/fake_time.hpp"
 
 namespace portico::testing {
 

@@ -1,0 +1,1 @@
+"""The dataplane's TCP against Linux's CUBIC, on bad links."""

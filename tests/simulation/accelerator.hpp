@@ -1,0 +1,51 @@
+// An accelerator's cores and its control thread, all on one loop.
+#pragma once
+
+#include "control/plane/control_plane.hpp"
+#include "dataplane/accelerator/core_team.hpp"
+#include "dataplane/accelerator/worker.hpp"
+#include "switch.hpp"
+#include "tests/support/fixed_resolver.hpp"
+
+namespace portico::simulation {
+
+class Accelerator : Pinned {
+  public:
+    static constexpr std::uint16_t port = 3128;
+
+    Accelerator(io::Driver& driver, Switch& network, const io::IpAddress& address,
+                const config::Settings& settings, std::size_t cores);
+
+    control::ControlPlane& control() noexcept { return control_; }
+    // The task ends with the accelerator.
+    void run(io::Task<> task) { errands_.spawn(std::move(task)); }
+    // Gives whether any of its threads had mail.
+    bool poll();
+    void fall_silent();
+
+  private:
+    struct Core final : accelerator::Network {
+        Core(Switch& network, const io::IpAddress& address, const config::Tcp& tcp, std::size_t index,
+             std::size_t count)
+            : wire(network, address, tcp, index, count) {}
+
+        io::StreamPtr dial(const io::Endpoint& remote) override { return wire.tcp().dial(remote); }
+        void stop_listening() override {}
+        void retune(const config::Settings& /*settings*/) override {}
+        bool is_crowded() override { return wire.tcp().is_crowded(); }
+        void report(metrics::Report& report) override { wire.tcp().report(report); }
+
+        Switch::Port wire;
+        std::optional<accelerator::Worker> worker;
+    };
+
+    testing::FixedResolver resolver_;
+    accelerator::Commons commons_;
+    io::Station::Duty duty_;
+    accelerator::CoreTeam team_{commons_};
+    control::ControlPlane control_;
+    std::deque<Core> cores_;
+    io::FiberGroup errands_;
+};
+
+}  // namespace portico::simulation
