@@ -45,7 +45,6 @@ void send_without_delay(int socket) noexcept {
 
 void SocketStream::Request::complete(int result, std::uint32_t flags) {
     (stream_.*handler_)(result, flags);
-    if (stream_.frozen_) stream_.notify();
     stream_.changed();
 }
 
@@ -119,25 +118,16 @@ Endpoint SocketStream::local() const {
     return endpoint;
 }
 
-void SocketStream::freeze() {
-    frozen_ = true;
-    changed();
-}
-
-Sockets::Released SocketStream::release() {
-    if (discards_output() || !connected_) return {{}, std::move(input_), {}};
-    return {std::move(socket_), std::move(input_), std::move(output_)};
-}
-
 void SocketStream::stop_closing() {
     if (!output_.empty()) abort();
-    freeze();
+    stopped_ = true;
+    changed();
 }
 
 void SocketStream::close() noexcept {
     let_go_ = true;
     input_.clear();
-    if (frozen_ || (!connected_ && output_.empty())) stop_closing();
+    if (!connected_ && output_.empty()) stop_closing();
     wake_at(loop().now() + (shut_down_ ? context_.options.linger_timeout : context_.options.drain_timeout));
     end_output();
 }
@@ -154,7 +144,7 @@ bool SocketStream::wants_input() const noexcept {
 void SocketStream::before_submit() {
     if (send_error_ != 0 && input_ended_) fail(stream_error_for(send_error_));
     const bool all_done = let_go_ && input_ended_ && output_.empty();
-    if (failed() || frozen_ || all_done) {
+    if (failed() || stopped_ || all_done) {
         finish();
         return;
     }
@@ -175,7 +165,7 @@ void SocketStream::before_submit() {
 void SocketStream::finish() {
     context_.ring.cancel(receiving_);
     context_.ring.cancel(sending_);
-    if (!idle()) return;
+    if (receiving_.in_flight() || sending_.in_flight()) return;
     if (let_go_) {
         delete this;
     } else if (failed() && socket_) {

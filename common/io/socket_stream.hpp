@@ -37,7 +37,7 @@ void send_without_delay(int socket) noexcept;
 class SocketStream final : public Stream, public ListHook<>, public Pooled, Ring::Deferred, Waker {
   public:
     static StreamPtr connected_to(SocketContext& context, FileDescriptor socket, const Endpoint& remote,
-                                  std::shared_ptr<ConnectionCount> count = nullptr);
+                                  std::shared_ptr<ConnectionCount> count);
     static StreamPtr connecting_to(SocketContext& context, FileDescriptor socket,
                                    const sockaddr_storage& address, unsigned address_length);
 
@@ -50,11 +50,6 @@ class SocketStream final : public Stream, public ListHook<>, public Pooled, Ring
     Endpoint local() const override;
     Endpoint remote() const override { return remote_; }
 
-    // Stops all I/O. The waker is woken when idle() may have become true.
-    void freeze();
-    bool idle() const noexcept { return !receiving_.in_flight() && !sending_.in_flight(); }
-    // Only once frozen and idle.
-    Sockets::Released release();
     // Ends a stream that was let go, without waiting for the peer.
     void stop_closing();
 
@@ -111,7 +106,7 @@ class SocketStream final : public Stream, public ListHook<>, public Pooled, Ring
     bool writer_waits_ = false;
     bool output_ended_ = false;
     bool shut_down_ = false;
-    bool frozen_ = false;
+    bool stopped_ = false;
     bool let_go_ = false;
 };
 

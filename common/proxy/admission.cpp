@@ -84,11 +84,7 @@ void note_refusal(Context& context, const Query& query, const Lookup& lookup, un
     context.pass_marks.mark(query.key.hash, will_recur ? scope : PassMarks::Scope::none,
                             {refusal, static_cast<std::uint16_t>(status)}, context.loop.now());
     if (!will_recur) return;
-    // The origin has moved on from what is stored.
-    if (lookup.match && !query.has(http::FieldId::authorization)) {
-        context.cache.remove(lookup.match.record->key, Reach::where_hinted);
-        context.announce_later(Change::replaced, lookup.match.record->key);
-    }
+    if (lookup.match && !query.has(http::FieldId::authorization)) context.retire(lookup.match.record->key);
 }
 
 }  // namespace
@@ -138,7 +134,7 @@ Admission refresh(Context& context, Query& query, const Found& stored, const Fet
     description.head = {};
     if (!http::parse_own_head(caching::updated_head(old.head, update.response(), update.arrival().time),
                               description.head)) {
-        context.cache.remove(old.key, Reach::where_hinted);
+        context.retire(old.key);
         return {stored, Refusal::too_large};
     }
     description.terms = caching::terms_of(description.head, update.arrival(), query.policy.gateway);
@@ -156,7 +152,7 @@ Admission refresh(Context& context, Query& query, const Found& stored, const Fet
     const bool proven_whole = !stored.fill || !stored.fill->holds_back_head();
     if (refusal == Refusal::none && proven_whole)
         context.cache.store(query.watch, record, Novelty::head_only, *old.length);
-    if (is_about_the_response(refusal)) context.cache.remove(old.key, Reach::where_hinted);
+    if (is_about_the_response(refusal)) context.retire(old.key);
     return {{record, stored.source, stored.fill}, refusal};
 }
 

@@ -48,7 +48,6 @@ class Client : Pinned {
     void send_whole(io::Chain head, const io::Slice& content, Outcome outcome);
     // The head of a response after which the connection is a tunnel.
     void begin_tunnel(http::HeadWriter& head, const Verdict& verdict);
-    bool wants_content() const noexcept { return wants_content_; }
     void send(io::Chain content);
     // For bytes that were written to the stream directly.
     void count_sent(std::size_t bytes) noexcept { sent_ += bytes; }

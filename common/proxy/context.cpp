@@ -39,6 +39,11 @@ std::uint64_t Context::next_id() {
     return hasher({reinterpret_cast<const char*>(id_state_.data()), sizeof id_state_}).value;
 }
 
+void Context::retire(Key key) {
+    announce_later(Change::replaced, key);
+    cache.remove(key, Reach::where_hinted);
+}
+
 void Context::announce_later(Change change, Key key) {
     if (siblings != nullptr) background.spawn(siblings->announce(change, OwnedKey(key)));
 }

@@ -31,6 +31,8 @@ struct Context : Pinned {
         return siblings != nullptr ? siblings->claimant(url) : std::nullopt;
     }
     void announce_later(Change change, Key key);
+    // For a record that the origin has moved on from. Other cores and accelerators may have it too.
+    void retire(Key key);
     RecordCache::Limits cache_limits() const;
 
     io::Loop& loop;

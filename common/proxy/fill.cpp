@@ -163,7 +163,7 @@ Failure Fill::accept_slice_response() {
     const bool as_asked = carries_the_slice();
     const bool whole = status == 200 && fetch_->length().value_or(*length_) == *length_;
     if ((!as_asked && !whole) || !caching::same_representation(plan_.head->head, response)) {
-        context_.cache.remove(plan_.head->key, Reach::where_hinted);
+        context_.retire(plan_.head->key);
         return cause::object_changed;
     }
     flowing_ = true;

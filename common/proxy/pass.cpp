@@ -52,8 +52,7 @@ void learn_from_head(Context& context, Query& query, const Found& stored, const 
     if (caching::confirms(response, stored.record->head) && (!length || length == stored.record->length)) {
         refresh(context, query, stored, fetch);
     } else {
-        context.cache.remove(stored.record->key, Reach::where_hinted);
-        context.announce_later(Change::replaced, stored.record->key);
+        context.retire(stored.record->key);
     }
 }
 

@@ -1,6 +1,6 @@
 // PORTICO_SIMULATIONS runs, from the seed PORTICO_FIRST_SEED on. A single run also shows the programs' logs.
 #include <fmt/core.h>
-#include <gtest/gtest.h>
+#include <gmock/gmock.h>
 
 #include "world.hpp"
 
@@ -14,7 +14,11 @@ std::uint64_t from_environment(const char* name, std::uint64_t otherwise) {
 
 class Simulation : public ::testing::Test {
   protected:
-    void SetUp() override { log::set_level(count == 1 ? log::Level::info : log::Level::error); }
+    void SetUp() override {
+        log::set_level(count == 1 ? log::Level::info : log::Level::error);
+        // A process makes up its name once, which must not take from one run's chance.
+        const proxy::Setup first_of_the_process{config::Settings()};
+    }
     void TearDown() override { log::set_level(log::Level::info); }
 
     // Without pools, that is with AddressSanitizer, a run is slow.
@@ -35,6 +39,11 @@ TEST_F(Simulation, EveryResponseIsOneThatTheOriginSentAndTheRulesAllow) {
     for (const auto& [name, number] : tally) fmt::print("{:>10} {}\n", number, name);
     EXPECT_GT(tally["whole responses"], tally["failed requests"]);
     EXPECT_GT(tally["portico; hit; detail=splice"], 0U);
+}
+
+// In this run a core finds that an object has changed, while another has its head in RAM.
+TEST_F(Simulation, AChangedObjectIsCutShortOnlyOnce) {
+    EXPECT_THAT(World(1904).run().complaints, ::testing::IsEmpty());
 }
 
 TEST_F(Simulation, ASeedGivesTheSameRun) {

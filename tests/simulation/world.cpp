@@ -34,8 +34,6 @@ World::World(std::uint64_t seed) : chance_(seed), cores_(1 + chance_.below(2)), 
 
 void World::choose_settings() {
     settings_.access.clients = {io::Network::parse("10.0.3.0/24").value()};
-    // One that is made up would take its chance from the first run alone.
-    settings_.proxy.name = "portico-00000000";
     settings_.cache.builtin_rules = false;
     settings_.cache.slice_size = chance_.among({4 * kib, 16 * kib});
     settings_.cache.read_ahead = chance_.among({0, 2});
@@ -232,6 +230,7 @@ io::Task<> World::ask_for_everything() {
             for (int tries = 0; tries < 2 && !is_whole; ++tries) {
                 visitor.turn_to({accelerator_address(index), Accelerator::port});
                 is_whole = co_await visitor.ask(wish);
+                co_await io::sleep(100ms);
             }
             if (!is_whole)
                 history_.complain(io::now(), fmt::format("/{} cannot be had in calm", resource.number));

@@ -27,25 +27,12 @@ struct SocketOptions {
 
 class Sockets final : public Dialer, Pinned {
   public:
-    // A socket taken out of its stream, with the bytes that the kernel has given and has not been given.
-    struct Released {
-        FileDescriptor socket;
-        Chain unread;
-        Chain unsent;
-    };
-
     Sockets(Loop& loop, Ring& ring, SocketOptions options = {});
     // Ends the streams that are still closing: with a reset where part of the backlog is unsent.
     ~Sockets() override;
 
     // There is no time limit but the kernel's: let go of the stream to give up.
     StreamPtr dial(const Endpoint& remote) override;
-    StreamPtr dial_unix(const std::string& path);
-    // Takes over a connected stream socket.
-    StreamPtr adopt(FileDescriptor socket);
-    // The reverse of adopt(), for any stream of this object's; the peer notices nothing. There is no
-    // descriptor in the result if the stream had failed.
-    Task<Released> release(StreamPtr stream);
 
     // Including those that were let go and are still closing.
     std::size_t open_streams() const noexcept;

@@ -58,10 +58,6 @@ class SocketsTest : public ::testing::Test, public testing::RealTime, public Acc
         return text;
     }
 
-    Task<> release(StreamPtr stream, Sockets::Released& released) {
-        released = co_await sockets.release(std::move(stream));
-    }
-
     Sockets sockets;
     WakeCount wakes{loop};
     std::optional<SocketListener> listener{std::in_place, sockets, any_loopback_port, *this, 1000};
@@ -242,7 +238,12 @@ TEST_F(SocketsTest, AUnixSocketReplacesOnlyAStaleOne) {
     ASSERT_EQ(::stat(path.c_str(), &status), 0);
     EXPECT_EQ(status.st_mode & 0777, 0600U);
 
-    sockets.dial_unix(path)->write(Chain("hello"));
+    const FileDescriptor caller(::socket(AF_UNIX, SOCK_STREAM, 0));
+    sockaddr_un address{.sun_family = AF_UNIX};
+    path.copy(address.sun_path, sizeof address.sun_path - 1);
+    ASSERT_EQ(::connect(caller.get(), reinterpret_cast<sockaddr*>(&address), sizeof address), 0);
+    ASSERT_EQ(::write(caller.get(), "hello", 5), 5);
+    ::shutdown(caller.get(), SHUT_WR);
     ASSERT_TRUE(run_until([&] { return !accepted.empty(); }));
     EXPECT_EQ(read_to_end(*accepted[0]), "hello");
 
@@ -254,31 +255,6 @@ TEST_F(SocketsTest, AUnixSocketReplacesOnlyAStaleOne) {
     EXPECT_THAT(listen_on(path + std::string(100, 'x')), ThrowsMessage<Error>(HasSubstr("107 bytes")));
     listener.reset();
     EXPECT_FALSE(std::filesystem::exists(path));
-}
-
-TEST_F(SocketsTest, ASocketIsReleasedAndAdoptedUnnoticed) {
-    connect();
-    client->write(Chain("early"));
-    server->write(flood());
-    ASSERT_TRUE(run_until([&] { return !server->input().empty(); }));
-    Sockets::Released released;
-    Fiber fiber(loop);
-    fiber.start(release(std::move(server), released));
-    ASSERT_TRUE(run_until([&] { return !fiber.running(); }));
-    EXPECT_EQ(released.unread.to_string(), "early");
-    int no_delay = 0;
-    socklen_t length = sizeof no_delay;
-    ASSERT_EQ(::getsockopt(released.socket.get(), IPPROTO_TCP, TCP_NODELAY, &no_delay, &length), 0);
-    EXPECT_NE(no_delay, 0);
-
-    client->write(Chain("late"));
-    client->end_output();
-    server = sockets.adopt(std::move(released.socket));
-    server->write(std::move(released.unsent));
-    server->end_output();
-    EXPECT_EQ(read_to_end(*server), "late");
-    EXPECT_EQ(read_to_end(*client).size(), flood_size);
-    EXPECT_TRUE(client->input_ended());
 }
 
 }  // namespace
