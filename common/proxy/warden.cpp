@@ -88,9 +88,12 @@ void Warden::run() {
     if (memory_ == Pressure::beyond && requests_ > 0) wake_at(loop().now() + 1us);
 }
 
-bool Warden::is_spared(const Account& account, bool is_busy, Duration stalled_for, bool for_memory) const {
-    if (for_memory) return memory_ != Pressure::beyond && stalled_for < grace;
-    if (is_busy && !clients_.has_its_share(account)) return true;
+bool Warden::is_spared(const ClientConnection& connection, Duration stalled_for, bool for_memory) const {
+    // One that has nothing to send, and has just moved, holds next to nothing.
+    if (memory_ == Pressure::beyond) return connection.stream().backlog() == 0 && stalled_for < brief_grace;
+    if (for_memory) return stalled_for < grace;
+    const Account& account = connection.account();
+    if (connection.is_busy() && !clients_.has_its_share(account)) return true;
     return stalled_for < (2 * account.connections > clients_.connections() ? brief_grace : grace);
 }
 
@@ -100,12 +103,10 @@ void Warden::shed(bool is_crowded) {
     std::vector<Suspect> suspects;
     std::size_t considered = 0;
     for (ClientConnection& connection : context_.connections) {
-        const bool is_busy = connection.is_busy();
-        if (for_memory && !is_busy) continue;
+        if (for_memory && !connection.is_busy()) continue;
         ++considered;
         const Suspect suspect{connection.account().connections, connection.stalled_since(), &connection};
-        if (!is_spared(connection.account(), is_busy, now - suspect.stalled_since, for_memory))
-            suspects.push_back(suspect);
+        if (!is_spared(connection, now - suspect.stalled_since, for_memory)) suspects.push_back(suspect);
     }
     if (suspects.size() <= considered / batches) next_shedding_ = now + shedding_period;
     const auto end =

@@ -13,6 +13,7 @@
 
 namespace portico::proxy {
 
+class ClientConnection;
 struct Context;
 
 class Warden final : io::Waker {
@@ -45,7 +46,7 @@ class Warden final : io::Waker {
 
     void run() override;
     void look_soon() noexcept;
-    bool is_spared(const Account& account, bool is_busy, Duration stalled_for, bool for_memory) const;
+    bool is_spared(const ClientConnection& connection, Duration stalled_for, bool for_memory) const;
     std::uint64_t memory_limit() const;
     std::uint64_t memory_used() const;
     void shed(bool is_crowded);

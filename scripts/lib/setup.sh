@@ -35,6 +35,7 @@ as_root() {
 isolated() {
     as_root env PATH="$PATH" PORTICO_BUILD="$build" PYTHONDONTWRITEBYTECODE=1 \
         UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
+        LSAN_OPTIONS="print_suppressions=0:suppressions=$PWD/tests/support/leaks.supp" \
         unshare --net --mount -- sh -c 'ip link set lo up && exec "$@"' sh "$@"
 }
 

@@ -20,7 +20,8 @@ from support.library import Library
 from support.origin import ScriptedOrigin
 from support.proxies import KINDS, SharedProxies, lone_node
 
-SMALL_STORE = {"store.size": "64MiB"}
+# Touching the default sizes' memory would take most of a test's time.
+SMALL = {"store.size": "64MiB", "hints.size": "256KiB", "dataplane.mbufs": 4096}
 
 
 def pytest_configure(config):
@@ -117,7 +118,7 @@ def origin(start_origin):
 def settings(request):
     """Those of the `settings` marks; the nearest wins."""
     marks = reversed(list(request.node.iter_markers("settings")))
-    return SMALL_STORE | {key: value for mark in marks for key, value in mark.args[0].items()}
+    return SMALL | {key: value for mark in marks for key, value in mark.args[0].items()}
 
 
 @pytest.fixture

@@ -12,6 +12,8 @@ from lab.portico import TREE
 from lab.process import run, wait_until
 from support.machine import Machine
 
+pytestmark = pytest.mark.unsanitized("the package is of the ordinary build")
+
 CAP_DAC_OVERRIDE = 1 << 1
 CAP_NET_ADMIN = 1 << 12
 README = "http://deb.debian.org/debian/README"

@@ -245,7 +245,7 @@ def test_purge_takes_a_url_a_prefix_or_a_pattern(cluster, nginx):
         assert "Records removed" in cluster.ctl("purge", *arguments).stdout
     assert not fetch(cluster, url).is_hit
 
-    for arguments, status, words in ((["b.iso"], 1, "not an http:// URL"),
+    for arguments, status, words in ((["b.iso"], 1, "not an http:// or https:// URL"),
                                      (["--pattern", "("], 1, "cannot compile"),
                                      ([], 2, "required"), ([url, "--prefix", url], 2, "--prefix")):
         result = cluster.ctl("purge", *arguments, check=False)
