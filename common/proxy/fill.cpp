@@ -97,7 +97,9 @@ void Fill::complete_unread() {
 
 bool Fill::wants_more() const noexcept {
     // After the last byte, a chunked body's end is still to come.
-    if (end_ < demand_ || end_ == plan_.range.end) return true;
+    if (end_ == plan_.range.end) return true;
+    if (readers_ == 0 && context_.warden.is_short_of_memory()) return false;
+    if (end_ < demand_) return true;
     // Not while there are readers: those that it outran might find nothing in the cache, and start again.
     return completes_unread_ && readers_ == 0 && storing_ && !query_->watch.spoiled;
 }

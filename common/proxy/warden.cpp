@@ -14,6 +14,7 @@ constexpr Duration look_period = 10ms;
 // Shedding looks at every connection, so it is done in batches, and seldom while it finds nothing.
 constexpr Duration shedding_period = 50ms;
 constexpr std::size_t batches = 16;
+constexpr std::size_t large_backlog = 64 * config::kib;
 
 struct Suspect {
     std::size_t held_by_client;
@@ -89,11 +90,12 @@ void Warden::run() {
 }
 
 bool Warden::is_spared(const ClientConnection& connection, Duration stalled_for, bool for_memory) const {
-    // One that has nothing to send, and has just moved, holds next to nothing.
-    if (memory_ == Pressure::beyond) return connection.stream().backlog() == 0 && stalled_for < brief_grace;
-    if (for_memory) return stalled_for < grace;
     const Account& account = connection.account();
-    if (connection.is_busy() && !clients_.has_its_share(account)) return true;
+    const bool is_modest = !clients_.has_its_share(account);
+    if (memory_ == Pressure::beyond && (!is_modest || connection.stream().backlog() >= large_backlog))
+        return false;
+    if (for_memory) return stalled_for < grace;
+    if (connection.is_busy() && is_modest) return true;
     return stalled_for < (2 * account.connections > clients_.connections() ? brief_grace : grace);
 }
 
@@ -108,9 +110,14 @@ void Warden::shed(bool is_crowded) {
         const Suspect suspect{connection.account().connections, connection.stalled_since(), &connection};
         if (!is_spared(connection, now - suspect.stalled_since, for_memory)) suspects.push_back(suspect);
     }
-    if (suspects.size() <= considered / batches) next_shedding_ = now + shedding_period;
-    const auto end =
-        suspects.begin() + static_cast<std::ptrdiff_t>(std::min(suspects.size(), considered / batches + 1));
+    // Beyond the limit, a batch is as much larger as memory is.
+    const std::size_t excess =
+        memory_ == Pressure::beyond
+            ? considered - considered * memory_limit() / std::max(memory_used(), memory_limit() + 1)
+            : 0;
+    const std::size_t batch = considered / batches + 1 + excess;
+    if (suspects.size() < batch) next_shedding_ = now + shedding_period;
+    const auto end = suspects.begin() + static_cast<std::ptrdiff_t>(std::min(suspects.size(), batch));
     std::nth_element(suspects.begin(), end, suspects.end());
     for (const Suspect& suspect : std::span(suspects.begin(), end)) {
         ++(for_memory ? shed_for_memory_ : shed_for_connections_);

@@ -1,13 +1,12 @@
 #include "dataplane/port/device.hpp"
 
 #include <net/if.h>
-#include <rte_alarm.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
 
 #include <algorithm>
 #include <bit>
-#include <future>
+#include <thread>
 
 #include "dataplane/port/eal.hpp"
 #include "dataplane/port/packet_sockets.hpp"
@@ -138,21 +137,11 @@ Device::Device(const config::Port& port, const config::Settings& settings, const
 
 Device::Handle::~Handle() {
     if (id == none) return;
+    // The driver at the other end unmaps the rings without waiting for its cores. Let them run out of frames.
+    if (shares_memory) std::this_thread::sleep_for(50ms);
     Eal::expect_complaints();
-    std::packaged_task<void()> close([this] {
-        ::rte_eth_dev_stop(id);
-        ::rte_eth_dev_close(id);
-    });
-    const std::future<void> closed = close.get_future();
-    // memif handles its peer's leaving on DPDK's interrupt thread, with no lock against these calls, so they
-    // run there too. The delay lets the peer's cores run out of frames before its driver unmaps the rings.
-    constexpr std::uint64_t delay_in_microseconds = 50'000;
-    const auto run = [](void* task) {
-        auto own = std::move(*static_cast<decltype(close)*>(task));
-        own();
-    };
-    if (!shares_memory || ::rte_eal_alarm_set(delay_in_microseconds, run, &close) != 0) close();
-    closed.wait();
+    ::rte_eth_dev_stop(id);
+    ::rte_eth_dev_close(id);
 }
 
 void Device::take_all_frames() {

@@ -119,7 +119,9 @@ std::vector<std::string> eal_arguments(const config::Settings& settings, std::ui
 }
 
 Eal::Eal(const config::Settings& settings, const std::vector<std::uint32_t>& cpus, std::size_t memory)
-    : arguments_(eal_arguments(settings, cpus.front(), memory)) {
+    : arguments_(eal_arguments(settings, cpus.front(), memory)),
+      has_memif_(std::ranges::any_of(
+          settings.ports, [](const config::Port& port) { return DeviceArguments(port.device).is_memif(); })) {
     static std::atomic<bool> started{false};
     if (started.exchange(true)) throw Error("DPDK can be started only once in a process");
     // libxdp would otherwise pin its programs in /sys/fs/bpf, where they outlive a killed process.
@@ -144,7 +146,8 @@ Eal::Eal(const config::Settings& settings, const std::vector<std::uint32_t>& cpu
 }
 
 Eal::~Eal() {
-    ::rte_eal_cleanup();
+    // Cleaning up unmaps memory from under the interrupt thread, which closing a memif port has just woken.
+    if (!has_memif_) ::rte_eal_cleanup();
 }
 
 std::string Eal::explain(int result) {

@@ -37,6 +37,7 @@ class Eal : Pinned {
     // DPDK keeps pointers into these.
     std::vector<std::string> arguments_;
     std::vector<char*> argv_;
+    bool has_memif_;
 };
 
 // Pins the calling thread and makes it known to DPDK, which gives it caches in the pools.

@@ -59,14 +59,18 @@ class Load:
     def _run(self, seed, stopping, may_lose_connections):
         choose = random.Random(seed)
         while not stopping.is_set():
+            has_had_answer = False
             try:
                 with Client((SERVICE_ADDRESS, PROXY_PORT)) as client:
                     probe_when_silent(client.socket)
                     for _ in range(10):
                         (self._write if choose.random() < 0.05 else self._read)(client, choose)
                         self.answers += 1
-            except (ConnectionError, Truncated):
-                if not may_lose_connections:
+                        has_had_answer = True
+            except (ConnectionError, Truncated) as error:
+                # A node that stops right after a handoff may close the connection behind its response.
+                is_between_responses = has_had_answer and str(error).endswith("a line: b''")
+                if not (may_lose_connections or is_between_responses):
                     raise
                 self.lost_connections += 1
 
