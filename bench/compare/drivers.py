@@ -156,7 +156,8 @@ def at_twice_the_rate(trial: Trial) -> Figures:
     """Requests fall due whether or not the earlier ones have been answered."""
     sustainable = over_memif(replace(trial, case=replace(trial.case, connections=256)))["rate"]
     with on_memif(trial.setup) as running:
-        figures, _ = offer(trial, Meter(running), trial.case.connections, TARGET, "--rate", int(2 * sustainable),
+        figures, _ = offer(trial, Meter(running), trial.case.connections, TARGET,
+                           "--rate", int(2 * sustainable),
                            *device_options(trial, "client", HOST_ADDRESS, trial.load_cpu))
     return figures | {"kept_percent": 100 * figures["rate"] / sustainable}
 

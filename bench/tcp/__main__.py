@@ -84,8 +84,10 @@ def goodputs(condition: Condition, port: int, flows: int, seconds: int) -> list[
                 stack.enter_context(start(folder))
             clients.append(client)
         pool = stack.enter_context(ThreadPoolExecutor(2 * flows))
-        transfers = [[pool.submit(transfer, client, port, seconds) for _ in range(flows)] for client in clients]
-        return [sum(each.result() for each in some) * 8 / seconds / 1e6 for some in transfers]
+        transfers = [[pool.submit(transfer, client, port, seconds) for _ in range(flows)]
+                     for client in clients]
+        rates = [sum(each.result() for each in some) * 8 / seconds / 1e6 for some in transfers]
+    return rates
 
 
 def main() -> None:
@@ -98,10 +100,12 @@ def main() -> None:
     rows = [["Mbit/s, Portico / Linux", "Sending", "Receiving"]]
     for condition in (each for each in CONDITIONS if arguments.only in each.name):
         pairs = [goodputs(condition, port, arguments.flows, arguments.seconds) for port in (SOURCE, SINK)]
-        rows.append([condition.name, *(f"{ours:.2f} / {linux:.2f} = {ours / linux:.2f}" for ours, linux in pairs)])
+        rows.append([condition.name,
+                     *(f"{ours:.2f} / {linux:.2f} = {ours / linux:.2f}" for ours, linux in pairs)])
         print(*rows[-1], sep="; ", file=sys.stderr)
     print("\n".join(table(rows)))
-    print(f"\nThe sum of {arguments.flows} flows of {arguments.seconds} s, on af_packet and veth. {machine()}.")
+    print(f"\nThe sum of {arguments.flows} flows of {arguments.seconds} s, on af_packet and veth.",
+          f"{machine()}.")
 
 
 if __name__ == "__main__":

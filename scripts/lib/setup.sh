@@ -34,8 +34,7 @@ as_root() {
 # Runs a command as root in new network and mount namespaces, which have only a loopback interface.
 isolated() {
     as_root env PATH="$PATH" PORTICO_BUILD="$build" PYTHONDONTWRITEBYTECODE=1 \
-        UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
-        LSAN_OPTIONS="print_suppressions=0:suppressions=$PWD/tests/support/leaks.supp" \
+        ASAN_OPTIONS="${ASAN_OPTIONS-}" UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
         unshare --net --mount -- sh -c 'ip link set lo up && exec "$@"' sh "$@"
 }
 

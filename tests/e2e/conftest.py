@@ -27,7 +27,7 @@ SMALL = {"store.size": "64MiB", "hints.size": "256KiB", "dataplane.mbufs": 4096}
 def pytest_configure(config):
     config.addinivalue_line("markers", "settings(dict): settings for the `proxy` and `cluster` fixtures")
     config.addinivalue_line("markers", "shared: `proxy` is kept running for the file's other tests")
-    config.addinivalue_line("markers", "unsanitized: it cannot run under the sanitizers, for the reason given")
+    config.addinivalue_line("markers", "unsanitized: why it cannot run under the sanitizers")
     try:
         isolate()
     except LabError as error:

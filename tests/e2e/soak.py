@@ -1,6 +1,6 @@
 """`scripts/test soak`: PORTICO_SOAK_MINUTES of checked traffic, with restarts and reloads.
 
-One accelerator and one node stay up throughout, and must not grow. The others take turns to be killed or stopped.
+One accelerator and one node stay up throughout, and must not grow. The others are killed or stopped in turn.
 """
 
 import itertools
@@ -23,11 +23,13 @@ def take_stock(accelerator, node):
     """With no client connected."""
     def is_at_rest():
         stats = accelerator.stats()
-        return stats["clients"]["connections"] == stats["push"]["queued_objects"] == stats["mbufs"]["held"] == 0
+        return not any([stats["clients"]["connections"], stats["push"]["queued_objects"],
+                        stats["mbufs"]["held"]])
 
-    wait_until(is_at_rest, "every connection and mbuf to be let go")
+    # A closing connection that has been routed elsewhere is kept for a minute.
+    wait_until(is_at_rest, "every connection and mbuf to be let go", timeout=90)
     stats = accelerator.stats()
-    stock = {"mbufs in the driver": stats["mbufs"]["capacity"] - stats["mbufs"]["free"]}
+    stock = {"mbufs in use": stats["mbufs"]["capacity"] - stats["mbufs"]["free"]}
     for name, host in [("accelerator", accelerator), ("node", node)]:
         stock[f"{name} MiB"] = resident_bytes(host.process.pid) >> 20
         stock[f"{name} descriptors"] = len(os.listdir(f"/proc/{host.process.pid}/fd"))
@@ -51,8 +53,8 @@ def test_soak(site, library, cleanup, new_path):
         with ThreadPoolExecutor(1) as pool:
             # New objects turn the stores over. It fails on any error or wrong body.
             bulk = pool.submit(load, steady.endpoint, "--forward", "--host", ORIGIN, "--size", "pareto:20KB",
-                               "--objects", 2000, "--cold", "--misses", 25, "--uncacheable", 20, "--rate", 400,
-                               "--warm-up", "0s", "--duration", "15s", "--timeout", "30s",
+                               "--objects", 2000, "--cold", "--misses", 25, "--uncacheable", 20,
+                               "--rate", 400, "--warm-up", "0s", "--duration", "15s", "--timeout", "30s",
                                *["--close"] * (number % 4 == 0))
             with checked.running(may_lose_connections=victim is other) as carry_on:
                 carry_on()
@@ -79,7 +81,8 @@ def test_soak(site, library, cleanup, new_path):
         if time.monotonic() > end:
             break
 
-    print(f"{len(rounds)} restarts; {checked.answers + bulk_requests} responses checked;", steady.stats()["requests"])
+    print(f"{len(rounds)} restarts; {checked.answers + bulk_requests} responses checked;",
+          steady.stats()["requests"])
     third = len(rounds) // 3
     for name in rounds[0]:
         early, middle, late = (max(each[name] for each in part)

@@ -28,7 +28,8 @@ def stack_behind(cleanup, spawn, write_config, new_path):
     return start
 
 
-@pytest.mark.parametrize("condition", CONDITIONS[1:4] + CONDITIONS[5:6] + CONDITIONS[8:], ids=lambda each: each.name)
+@pytest.mark.parametrize("condition", CONDITIONS[1:4] + CONDITIONS[5:6] + CONDITIONS[8:],
+                         ids=lambda each: each.name)
 def test_streams_arrive_intact(stack_behind, condition):
     stack = stack_behind(condition)
     with ThreadPoolExecutor(4) as pool:

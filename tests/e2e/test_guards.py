@@ -17,7 +17,8 @@ FRESH = {"Cache-Control": "max-age=60"}
 DENIED = "198.19.0.7"
 # As inet_aton(3) reads them, and inside IPv6.
 SPELLINGS = [DENIED, f"{DENIED}.", "198.19.7", "198.1245191", "3323133959", "0xc6130007", "0306.023.0.07",
-             "198.019.000.007", "0xC6.0x13.0.7", f"[::ffff:{DENIED}]", "[::FFFF:c613:7]", "[0:0:0:0:0:ffff:c613:0007]",
+             "198.019.000.007", "0xC6.0x13.0.7", f"[::ffff:{DENIED}]", "[::FFFF:c613:7]",
+             "[0:0:0:0:0:ffff:c613:0007]",
              f"[::{DENIED}]", f"[64:ff9b::{DENIED}]", "[2002:c613:7::1]", "%3198.19.0.7", f"a@{DENIED}"]
 
 
@@ -49,7 +50,8 @@ def test_no_framing_of_a_request_hides_another(proxy, origin):
             ("Transfer-Encoding: chunked", b"10000000000000000\r\n\r\n" + hidden)]):
         for method in ("GET", "POST"):
             with Client(proxy.address) as client:
-                client.send(f"{method} {origin.url('/a')} HTTP/1.1\r\nHost: a\r\n{fields}\r\n\r\n".encode() + body)
+                head = f"{method} {origin.url('/a')} HTTP/1.1\r\nHost: a\r\n{fields}\r\n\r\n"
+                client.send(head.encode() + body)
                 client.read_response()
             assert fetch(proxy, origin.url(f"/{method}{number}")).body.endswith(f"/{method}{number}".encode())
     assert "/hidden" not in [request.target for request in origin.requests]
@@ -62,7 +64,8 @@ def test_no_framing_of_a_response_answers_the_next_request(proxy, origin):
     for number, (method, head, body) in enumerate([
             ("GET", "200 OK\r\nContent-Length: 0", forged),
             ("GET", f"200 OK\r\nContent-Length: 0\r\nContent-Length: {size}", forged),
-            ("GET", f"200 OK\r\nContent-Length: {size + 5}\r\nTransfer-Encoding: chunked", b"0\r\n\r\n" + forged),
+            ("GET", f"200 OK\r\nContent-Length: {size + 5}\r\nTransfer-Encoding: chunked",
+             b"0\r\n\r\n" + forged),
             ("GET", f"204 No Content\r\nContent-Length: {size}", forged),
             ("GET", f"304 Not Modified\r\nContent-Length: {size}", forged),
             ("HEAD", f"200 OK\r\nContent-Length: {size}", forged)]):
@@ -83,7 +86,8 @@ def test_no_request_fills_anothers_key(proxy, origin, start_origin):
             ("/a", {"Host": f"{host}/x"}, None),
             ("/a", [("Host", host), ("Host", "other.test")], None),
             (f"http://{host}@{HOST_ADDRESS}:{other.port}/a", {}, None),
-            *((origin.url(path), {}, None) for path in ("/x/../a", "//a", "/%61", "/A", "/a?", "/a#b", "/a;b", "/a%00")),
+            *((origin.url(path), {}, None)
+              for path in ("/x/../a", "//a", "/%61", "/A", "/a?", "/a#b", "/a;b", "/a%00")),
             (origin.url("/a"), {}, b"a body")]:
         fetch(proxy, target, fields, body=body)
     first = fetch(proxy, origin.url("/a"))
@@ -99,9 +103,11 @@ def test_a_denied_destination_stays_denied(start_proxy, origin, start_origin, sp
     NameServer(spawn).serve(f"host-record=a.test,{DENIED}", "cname=b.test,a.test",
                             f"host-record=c.test,::ffff:{DENIED}")
     parent = {"upstream.parent": origin.origin} if has_parent else {}
-    proxy = start_proxy({"access.connect_ports": forbidden.port, **parent}, toml="[[rule]]\nfollow_redirects = true")
+    proxy = start_proxy({"access.connect_ports": forbidden.port, **parent},
+                        toml="[[rule]]\nfollow_redirects = true")
     # A parent resolves names itself, and no library reads "019" as a number.
-    hosts = [each for each in SPELLINGS if "019" not in each] if has_parent else [*SPELLINGS, "a.test", "b.test", "c.test"]
+    names = ["a.test", "b.test", "c.test"]
+    hosts = [each for each in SPELLINGS if "019" not in each] if has_parent else SPELLINGS + names
     for number, host in enumerate(hosts):
         authority = f"{host}:{forbidden.port}"
         origin.reply(headers={"Location": f"http://{authority}/"}, status=302)
@@ -109,7 +115,8 @@ def test_a_denied_destination_stays_denied(start_proxy, origin, start_origin, sp
         assert fetch(proxy, authority, method="CONNECT").status in (400, 403, 502), host
         assert fetch(proxy, origin.url(f"/{number}")).status in (302, 403, 502), host
     assert not forbidden.connections
-    assert [request.target.rpartition("/")[2] for request in origin.requests] == [str(n) for n in range(len(hosts))]
+    asked = [request.target.rpartition("/")[2] for request in origin.requests]
+    assert asked == [str(number) for number in range(len(hosts))]
 
 
 def greet(node):
@@ -131,7 +138,8 @@ def test_without_the_secret_a_node_does_nothing(site, library):
     accelerator = site.add_accelerator()
     path, = library.stock(accelerator, objects(1))
     secret = (site.folder / "secret").read_bytes()
-    fields = {"Portico-Key": library.url(path), "Portico-Meta-Length": 0, "Portico-Label": 0, "Portico-Purge": "prefix",
+    fields = {"Portico-Key": library.url(path), "Portico-Meta-Length": 0, "Portico-Label": 0,
+              "Portico-Purge": "prefix",
               "Portico-Period": 100, "Portico-Client": f"{HOST_ADDRESS}:1"}
     member, overheard = greet(node)
     with member:
@@ -141,7 +149,8 @@ def test_without_the_secret_a_node_does_nothing(site, library):
     def strangers():
         yield Client(node.address)
         yield greet(node)[0]
-        for key, role, is_replay in [(b"", "accelerator", False), (secret, "node", False), (secret, "accelerator", True)]:
+        for key, role, is_replay in [(b"", "accelerator", False), (secret, "node", False),
+                                     (secret, "accelerator", True)]:
             connection, transcript = greet(node)
             assert log_in(connection, key, role, overheard if is_replay else transcript) == 403
             yield connection

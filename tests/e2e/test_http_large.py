@@ -467,6 +467,7 @@ def peak_memory(proxy):
     return int(re.search(r"VmHWM:\s*(\d+) kB", Path(f"/proc/{pid}/status").read_text())[1]) * KIB
 
 
+@pytest.mark.unsanitized("AddressSanitizer keeps freed memory")
 def test_memory_does_not_grow_with_the_size_of_an_object(start_proxy, connect, origin):
     # The hint table's pages become resident as keys are added, so it is kept small.
     proxy = start_proxy({"store.size": "256MiB", "ram_cache.size": 0, "cluster.push_queue_size": "8MiB",

@@ -16,7 +16,7 @@ from lab.portico import HOST_ADDRESS, PROXY_ADDRESS, PROXY_PORT
 from lab.process import resident_bytes, wait_until
 from support.client import Client, fetch
 from support.library import content, objects
-from support.wire import Truncated, encode
+from support.wire import Truncated, encode, response
 
 MIB = 2**20
 GREEDY = "198.18.0.9"
@@ -80,7 +80,7 @@ def test_heads_that_never_end_give_way(proxy, library, hoard, source):
 @few_connections
 def test_the_greediest_client_pays_for_a_stalled_origin(proxy, library, start_origin, hoard, connect):
     release = threading.Event()
-    stalled = start_origin(lambda _, connection: connection.stall(release) or encode("HTTP/1.1 200 OK", body=b"late"))
+    stalled = start_origin(lambda _, connection: connection.stall(release) or response(b"late"))
     patient = connect(proxy)
     patient.send_request("GET", stalled.url("/oldest"))
     held = hoard(120, lambda number: get_for(stalled.url(f"/{number % 100}")))
@@ -96,7 +96,7 @@ def test_those_who_wait_for_a_request_that_is_reset_ask_for_themselves(proxy, or
     def answer(_, connection):
         if len(origin.requests) == 1:
             connection.stall()
-        return encode("HTTP/1.1 200 OK", body=b"second")
+        return response(b"second")
 
     origin.handler = answer
     hoard(1, lambda _: get_for(origin.url()))
@@ -153,7 +153,8 @@ def syn_from(source, port):
     segment = struct.pack("!HHIIHHHH", port, PROXY_PORT, port, 0, 0x5002, 1000, 0, 0)
     total = sum(struct.unpack("!16H", addresses + struct.pack("!HH", 6, 20) + segment))
     checksum = struct.pack("!H", -total % 0xffff)
-    return struct.pack("!BBHIBBH", 0x45, 0, 40, 0, 64, 6, 0) + addresses + segment[:16] + checksum + segment[18:]
+    ip_header = struct.pack("!BBHIBBH", 0x45, 0, 40, 0, 64, 6, 0) + addresses
+    return ip_header + segment[:16] + checksum + segment[18:]
 
 
 @pytest.mark.parametrize("network", ["10.1.{}.{}", "198.18.0.1{1:02}"], ids=["routed", "on the link"])

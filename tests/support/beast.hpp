@@ -3,7 +3,6 @@
 
 #include <gmock/gmock.h>
 
-#include <algorithm>
 #include <boost/beast/http/basic_parser.hpp>
 
 #include "portico/http/body.hpp"
@@ -101,18 +100,18 @@ std::optional<Reading> our_reading(std::string_view text) {
 inline bool is_known_strictness(beast::error_code error, std::string_view text, bool is_request) {
     using Error = beast::http::error;
     std::string whole(text);
-    std::ranges::replace(whole, '\0', '?');
+    for (char& c : whole) c = c == '\0' ? '?' : to_lower(c);
     const auto matches = [&](const char* pattern) {
         return ::testing::Value(whole, ::testing::ContainsRegex(pattern));
     };
-    if (error == Error::bad_value && matches("[Cc][Tt][Ii][Oo][Nn]:")) return true;
+    if (error == Error::bad_value && matches("connection:")) return true;
     if (error == Error::bad_method) return text.starts_with("\r\n");
-    if (error == Error::bad_version) return matches("HTTP/1\\.[2-9]");
-    if (error == Error::bad_status) return matches("^HTTP/1\\.. ...\r?\n");
+    if (error == Error::bad_version) return matches("http/1\\.[2-9]");
+    if (error == Error::bad_status) return matches("^http/1\\.. ...\r?\n");
     if (error == Error::bad_chunk_extension) return matches("\r\n\r\n.*[ \t]\r\n");
-    // In a trailer, which is dropped.
+    // In a trailer, or in a response that has no content. Both are dropped.
     if (error == Error::bad_content_length || error == Error::bad_transfer_encoding) {
-        return matches("\r\n\r\n.*(Content-Length|Transfer-Encoding):");
+        return matches("\r\n\r\n.*(content-length|transfer-encoding):|^http/1... (1..|204|304)");
     }
     const std::string head(whole.substr(0, text.find("\r\n\r\n")));
     return !is_request && ::testing::Value(head, ::testing::ContainsRegex("[^\r]\n|[ \t]:"));

@@ -3,6 +3,7 @@
 
 #include <cstdlib>
 #include <filesystem>
+#include <future>
 #include <string>
 
 namespace {
@@ -34,5 +35,9 @@ int main(int argc, char** argv) {
             return EXIT_FAILURE;
         }
     }
+    // LeakSanitizer can wait for ever for io_uring's disk threads, which end with the thread that caused
+    // them.
+    if (folder != nullptr && std::string(folder) == "storage")
+        return std::async(std::launch::async, RUN_ALL_TESTS).get();
     return RUN_ALL_TESTS();
 }

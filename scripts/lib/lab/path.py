@@ -27,7 +27,8 @@ class Condition:
 
 LOSSY = Weather(loss_percent=1)
 CONDITIONS = [
-    *(Condition(f"{loss}% loss, {delay} ms", Weather(loss, delay)) for delay in (10, 50) for loss in (0, 1, 3, 10)),
+    *(Condition(f"{loss}% loss, {delay} ms", Weather(loss, delay))
+      for delay in (10, 50) for loss in (0, 1, 3, 10)),
     Condition("1% loss, MTU 576", LOSSY, mtu=576),
     Condition("1% loss, a buffer of 4 KiB", LOSSY, sysctl=("tcp_rmem", "4096 4096 4096")),
     Condition("1% loss, no SACK", LOSSY, sysctl=("tcp_sack", "0")),
