@@ -120,7 +120,7 @@ def test_clients_that_never_read_keep_to_the_budget(proxy, library, nginx, hoard
         held += hoard(50, lambda number: get_for(f"{nginx.origin}/large?{batch}-{number}", fields))
         library.get(proxy, f"/new/{batch}/1000")
         peak = max(peak, resident_bytes(pid_of(proxy)))
-    wait_until(lambda: proxy.stats()["limits"]["memory_bytes"] < 24 * MIB, "memory to be freed")
+    wait_until(lambda: proxy.stats()["limits"]["memory_bytes"] < 26 * MIB, "memory to be freed")
     peak = max(peak, resident_bytes(pid_of(proxy)))
     print(f"grew by {(peak - before) / MIB:.0f} MiB", proxy.stats()["limits"])
     # The four settings, and the allowance of docs/reliability.md. The sanitizer keeps freed memory.

@@ -38,7 +38,6 @@ def bench(tmp_path):
 
 
 @needs_two_cpus
-@pytest.mark.unsanitized("the script builds what it needs")
 def test_bench_prints_ratios_and_the_targets_that_it_can_judge(bench, tmp_path):
     result = bench("--case", "uncacheable-1k", "--case", "memif-hit-1k", "--case", "parse",
                    *(f"--server={name}" for name in ("portico", "haproxy", "bare-frames", "beast")))
@@ -52,7 +51,6 @@ def test_bench_prints_ratios_and_the_targets_that_it_can_judge(bench, tmp_path):
 
 
 @needs_two_cpus
-@pytest.mark.unsanitized("the script builds what it needs")
 def test_bench_fails_if_hits_were_not_hits(bench):
     result = bench("--case", "hit-1k", "--server", "portico", "--set", 'rule=[{action = "bypass"}]')
     assert (result.returncode, result.stdout) == (1, "")

@@ -7,7 +7,7 @@ import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
-from lab.portico import PROXY_PORT
+from lab.portico import HOST_ADDRESS, PROXY_PORT
 from lab.process import wait_until
 from lab.site import SERVICE_ADDRESS
 
@@ -61,7 +61,8 @@ class Load:
         while not stopping.is_set():
             has_had_answer = False
             try:
-                with Client((SERVICE_ADDRESS, PROXY_PORT)) as client:
+                # Unless a socket is bound first, Linux 6.16 picks its next hop at random, as no router would.
+                with Client((SERVICE_ADDRESS, PROXY_PORT), source=HOST_ADDRESS) as client:
                     probe_when_silent(client.socket)
                     for _ in range(10):
                         (self._write if choose.random() < 0.05 else self._read)(client, choose)
