@@ -61,7 +61,7 @@ class Load:
         while not stopping.is_set():
             has_had_answer = False
             try:
-                # Unless a socket is bound first, Linux 6.16 picks its next hop at random, as no router would.
+                # Unless a socket is bound first, Linux 6.18 picks its next hop at random, as no router would.
                 with Client((SERVICE_ADDRESS, PROXY_PORT), source=HOST_ADDRESS) as client:
                     probe_when_silent(client.socket)
                     for _ in range(10):
