@@ -111,7 +111,7 @@ inline bool is_known_strictness(beast::error_code error, std::string_view text, 
     if (error == Error::bad_chunk_extension) return matches("\r\n\r\n.*[ \t]\r\n");
     // In a trailer, or in a response that has no content. Both are dropped.
     if (error == Error::bad_content_length || error == Error::bad_transfer_encoding) {
-        return matches("\r\n\r\n.*(content-length|transfer-encoding):|^http/1... (1..|204|304)");
+        return matches("\r\n\r\n.*(content-length|transfer-encoding):|^http/1\\.. (1..|204|304)");
     }
     const std::string head(whole.substr(0, text.find("\r\n\r\n")));
     return !is_request && ::testing::Value(head, ::testing::ContainsRegex("[^\r]\n|[ \t]:"));
