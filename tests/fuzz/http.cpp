@@ -68,17 +68,13 @@ void read_message(std::string_view text) {
 
 std::vector<std::string> http_examples() {
     return {
-        "GET http://a:81/b/../%7e?c HTTP/1.1\r\nHost: a\r\nRange: bytes=0-1,-5\r\nCache-Control: "
-        "max-stale=5\r\n\r\n",
-        "POST / HTTP/1.0\r\nContent-Length: 5\r\nConnection: keep-alive\r\nReferer: "
-        "//[::1]/x\r\n\r\nhellonext",
+        "GET http://a:81/b/../%7e?c HTTP/1.1\r\nRange: bytes=0-1,-5\r\nCache-Control: max-stale=5\r\n\r\n",
+        "POST / HTTP/1.0\r\nContent-Length: 5\r\nConnection: keep-alive\r\nA: //[::1]/x\r\n\r\nhellonext",
         "PUT / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n5;a=\"b\"\r\nhello\r\n0\r\nT: v\r\n\r\nnext",
-        "HTTP/1.1 206 OK\r\nContent-Range: bytes 0-1/9\r\nContent-Length: 2\r\nAge: 4\r\nETag: "
-        "W/\"a\"\r\n\r\nabnext",
-        "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\nCDN-Cache-Control: "
-        "max-age=5\r\n\r\n1\r\na\r\n0\r\n\r\n",
-        "HTTP/1.0 200 OK\r\nDate: Sun, 06 Nov 1994 08:49:37 GMT\r\nExpires: Sunday, 06-Nov-94 08:49:37 "
-        "GMT\r\n\r\nall"};
+        "HTTP/1.1 206 OK\r\nContent-Range: bytes 0-1/9\r\nContent-Length: 2\r\nAge: 4\r\n\r\nabnext",
+        "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\nCDN-Cache-Control: max-age=5\r\n\r\n0\r\n\r\n",
+        "HTTP/1.0 200 OK\r\nDate: Sun, 06 Nov 1994 08:49:37 GMT\r\nETag: W/\"a\"\r\n\r\nall",
+        "HTTP/1.1 304 OK\r\nExpires: Sunday, 06-Nov-94 08:49:37 GMT\r\n\r\n"};
 }
 
 }  // namespace

@@ -39,17 +39,13 @@ void read_log(std::string_view input) {
 
 std::vector<std::string> log_examples() {
     const std::string common = R"([14/Nov/2023:22:13:20 +0100] "GET /a\"b HTTP/1.1" 206 10 "-" "agent")";
-    return {
-        "1700000000.123  3 10.0.0.1 TCP_MISS_ABORTED/200 1000 GET http://a/b? - DIRECT/a text/html\r\n",
-        "\xef\xbb\xbf"
-        "10.0.0.1 - - " +
-            common + '\n',
-        "[game] 10.0.0.1 / - - - " + common + R"( "MISS" "a" "bytes=0-9")",
-        R"({"time":"2023-11-14T22:13:20.000Z","method":"GET","url":"http://a/\u00e9","status":200,"bytes":1,)"
-        R"("outcome":"hit_ram","complete":true})",
-        std::string("\x1f\x8b\x08\0\0\0\0\0\0\3\1\2\0\xfd\xff"
-                    "a\n\x07\xa1\xea\xdd\2\0\0\0",
-                    25)};
+    const std::string byte_order_mark = "\xef\xbb\xbf";
+    const std::string json = R"({"time":"2023-11-14T22:13:20.000Z","method":"GET","url":"http://a/\u00e9",)";
+    const std::string gzip("\x1f\x8b\x08\0\0\0\0\0\0\3\1\2\0\xfd\xff\x61\n\x07\xa1\xea\xdd\2\0\0\0", 25);
+    return {"1700000000.123  3 10.0.0.1 TCP_MISS_ABORTED/200 1000 GET http://a/b? - DIRECT/a text/html\r\n",
+            byte_order_mark + "10.0.0.1 - - " + common + '\n',
+            "[game] 10.0.0.1 / - - - " + common + R"( "MISS" "a" "bytes=0-9")",
+            json + R"("status":200,"bytes":1,"outcome":"hit_ram","complete":true})", gzip};
 }
 
 }  // namespace
