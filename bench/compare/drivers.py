@@ -155,6 +155,8 @@ def over_memif(trial: Trial) -> Figures:
 def at_twice_the_rate(trial: Trial) -> Figures:
     """Requests fall due whether or not the earlier ones have been answered."""
     sustainable = over_memif(replace(trial, case=replace(trial.case, connections=256)))["rate"]
+    trial = replace(trial, setup=replace(trial.setup, folder=trial.setup.folder / "again"))
+    trial.setup.folder.mkdir()
     with on_memif(trial.setup) as running:
         figures, _ = offer(trial, Meter(running), trial.case.connections, TARGET,
                            "--rate", int(2 * sustainable),
