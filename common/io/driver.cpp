@@ -3,8 +3,14 @@
 #include <algorithm>
 #include <ctime>
 
+#include "portico/base/pool.hpp"
+
 namespace portico::io {
 namespace {
+
+constexpr Duration pool_review_period = 5s;
+// So that a review does not hold up the traffic.
+constexpr std::size_t items_freed_per_turn = 256;
 
 Instant read_clock() {
     return std::chrono::steady_clock::now();
@@ -31,6 +37,8 @@ void Driver::turn(Instant latest) {
     for (EventSource* source : sources_) worked |= source->poll();
     worked |= loop_.run_ready();
     for (EventSource* source : sources_) source->flush();
+    if (loop_.now() >= next_pool_review_ && pool::review(items_freed_per_turn))
+        next_pool_review_ = loop_.now() + pool_review_period;
 
     last_turn_worked_ = worked;
     if (worked) {

@@ -3,9 +3,11 @@
 // visible.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <cstddef>
+#include <cstdint>
 #include <deque>
 #include <string>
 #include <utility>
@@ -48,7 +50,9 @@ struct IdleItem {
 
 struct FreeList {
     IdleItem* first = nullptr;
-    std::size_t bytes = 0;
+    std::uint32_t bytes = 0;
+    // The least that `bytes` has been since the last review.
+    std::uint32_t unused = 0;
 };
 
 inline constinit thread_local std::array<FreeList, class_of(largest_pooled_size).index + 1> free_lists{};
@@ -68,7 +72,8 @@ inline void* allocate(std::size_t size) {
     const detail::SizeClass size_class = detail::class_of(size);
     detail::FreeList& list = detail::free_lists[size_class.index];
     if (list.first == nullptr) return detail::from_malloc(size_class.size);
-    list.bytes -= size_class.size;
+    list.bytes -= static_cast<std::uint32_t>(size_class.size);
+    list.unused = std::min(list.unused, list.bytes);
     return std::exchange(list.first, list.first->next);
 }
 
@@ -78,11 +83,15 @@ inline void free(void* memory, std::size_t size) noexcept {
     detail::FreeList& list = detail::free_lists[size_class.index];
     if (list.bytes >= idle_bytes_per_class) return detail::to_malloc(memory);
     list.first = new (memory) detail::IdleItem{list.first};
-    list.bytes += size_class.size;
+    list.bytes += static_cast<std::uint32_t>(size_class.size);
 }
 
 // Returns this thread's idle memory to malloc.
 void trim() noexcept;
+// Returns what has lain idle since the last review, or each class would stay at its own peak for ever. It
+// stops after `most_items`, and then gives false.
+bool review(std::size_t most_items) noexcept;
+std::size_t idle_bytes() noexcept;
 
 }  // namespace pool
 

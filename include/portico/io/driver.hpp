@@ -54,6 +54,7 @@ class Driver : Pinned {
     std::vector<EventSource*> sources_;
     std::vector<pollfd> descriptors_;
     Instant last_work_;
+    Instant next_pool_review_;
     Duration busy_time_{};
     bool last_turn_worked_ = false;
     bool stopped_ = false;
