@@ -7,5 +7,5 @@ proxy_dep = declare_dependency(
     'key.cpp', 'lookup.cpp', 'object_reader.cpp', 'pass.cpp', 'purge.cpp', 'push_queue.cpp', 'query.cpp',
     'ram_cache.cpp', 'record.cpp', 'record_cache.cpp', 'relay.cpp', 'request_head.cpp', 'retrieval.cpp',
     'setup.cpp', 'slice_finder.cpp', 'stored_response.cpp', 'verdict.cpp', 'warden.cpp', 'warmer.cpp',
-    dependencies: [proxy_uses, xxhash], override_options: hot),
+    dependencies: [proxy_uses, xxhash], kwargs: hot),
   dependencies: proxy_uses)
