@@ -5,7 +5,8 @@ namespace {
 
 std::vector<Explanation::Effect> effects_of(const rules::Decision& decision) {
     const std::initializer_list<std::pair<const char*, const config::Rule*>> all{
-        {"action", decision.action},
+        {"action", decision.access},
+        {"bypass", decision.bypass},
         {"ttl", decision.ttl},
         {"heuristic", decision.heuristic},
         {"ignore", decision.ignore},
@@ -22,8 +23,8 @@ std::vector<Explanation::Effect> effects_of(const rules::Decision& decision) {
 }
 
 Explanation::Way way_of(const rules::Decision& decision) {
-    if (has_action(decision, config::RuleAction::deny)) return Explanation::Way::denied;
-    if (has_action(decision, config::RuleAction::bypass)) return Explanation::Way::bypassed_by_rule;
+    if (decision.denies()) return Explanation::Way::denied;
+    if (decision.bypass != nullptr) return Explanation::Way::bypassed_by_rule;
     return decision.known_uncacheable ? Explanation::Way::known_uncacheable : Explanation::Way::cache;
 }
 

@@ -48,10 +48,6 @@ PoolString authority_of(const config::Server& server) {
     return text;
 }
 
-bool has_action(const rules::Decision& decision, config::RuleAction action) {
-    return decision.action != nullptr && decision.action->action == action;
-}
-
 Tuning::Tuning(std::shared_ptr<const Setup> shared)
     : id(new_tuning_id()), setup(std::move(shared)), settings(setup->settings), matcher_(setup->rules) {
     if (settings.proxy.origin) default_authority = authority_of(*settings.proxy.origin);
@@ -108,7 +104,7 @@ Failure Query::interpret(const hints::Hasher& hasher) {
     if (expects_the_unknown(request)) return cause::expectation;
 
     decision = tuning->decide(url);
-    if (has_action(decision, config::RuleAction::deny)) return cause::rule_denied;
+    if (decision.denies()) return cause::rule_denied;
     if (request.method == http::Method::connect) {
         // A rule's origin speaks plain HTTP, and a tunnel to it would escape the rules for its paths.
         decision.origin = nullptr;
@@ -136,8 +132,7 @@ bool Query::wants_upgrade() const noexcept {
 }
 
 bool Query::bypassed_by_rule() const noexcept {
-    return has_unverified_host() || decision.known_uncacheable ||
-           has_action(decision, config::RuleAction::bypass);
+    return has_unverified_host() || decision.known_uncacheable || decision.bypass != nullptr;
 }
 
 bool Query::follows_redirects() const noexcept {

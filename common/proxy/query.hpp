@@ -36,7 +36,6 @@ struct Tuning : Counted<Tuning> {
 };
 
 PoolString authority_of(const config::Server& server);
-bool has_action(const rules::Decision& decision, config::RuleAction action);
 
 struct Query : Counted<Query>, Pinned {
     Query(Ref<Tuning> current, const io::Endpoint& from, Entrance way)

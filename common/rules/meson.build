@@ -1,5 +1,5 @@
 rules_dep = declare_dependency(
   link_with: library('portico-rules',
     'cache_key.cpp', 'matcher.cpp', 'normalise.cpp', 'program.cpp', 'regex.cpp',
-    dependencies: [http_dep, hyperscan]),
-  dependencies: http_dep)
+    dependencies: [config_dep, http_dep, hyperscan]),
+  dependencies: [config_dep, http_dep])

@@ -139,7 +139,8 @@ void add_effects(Decision& decision, const config::Rule& rule) noexcept {
     const auto offer = [&rule](const config::Rule*& winner, bool is_set) {
         if (is_set && (winner == nullptr || &rule < winner)) winner = &rule;
     };
-    offer(decision.action, rule.action.has_value());
+    offer(rule.action == config::RuleAction::bypass ? decision.bypass : decision.access,
+          rule.action.has_value());
     offer(decision.ttl, rule.ttl.has_value());
     offer(decision.heuristic, rule.heuristic_percent || rule.heuristic_limit || rule.heuristic_default);
     offer(decision.ignore, rule.ignore.has_value());

@@ -46,7 +46,7 @@ def test_it_names_the_rules(proxy):
         facts = proxy.ask("explain", url)
         return facts["verdict"], facts["key"], [(rule["effect"], rule["name"]) for rule in facts["rules"]]
     assert explain("http://ADS.example:80/") == ("denied", "http://ads.example/", [("action", "no ads")])
-    assert explain("http://a/live") == ("bypass", "http://a/live", [("action", "")])
+    assert explain("http://a/live") == ("bypass", "http://a/live", [("bypass", "")])
     assert explain("http://a/cgi-bin/x") == ("bypass", "http://a/cgi-bin/x", [])
     assert explain("http://a/shared?token=1&b") == ("miss", "http://a/shared?b",
                                                     [("ttl", "one key"), ("key_query", "one key")])

@@ -17,7 +17,9 @@ IGNORABLE = {
     "vary": FRESH | {"Vary": "X-Client"},
 }
 RULES = [
+    'hosts = "order.test", path_prefixes = "/private/live", action = "bypass"',
     'hosts = "order.test", path_prefixes = "/private/open", action = "allow"',
+    'hosts = "order.test", path_prefixes = "/private/open/live", action = "bypass"',
     'hosts = "order.test", path_prefixes = "/private", action = "deny"',
     'hosts = "order.test", path_prefixes = "/private/open/late", action = "deny"',
     'hosts = "order.test", path_prefixes = "/short", ttl = 0',
@@ -90,6 +92,11 @@ def test_each_effect_comes_from_the_first_rule_that_sets_it(client, origin):
     assert not is_kept(client, "http://order.test/short")
     client.get("http://order.test/private/open/kept?a")
     assert client.get("http://order.test/private/open/kept?b").is_hit
+
+
+def test_bypass_and_access_do_not_overrule_each_other(client, origin):
+    assert client.get("http://order.test/private/live").status == 403
+    assert client.get("http://order.test/private/open/live").cache_status["fwd"] == "bypass"
 
 
 def test_bypass(client, origin):

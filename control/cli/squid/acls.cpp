@@ -109,8 +109,7 @@ Acls::Acls() {
 
 void Acls::define(Directive& directive) {
     if (directive.words.size() < 3) return directive.remark("it has no type");
-    std::string name = directive.words[1];
-    std::ranges::transform(name, name.begin(), to_lower);
+    const std::string name = in_lower_case(directive.words[1]);
     const Acl::Kind kind = kind_called(directive.words[2]);
     const auto [entry, is_new] = by_name_.try_emplace(name);
     Acl& acl = entry->second;
@@ -131,8 +130,7 @@ std::vector<Condition> Acls::conditions_of(const Directive& directive) const {
     std::vector<Condition> conditions;
     for (std::size_t i = 2; i < directive.words.size(); ++i) {
         const bool negated = directive.words[i].starts_with('!');
-        std::string name = directive.words[i].substr(negated ? 1 : 0);
-        std::ranges::transform(name, name.begin(), to_lower);
+        const std::string name = in_lower_case(directive.words[i].substr(negated ? 1 : 0));
         const auto found = by_name_.find(name);
         conditions.push_back({found == by_name_.end() ? &undefined_ : &found->second, negated});
     }

@@ -6,7 +6,9 @@ namespace portico::rules {
 
 // For each effect, the first matching rule that sets it, or null. The rules belong to the RuleSet.
 struct Decision {
-    const config::Rule* action = nullptr;
+    // Allows or denies. A bypass is an effect of its own, so that it cannot let a request in.
+    const config::Rule* access = nullptr;
+    const config::Rule* bypass = nullptr;
     const config::Rule* ttl = nullptr;
     const config::Rule* heuristic = nullptr;
     const config::Rule* ignore = nullptr;
@@ -19,6 +21,7 @@ struct Decision {
     // A built-in pattern matched, and no rule with a ttl did.
     bool known_uncacheable = false;
 
+    bool denies() const noexcept { return access != nullptr && access->action == config::RuleAction::deny; }
     friend bool operator==(const Decision&, const Decision&) = default;
 };
 

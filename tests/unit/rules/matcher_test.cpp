@@ -33,8 +33,8 @@ void expect_matches(Rule rule, const std::vector<std::string>& matched,
                     const std::vector<std::string>& others) {
     rule.action = RuleAction::deny;
     Matcher matcher = matcher_for({rule});
-    for (const std::string& url : matched) EXPECT_NE(decide(matcher, url).action, nullptr) << url;
-    for (const std::string& url : others) EXPECT_EQ(decide(matcher, url).action, nullptr) << url;
+    for (const std::string& url : matched) EXPECT_NE(decide(matcher, url).access, nullptr) << url;
+    for (const std::string& url : others) EXPECT_EQ(decide(matcher, url).access, nullptr) << url;
 }
 
 TEST(Rules, NoneDecideNothing) {
@@ -98,13 +98,13 @@ TEST(Rules, TheFirstToSetAnEffectWins) {
     const Decision decision = matcher.match("http://a/end");
     std::string winners;
     for (const Rule* rule :
-         {decision.action, decision.ttl, decision.ignore, decision.ignore_client_directives,
+         {decision.access, decision.ttl, decision.ignore, decision.ignore_client_directives,
           decision.follow_redirects, decision.origin, decision.key_host, decision.key_query}) {
         winners += name_of(rule);
     }
     EXPECT_EQ(winners, "12341432");
-    EXPECT_EQ(name_of(matcher.match("http://a/").action), "3");
-    EXPECT_EQ(name_of(matcher.match("http://b/").action), "none");
+    EXPECT_EQ(name_of(matcher.match("http://a/").access), "3");
+    EXPECT_EQ(name_of(matcher.match("http://b/").access), "none");
 }
 
 TEST(Rules, BuiltInPatternsAreConservativeAndYieldToATtl) {
