@@ -52,7 +52,6 @@ threads = dependency('threads')
 toml = dependency('tomlplusplus', include_type: 'system')
 uring = dependency('liburing')
 xxhash = dependency('libxxhash')
-zlib = dependency('zlib')
 
 subdir('common')
 subdir('storage')

@@ -237,7 +237,7 @@ void LogStore::report(metrics::Report& report) const {
     const Log::Counters& device = log_.counters();
     report.gauge("store.objects", "Keys in the store",
                  index.objects() + gathered_.count_if([&](Fingerprint key) { return !index.find(key); }));
-    report.gauge("store.bytes", "Space that their records take, overstated by at most an eighth",
+    report.gauge("store.bytes", "Space that stored records take, overstated by at most an eighth",
                  std::min(index.stored_bytes(), log_.head() - log_.tail()));
     report.gauge("store.capacity_bytes", "Space for records", capacity());
     report.gauge("store.index_bytes", "Memory that the index takes", index.memory_bytes());

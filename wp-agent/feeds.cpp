@@ -227,7 +227,7 @@ void Feeds::report(metrics::Report& report) const {
     report.counter("hints.sent_updates", "Keys whose coming or going accelerators were told of",
                    hint_updates_);
     report.counter("hints.sent_copies", "Full copies sent to accelerators", hint_copies_);
-    report.counter("hints.sent_bytes", "The size of both", hint_bytes_);
+    report.counter("hints.sent_bytes", "Bytes of hint updates and copies sent", hint_bytes_);
 }
 
 }  // namespace portico::wp

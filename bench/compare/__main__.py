@@ -1,6 +1,5 @@
 import argparse
 import os
-import sys
 import tempfile
 from dataclasses import replace
 from pathlib import Path
@@ -8,6 +7,7 @@ from pathlib import Path
 from lab.network import isolate
 from lab.portico import BUILD
 from lab.process import LabError
+from lab.report import run_benchmark
 
 from .cases import CASES, Case
 from .measure import Method, measure
@@ -81,9 +81,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except LabError as error:
-        sys.exit(f"scripts/bench: {error}")
-    except KeyboardInterrupt:
-        sys.exit(130)
+    run_benchmark(main)

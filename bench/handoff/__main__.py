@@ -11,7 +11,7 @@ from lab.network import Namespace, isolate
 from lab.nginx import Nginx
 from lab.portico import Cluster
 from lab.process import LabError, cpu_seconds
-from lab.report import machine, table
+from lab.report import machine, run_benchmark, table
 from lab.wrk import get, wrk
 
 SIZES_IN_KIB = [16, 32, 64, 128, 256, 1024, 8192]
@@ -83,7 +83,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except LabError as error:
-        sys.exit(f"scripts/bench: {error}")
+    run_benchmark(main)

@@ -31,11 +31,7 @@ class BenchCommandLine {
     }
 
     int run(int argc, char** argv) {
-        try {
-            app_.parse(argc, argv);
-        } catch (const CLI::ParseError& error) {
-            return app_.exit(error) == 0 ? 0 : 2;
-        }
+        if (const auto status = config::parse_command_line(app_, argc, argv)) return *status;
         read_settings();
         return chosen_();
     }

@@ -5,7 +5,7 @@
 
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
-#include "portico/config/load.hpp"
+#include "portico/config/file.hpp"
 
 namespace portico::plan {
 namespace {

@@ -29,14 +29,7 @@ class PlanCommandLine {
         declare_synthesize();
     }
 
-    int run(int argc, char** argv) {
-        try {
-            app_.parse(argc, argv);
-        } catch (const CLI::ParseError& error) {
-            return app_.exit(error) == 0 ? 0 : 2;
-        }
-        return 0;
-    }
+    int run(int argc, char** argv) { return config::parse_command_line(app_, argc, argv).value_or(0); }
 
   private:
     CLI::App& add_reporting(const char* name, const char* summary, Report (PlanCommandLine::*work)()) {

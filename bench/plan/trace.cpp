@@ -117,9 +117,7 @@ void Trace::apply_rules(std::string_view address, Identity& identity) {
     const std::optional<http::Url> url = http::Url::parse(address);
     if (!url) return;
     const rules::Decision decision = matcher_.match(url->canonical(spelling_));
-    if (decision.known_uncacheable ||
-        (decision.action != nullptr && decision.action->action != config::RuleAction::allow))
-        return;
+    if (decision.known_uncacheable || decision.denies() || decision.bypass != nullptr) return;
     key_.clear();
     rules::append_cache_key(key_, *url, decision);
     identity.key = hasher_(key_);

@@ -7,8 +7,7 @@ from pathlib import Path
 from statistics import median
 
 from lab.network import isolate
-from lab.process import LabError
-from lab.report import figure, machine, table
+from lab.report import figure, machine, run_benchmark, table
 from lab.squid import squid_version
 
 from . import proxies
@@ -104,7 +103,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except LabError as error:
-        sys.exit(f"scripts/bench: {error}")
+    run_benchmark(main)

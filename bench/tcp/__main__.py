@@ -13,7 +13,7 @@ from lab.network import Namespace, ip, isolate
 from lab.path import CONDITIONS, PORT_TABLE, Condition, bad_path
 from lab.portico import HOST_ADDRESS, PROXY_ADDRESS
 from lab.process import LabError, Process
-from lab.report import machine, table
+from lab.report import machine, run_benchmark, table
 from lab.stack import PROGRAM, SINK, SOURCE, Stack, pattern
 
 PIECE = pattern(251 * 256)
@@ -109,7 +109,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    try:
-        main()
-    except LabError as error:
-        sys.exit(f"scripts/bench: {error}")
+    run_benchmark(main)

@@ -22,6 +22,12 @@ std::optional<std::uint64_t> parse_unsigned(std::string_view text, int base) noe
     return value;
 }
 
+std::string in_lower_case(std::string_view text) {
+    std::string lower;
+    for (const char c : text) lower += to_lower(c);
+    return lower;
+}
+
 std::string printable(std::string_view text) {
     std::string result;
     for (const char c : text) {

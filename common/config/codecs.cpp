@@ -11,10 +11,6 @@
 namespace portico::config::codec {
 namespace {
 
-bool is_name_character(char c) {
-    return is_digit(c) || (to_lower(c) >= 'a' && to_lower(c) <= 'z') || c == '-' || c == '.' || c == '_';
-}
-
 std::optional<std::uint16_t> parse_port(std::string_view text) {
     const auto port = parse_unsigned(text);
     if (!port || *port == 0 || *port > UINT16_MAX) return std::nullopt;
@@ -35,10 +31,10 @@ std::optional<Server> parse_authority(std::string_view text, bool tls = false) {
         text = text.substr(1, text.size() - 2);
         if (text.find(':') == std::string_view::npos || !io::IpAddress::parse(text)) return std::nullopt;
     } else if (text.empty() || text.size() > 253 ||
-               !std::all_of(text.begin(), text.end(), is_name_character)) {
+               !std::all_of(text.begin(), text.end(), is_host_character)) {
         return std::nullopt;
     }
-    for (const char c : text) server.host += to_lower(c);
+    server.host = in_lower_case(text);
     return server;
 }
 
@@ -90,7 +86,7 @@ std::string Time::write(Duration duration) {
 
 std::string Token::read(const Value& value) {
     const std::string& text = value.scalar();
-    if (text.size() > 253 || !std::all_of(text.begin(), text.end(), is_name_character)) {
+    if (text.size() > 253 || !std::all_of(text.begin(), text.end(), is_host_character)) {
         value.reject_as_not("a name of at most 253 letters, digits, '.', '-' and '_'");
     }
     return text;
@@ -201,21 +197,13 @@ std::vector<std::uint32_t> Cores::read(const Value& value) {
 }
 
 std::string Cores::write(const std::vector<std::uint32_t>& cores) {
-    std::vector<std::string> numbers;
-    for (const std::uint32_t core : cores) numbers.push_back(std::to_string(core));
-    return '[' + join(numbers) + ']';
+    return fmt::format("[{}]", fmt::join(cores, ", "));
 }
 
 Hugepages HugepagesChoice::read(const Value& value) const {
     if (value.scalar() == "true") return Hugepages::on;
     if (value.scalar() == "false") return Hugepages::off;
     return Choice::read(value);
-}
-
-std::string join(const std::vector<std::string>& parts) {
-    std::string joined;
-    for (const std::string& part : parts) joined += (&part == parts.data() ? "" : ", ") + part;
-    return joined;
 }
 
 }  // namespace portico::config::codec

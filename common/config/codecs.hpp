@@ -1,6 +1,8 @@
 // A codec reads one kind of value, refusing what is out of range, and writes it back as TOML.
 #pragma once
 
+#include <fmt/format.h>
+
 #include <algorithm>
 #include <string>
 #include <string_view>
@@ -105,8 +107,6 @@ struct Cores {
     static std::string write(const std::vector<std::uint32_t>& cores);
 };
 
-std::string join(const std::vector<std::string>& parts);
-
 template <typename Enum>
 struct Choice {
     // In the order of the enumerators.
@@ -114,7 +114,7 @@ struct Choice {
 
     Enum read(const Value& value) const {
         const auto found = std::find(words.begin(), words.end(), value.scalar());
-        if (found == words.end()) value.reject_as_not("one of " + join(words));
+        if (found == words.end()) value.reject_as_not(fmt::format("one of {}", fmt::join(words, ", ")));
         return static_cast<Enum>(found - words.begin());
     }
     std::string write(Enum choice) const { return quote(words.at(static_cast<std::size_t>(choice))); }

@@ -7,6 +7,7 @@
 
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
+#include "portico/config/file.hpp"
 #include "portico/config/load.hpp"
 
 namespace portico::config {

@@ -76,7 +76,7 @@ std::string inline_table(const Fields& fields) {
         const std::string value = field.write();
         if (!value.empty()) pairs.push_back(fmt::format("{} = {}", field.name(), value));
     }
-    return '{' + codec::join(pairs) + '}';
+    return fmt::format("{{{}}}", fmt::join(pairs, ", "));
 }
 
 }  // namespace portico::config

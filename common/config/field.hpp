@@ -49,7 +49,7 @@ std::string write_member(const T& member, const Codec& codec) {
     } else {
         std::vector<std::string> items;
         for (const auto& item : member) items.push_back(write_member(item, codec));
-        return '[' + codec::join(items) + ']';
+        return fmt::format("[{}]", fmt::join(items, ", "));
     }
 }
 

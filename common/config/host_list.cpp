@@ -5,17 +5,14 @@
 
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
-#include "portico/config/load.hpp"
+#include "portico/config/file.hpp"
 
 namespace portico::config {
 namespace {
 
 bool is_name(std::string_view text) {
-    const auto is_allowed = [](char c) {
-        return is_digit(c) || (to_lower(c) >= 'a' && to_lower(c) <= 'z') || c == '-' || c == '_' || c == '.';
-    };
     return !text.empty() && text.size() <= 254 && !text.starts_with('.') &&
-           text.find("..") == std::string_view::npos && std::ranges::all_of(text, is_allowed);
+           text.find("..") == std::string_view::npos && std::ranges::all_of(text, is_host_character);
 }
 
 }  // namespace

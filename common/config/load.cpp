@@ -4,6 +4,7 @@
 #include "document.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
+#include "portico/config/file.hpp"
 #include "table.hpp"
 
 namespace portico::config {
@@ -119,9 +120,8 @@ std::string read_secret(const Settings& settings) {
     }
     std::string secret = read_whole_file(path, "cluster.secret_file", longest_secret);
     // What an editor adds must not make one machine's copy differ.
-    constexpr std::string_view byte_order_mark = "\xef\xbb\xbf";
     constexpr std::string_view white_space = " \t\r\n";
-    if (secret.starts_with(byte_order_mark)) secret.erase(0, byte_order_mark.size());
+    remove_byte_order_mark(secret);
     secret.erase(secret.find_last_not_of(white_space) + 1);
     secret.erase(0, secret.find_first_not_of(white_space));
     if (secret.size() < shortest_secret) {

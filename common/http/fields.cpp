@@ -8,7 +8,6 @@ namespace {
 
 // In the order of FieldId.
 constexpr auto known_names = std::to_array<std::string_view>({"",
-                                                              "accept-ranges",
                                                               "age",
                                                               "authorization",
                                                               "cache-control",

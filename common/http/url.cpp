@@ -17,14 +17,10 @@ constexpr std::string_view https_prefix = "https://";
 constexpr std::size_t max_host_size = 253;
 constexpr auto npos = std::string_view::npos;
 
-constexpr bool is_name_character(char c) {
-    return is_digit(c) || (to_lower(c) >= 'a' && to_lower(c) <= 'z') || c == '-' || c == '.' || c == '_';
-}
-
 // 0 for any other.
 constexpr auto lower_name_characters = [] {
     std::array<char, 256> table{};
-    for (char c = 1; c < 0x7f; ++c) table[c] = is_name_character(c) ? to_lower(c) : '\0';
+    for (char c = 1; c < 0x7f; ++c) table[c] = is_host_character(c) ? to_lower(c) : '\0';
     return table;
 }();
 
@@ -74,7 +70,7 @@ void append_without_dot_segments(PoolString& text, std::string_view path, bool m
 // In a query, punctuation separates parameters unless it is escaped. In a path, origins decode all of it.
 bool needs_no_escape(char c, bool in_path) {
     if (in_path) return c > ' ' && c < 0x7f && c != '%' && c != '?' && c != '#';
-    return is_name_character(c) || c == '~';
+    return is_host_character(c) || c == '~';
 }
 
 PoolString with_one_spelling(std::string_view text, bool in_path) {

@@ -76,9 +76,9 @@ Instant Loop::next_deadline() const noexcept {
     return find_first_slot(slot) ? Instant(milliseconds(slot.start)) : never;
 }
 
-bool Loop::run_ready(int rounds) {
+bool Loop::run_ready() {
     const bool any = has_ready();
-    for (; rounds > 0 && has_ready(); --rounds) {
+    for (int rounds = 8; rounds > 0 && has_ready(); --rounds) {
         List<Waker, ReadyTag> generation;
         generation.swap(ready_);
         while (!generation.empty()) {

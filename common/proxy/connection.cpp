@@ -1,10 +1,10 @@
 #include "connection.hpp"
 
 #include "context.hpp"
-#include "entrances.hpp"
 #include "exchange.hpp"
 #include "portico/base/scoped.hpp"
 #include "portico/http/receive.hpp"
+#include "preliminaries.hpp"
 
 namespace portico::proxy {
 namespace {

@@ -31,8 +31,9 @@ void Counters::report(metrics::Report& report) const {
         report.histogram("latency.first_byte_seconds",
                          "From a request's first byte until its response begins", latency->first_byte,
                          {"source", source});
-        report.histogram("latency.response_seconds", "The same, until its last byte is queued",
-                         latency->response, {"source", source});
+        report.histogram("latency.response_seconds",
+                         "From a request's first byte until its response's last is queued", latency->response,
+                         {"source", source});
     }
     report.counter("cache.express_hits", "RAM hits that took the short way", express_hits);
     report.counter("cache.invalidations", "URLs invalidated by unsafe methods", invalidations);

@@ -1,8 +1,8 @@
 #include "exchange.hpp"
 
 #include "context.hpp"
-#include "entrances.hpp"
 #include "pass.hpp"
+#include "preliminaries.hpp"
 #include "relay.hpp"
 #include "retrieval.hpp"
 

@@ -51,7 +51,7 @@ io::Task<Failure> Fetch::start(Ask ask) {
         auto next = location.empty() ? std::nullopt : url.resolve(location);
         if (!next) co_return Failure();
         if (redirects == max_redirects) co_return cause::redirect_limit;
-        if (has_action(query_->tuning->decide(*next), config::RuleAction::deny)) co_return cause::rule_denied;
+        if (query_->tuning->decide(*next).denies()) co_return cause::rule_denied;
         moved = std::move(next);
         read(SIZE_MAX);
     }

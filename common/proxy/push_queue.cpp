@@ -100,7 +100,7 @@ io::Task<> PushQueue::flush(Instant deadline) {
 
 void PushQueue::report(metrics::Report& report) const {
     report.gauge("push.queued_objects", "Records and removals waiting to be stored", entries_.size());
-    report.gauge("push.queued_bytes", "Memory that they take", used_);
+    report.gauge("push.queued_bytes", "Memory taken by records waiting to be stored", used_);
     report.counter("push.objects", "Records stored", pushed_);
     report.counter("push.bytes", "Body bytes stored", pushed_bytes_);
     report.counter("push.refreshed", "Heads updated without sending the body again", refreshed_);

@@ -52,8 +52,8 @@ bool RamCache::sweep(const Purge& purge, Cursor& cursor) {
 
 void RamCache::report(metrics::Report& report) const {
     report.gauge("ram_cache.objects", "Records in the RAM cache", entries_.size());
-    report.gauge("ram_cache.bytes", "Memory that they take", shelf_.used());
-    report.gauge("ram_cache.capacity_bytes", "Memory that they may take", shelf_.capacity());
+    report.gauge("ram_cache.bytes", "Memory taken by the RAM cache's records", shelf_.used());
+    report.gauge("ram_cache.capacity_bytes", "Memory that the RAM cache may take", shelf_.capacity());
     report.counter("ram_cache.evictions", "Records pushed out of the RAM cache", shelf_.evictions());
     report.counter("ram_cache.refusals", "Records that would have pushed out too many others",
                    shelf_.refusals());

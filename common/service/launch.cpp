@@ -7,6 +7,7 @@
 
 #include "portico/base/log.hpp"
 #include "portico/config/load.hpp"
+#include "portico/config/options.hpp"
 
 namespace portico::service {
 
@@ -37,11 +38,7 @@ int run_program(int argc, char** argv, const std::string& description,
     app.require_subcommand(0, 1);
     for (const Tool& tool : tools)
         app.add_subcommand(tool.name, tool.summary)->add_option("PATH", paths)->type_name("")->required();
-    try {
-        app.parse(argc, argv);
-    } catch (const CLI::ParseError& error) {
-        return app.exit(error) == 0 ? 0 : 2;
-    }
+    if (const auto status = config::parse_command_line(app, argc, argv)) return *status;
 
     launch.ready_ = FileDescriptor(ready);
     std::signal(SIGPIPE, SIG_IGN);

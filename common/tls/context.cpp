@@ -53,11 +53,6 @@ int choose_protocol(SSL* /*connection*/, const unsigned char** chosen, unsigned 
     return SSL_TLSEXT_ERR_OK;
 }
 
-std::string in_lower_case(std::string text) {
-    std::ranges::transform(text, text.begin(), to_lower);
-    return text;
-}
-
 std::vector<std::string> names_of(const X509* certificate) {
     const std::unique_ptr<GENERAL_NAMES, decltype(&::GENERAL_NAMES_free)> all(
         static_cast<GENERAL_NAMES*>(::X509_get_ext_d2i(certificate, NID_subject_alt_name, nullptr, nullptr)),

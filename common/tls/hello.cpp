@@ -37,9 +37,7 @@ class FieldReader {
 };
 
 bool is_host_name(std::string_view text) {
-    return !text.empty() && text.size() <= 253 && std::ranges::all_of(text, [](char c) {
-        return is_digit(c) || (to_lower(c) >= 'a' && to_lower(c) <= 'z') || c == '-' || c == '.' || c == '_';
-    });
+    return !text.empty() && text.size() <= 253 && std::ranges::all_of(text, is_host_character);
 }
 
 Hello read_body(FieldReader body) {

@@ -101,22 +101,4 @@ FileDescriptor Folder::open_log(std::string_view program) const {
     return file;
 }
 
-void replace_file(const std::string& path, std::string_view contents) {
-    std::error_code ignored;
-    if (std::filesystem::is_other(path, ignored))
-        throw Error("cannot write {}: it is not a plain file", printable(path));
-    const std::string draft = path + ".new";
-    const FileDescriptor file(
-        ::open(draft.c_str(), O_WRONLY | O_CREAT | O_TRUNC | O_NOFOLLOW | O_CLOEXEC, 0600));
-    if (!file) throw file_error("write", path);
-    while (!contents.empty()) {
-        const ssize_t count = ::write(file.get(), contents.data(), contents.size());
-        if (count < 0) throw file_error("write", path);
-        contents.remove_prefix(static_cast<std::size_t>(count));
-    }
-    // Without the sync, a power cut could leave an empty file under the final name.
-    if (::fdatasync(file.get()) != 0 || ::rename(draft.c_str(), path.c_str()) != 0)
-        throw file_error("write", path);
-}
-
 }  // namespace portico::cli

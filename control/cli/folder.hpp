@@ -41,7 +41,4 @@ class Folder {
     std::string path_;
 };
 
-// Readers see the old contents or the new, and only the owner may read.
-void replace_file(const std::string& path, std::string_view contents);
-
 }  // namespace portico::cli

@@ -8,12 +8,11 @@
 
 #include "control/cli/commands.hpp"
 #include "portico/base/error.hpp"
+#include "portico/config/options.hpp"
 #include "portico/config/units.hpp"
 
 namespace portico::cli {
 namespace {
-
-constexpr int usage_error = 2;
 
 class CommandLine {
   public:
@@ -44,14 +43,10 @@ class CommandLine {
     }
 
     int run(int argc, char** argv) {
-        try {
-            app_.parse(argc, argv);
-        } catch (const CLI::ParseError& error) {
-            return app_.exit(error) == 0 ? 0 : usage_error;
-        }
+        if (const auto status = config::parse_command_line(app_, argc, argv)) return *status;
         if (chosen_) return chosen_();
         fmt::print(stderr, "{}", app_.help());
-        return usage_error;
+        return config::usage_error;
     }
 
   private:
@@ -98,7 +93,7 @@ class CommandLine {
         command.footer(
             "The proxy is at 198.18.0.2:3128, and this machine at 198.18.0.1.\n\n"
             "  porticoctl up --detach --set ram_cache.size=1GiB\n"
-            "  curl -I -x 198.18.0.2:3128 http://deb.debian.org/debian/README\n"
+            "  curl -s -o /dev/null -D - -x 198.18.0.2:3128 http://deb.debian.org/debian/README\n"
             "  porticoctl down");
     }
 

@@ -5,6 +5,7 @@
 #include "control/cli/json.hpp"
 #include "control/cli/programs.hpp"
 #include "portico/base/error.hpp"
+#include "portico/config/file.hpp"
 
 namespace portico::cli {
 
@@ -37,7 +38,7 @@ int capture(const Target& target, const CaptureOptions& options) {
                      {"milliseconds", options.duration / 1ms}};
     const std::string pcap = admin_request(programs_of(target).socket, "POST", "/v1/capture",
                                            order.dump(-1, ' ', false, Json::error_handler_t::replace));
-    to_output ? fmt::print("{}", pcap) : replace_file(options.file, pcap);
+    to_output ? fmt::print("{}", pcap) : config::replace_file(options.file, pcap);
     return 0;
 }
 

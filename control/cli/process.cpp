@@ -68,14 +68,19 @@ std::string find_tool(const std::string& name) {
 
 }  // namespace
 
-ProcessIdentity ProcessIdentity::of(pid_t pid) {
+std::string stat_field(std::string_view pid, int number) {
     const std::string stat = read_proc(fmt::format("{}/stat", pid));
-    if (stat.empty()) return {pid, ""};
-    // The second field is the program's name, in brackets, and may hold anything. See proc(5).
-    constexpr int start_time_field = 22;
+    // The second field is the program's name, in brackets, and may hold anything.
     std::istringstream fields(stat.substr(stat.rfind(')') + 1));
-    std::string start_time;
-    for (int field = 3; field <= start_time_field; ++field) fields >> start_time;
+    std::string text;
+    for (int field = 3; field <= number; ++field) fields >> text;
+    return text;
+}
+
+ProcessIdentity ProcessIdentity::of(pid_t pid) {
+    constexpr int start_time_field = 22;
+    const std::string start_time = stat_field(std::to_string(pid), start_time_field);
+    if (start_time.empty()) return {pid, ""};
     std::string boot;
     std::istringstream(read_proc("sys/kernel/random/boot_id")) >> boot;
     return {pid, boot + '/' + start_time};

@@ -67,6 +67,9 @@ struct Pipe {
     FileDescriptor writer;
 };
 
+// Of /proc/PID/stat, from the third on, as proc(5) counts. Empty if there is no such process.
+std::string stat_field(std::string_view pid, int number);
+
 // From the current position to the end.
 std::string read_rest(int descriptor);
 

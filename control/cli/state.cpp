@@ -6,6 +6,7 @@
 
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
+#include "portico/config/file.hpp"
 
 namespace portico::cli {
 
@@ -44,7 +45,8 @@ void State::write(const Folder& folder) const {
                                   {"working_folder", given.working_folder},
                                   {"overrides", given.overrides}};
     if (given.config) record["config"] = *given.config;
-    replace_file(folder.state(), record.dump(2, ' ', false, nlohmann::json::error_handler_t::replace) + '\n');
+    config::replace_file(folder.state(),
+                         record.dump(2, ' ', false, nlohmann::json::error_handler_t::replace) + '\n');
 }
 
 }  // namespace portico::cli

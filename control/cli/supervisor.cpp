@@ -11,6 +11,7 @@
 #include "portico/base/log.hpp"
 #include "portico/base/random.hpp"
 #include "portico/base/text.hpp"
+#include "portico/config/file.hpp"
 #include "portico/config/load.hpp"
 
 namespace portico::cli {
@@ -75,7 +76,7 @@ Supervisor::~Supervisor() {
 void Supervisor::start() {
     plan_.folder().make_run_files();
     state_.write(plan_.folder());
-    replace_file(plan_.folder().secret(), make_secret());
+    config::replace_file(plan_.folder().secret(), make_secret());
     network_.emplace(plan_, state_.mark);
     start_nodes();
     start_dataplane();
@@ -83,7 +84,7 @@ void Supervisor::start() {
 
 void Supervisor::launch(std::string_view name, std::string_view program, const config::Settings& settings) {
     const Folder& folder = plan_.folder();
-    replace_file(folder.config(name), config::to_toml(settings));
+    config::replace_file(folder.config(name), config::to_toml(settings));
     FileDescriptor log_file = folder.open_log(name);
     const off_t log_start = ::lseek(log_file.get(), 0, SEEK_END);
     Pipe ready;

@@ -6,6 +6,7 @@
 #include "control/cli/plan.hpp"
 #include "control/cli/programs.hpp"
 #include "control/cli/state.hpp"
+#include "portico/config/file.hpp"
 #include "portico/config/load.hpp"
 #include "portico/proxy/setup.hpp"
 
@@ -50,10 +51,10 @@ void make_files_again(const Folder& folder, const State& state) {
         throw Error("embedded.subnet can change only with `down` and `up`");
     const proxy::Setup checked(settings);
     const Plan plan(settings, folder, state.nodes.size());
-    replace_file(folder.config(dataplane_name),
-                 config::to_toml(plan.dataplane_settings(state.driver, state.port)));
+    config::replace_file(folder.config(dataplane_name),
+                         config::to_toml(plan.dataplane_settings(state.driver, state.port)));
     for (std::size_t index = 0; index < state.nodes.size(); ++index)
-        replace_file(folder.config(node_name(index)), config::to_toml(plan.node_settings(index)));
+        config::replace_file(folder.config(node_name(index)), config::to_toml(plan.node_settings(index)));
 }
 
 }  // namespace

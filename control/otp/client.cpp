@@ -8,6 +8,7 @@
 #include "portico/base/error.hpp"
 #include "portico/base/random.hpp"
 #include "portico/base/text.hpp"
+#include "portico/config/file.hpp"
 #include "portico/config/load.hpp"
 #include "portico/otp/object.hpp"
 

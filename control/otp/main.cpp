@@ -1,7 +1,6 @@
 #include <CLI/CLI.hpp>
 
 #include "control/otp/commands.hpp"
-#include "portico/base/error.hpp"
 #include "portico/config/options.hpp"
 #include "portico/config/units.hpp"
 #include "portico/otp/object.hpp"
@@ -48,11 +47,7 @@ int run(int argc, char** argv) {
         add_parsed(*command, "--timeout", "10s", "How long to go on without progress", config::parse_duration,
                    into(errand.patience));
     }
-    try {
-        app.parse(argc, argv);
-    } catch (const CLI::ParseError& error) {
-        return app.exit(error) == 0 ? 0 : 2;
-    }
+    if (const auto status = config::parse_command_line(app, argc, argv)) return *status;
     if (serving) serve(path, errand.peer);
     if (getting) get(errand, id, path);
     if (publishing) publish(errand, path);

@@ -30,7 +30,8 @@ io::Task<metrics::Report> ControlPlane::report() {
     membership_.report(report);
     report.counter("cluster.notices_sent", "Purges and changes that other accelerators were told of",
                    herald_.notices_sent());
-    report.counter("cluster.notices_received", "Those that this one was told of", notices_read_);
+    report.counter("cluster.notices_received", "Purges and changes that this accelerator was told of",
+                   notices_read_);
     co_return report;
 }
 

@@ -223,14 +223,14 @@ void Membership::report(metrics::Report& report) const {
     }
     report.gauge("cluster.nodes", "Nodes in the cluster", members_.size());
     report.gauge("cluster.nodes_up", "Nodes in use", up);
-    report.gauge("cluster.nodes_draining", "Those of them that take no new objects", draining);
+    report.gauge("cluster.nodes_draining", "Nodes that take no new objects", draining);
     report.counter("cluster.node_failures", "Sessions with nodes that ended or could not begin",
                    counters_.failures);
     report.gauge("cluster.owed_removals", "Removals and purges waiting for a node to return",
                  state_.ledger().debts());
     report.counter("hints.received_messages", "Hint updates and pieces of copies applied",
                    counters_.hint_messages);
-    report.counter("hints.received_bytes", "Their size", counters_.hint_bytes);
+    report.counter("hints.received_bytes", "Bytes of hint updates and copies received", counters_.hint_bytes);
 }
 
 }  // namespace portico::control

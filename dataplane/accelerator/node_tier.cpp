@@ -159,7 +159,7 @@ void NodeTier::report(metrics::Report& report) const {
     report.counter("hints.false_hits", "Look-ups of records that the hinted node did not have", false_hits_);
     report.counter("hints.audited_misses", "Stored misses that were checked against every node",
                    audited_misses_);
-    report.counter("hints.false_misses", "Those of them that a node had", false_misses_);
+    report.counter("hints.false_misses", "Audited misses that a node had after all", false_misses_);
     report.counter("cluster.failed_lookups", "Look-ups that a node did not answer", failed_lookups_);
 }
 

@@ -5,7 +5,7 @@ namespace portico::net {
 void Counters::report(metrics::Report& report) const {
     report.counter("net.arp_requests", "ARP requests and neighbour solicitations sent, with announcements",
                    arp_requests);
-    report.counter("net.arp_replies", "Answers to those of others", arp_replies);
+    report.counter("net.arp_replies", "Answers to ARP requests and neighbour solicitations", arp_replies);
     report.counter("net.address_conflicts", "Packets in which another host claims our address",
                    address_conflicts);
     report.counter("net.echo_replies", "Pings answered", echo_replies);

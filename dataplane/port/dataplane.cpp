@@ -5,7 +5,6 @@
 
 #include "dataplane/port/eal.hpp"
 #include "dataplane/port/worker.hpp"
-#include "portico/base/error.hpp"
 
 namespace portico::port {
 

@@ -62,8 +62,8 @@ void ObjectCache::evict(Shelf::Item& item) noexcept {
 
 void ObjectCache::report(metrics::Report& report) const {
     report.gauge("snoop.objects", "OTP objects in the cache", objects_.size());
-    report.gauge("snoop.bytes", "Memory that they take", shelf_.used());
-    report.gauge("snoop.arriving_bytes", "Memory for those that are not yet whole", arriving_bytes_);
+    report.gauge("snoop.bytes", "Memory taken by cached OTP objects", shelf_.used());
+    report.gauge("snoop.arriving_bytes", "Memory for OTP objects that are not yet whole", arriving_bytes_);
     report.counter("snoop.stored", "Objects that were verified and kept", stored_);
     report.counter("snoop.wrong_hashes", "Objects that were not what they claimed to be", forged_);
     report.counter("snoop.evictions", "Objects pushed out", shelf_.evictions());

@@ -33,7 +33,10 @@ as_root() {
 
 # Runs a command as root in new network and mount namespaces, which have only a loopback interface.
 isolated() {
-    as_root env PATH="$PATH" PORTICO_BUILD="$build" PYTHONDONTWRITEBYTECODE=1 \
+    # sudo passes no variable on.
+    local name own=()
+    for name in "${!PORTICO_@}"; do own+=("$name=${!name}"); done
+    as_root env PATH="$PATH" "${own[@]}" PORTICO_BUILD="$build" PYTHONDONTWRITEBYTECODE=1 \
         ASAN_OPTIONS="${ASAN_OPTIONS-}" UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
         unshare --net --mount -- sh -c 'ip link set lo up && exec "$@"' sh "$@"
 }

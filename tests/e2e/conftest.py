@@ -14,11 +14,11 @@ from lab.network import Namespace, isolate
 from lab.nginx import Nginx
 from lab.portico import BUILD, Cluster
 from lab.process import LabError, Process
-from lab.site import Site
 from support.client import Client
 from support.library import Library
 from support.origin import ScriptedOrigin
 from support.proxies import KINDS, SharedProxies, lone_node
+from support.site import Site
 
 # Touching the default sizes' memory would take most of a test's time.
 SMALL = {"store.size": "64MiB", "hints.size": "256KiB", "dataplane.mbufs": 4096}

@@ -10,9 +10,9 @@ import pytest
 from lab.network import add_veth, finish_frames, ip, linux_counter, nft
 from lab.portico import HOST_ADDRESS, PROXY_PORT
 from lab.process import run, wait_until
-from lab.site import SERVICE_ADDRESS, ipv6_twin
 from support.client import Client, curl
 from support.library import content
+from support.site import SERVICE_ADDRESS, ipv6_twin
 
 LARGE = "/large/6000000"
 OTHER = "/other/2500000"

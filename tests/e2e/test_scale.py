@@ -9,9 +9,9 @@ import pytest
 from lab.network import ip
 from lab.portico import PROXY_PORT
 from lab.process import run, wait_until
-from lab.site import SERVICE_ADDRESS
 from support.client import Client, fetch
 from support.library import Library, content, objects
+from support.site import SERVICE_ADDRESS
 
 CPUS = sorted(os.sched_getaffinity(0))[:2]
 

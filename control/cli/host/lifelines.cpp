@@ -45,10 +45,8 @@ std::string ssh_connection() {
         for (std::string entry; std::getline(environment, entry, '\0');) {
             if (entry.starts_with(name)) return entry.substr(name.size());
         }
-        const std::string status = read_attribute("/proc/" + pid + "/stat");
-        std::string state;
-        pid.clear();
-        std::istringstream(status.substr(status.rfind(')') + 1)) >> state >> pid;
+        constexpr int parent_field = 4;
+        pid = stat_field(pid, parent_field);
     }
     return {};
 }

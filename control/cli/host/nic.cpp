@@ -10,6 +10,7 @@
 #include "control/cli/host/lifelines.hpp"
 #include "control/cli/json.hpp"
 #include "control/cli/process.hpp"
+#include "portico/config/file.hpp"
 
 namespace portico::cli {
 namespace {
@@ -145,7 +146,7 @@ int bind_nic(const NicOptions& options, bool as_json) {
     // Beforehand, so that it is known even if the card ends up with neither driver.
     if (!card.is_bound() && !card.driver.empty()) {
         std::filesystem::create_directories(options.state_folder);
-        replace_file(memo_of(options, card), card.driver + '\n');
+        config::replace_file(memo_of(options, card), card.driver + '\n');
     }
     change_driver(card, driver);
     return report_change(card, driver, options, as_json);

@@ -69,9 +69,6 @@ void carry_refresh_patterns(const std::vector<Directive*>& lines, config::Settin
 }
 
 void carry_cache_denials(const std::vector<Directive*>& lines, const Acls& acls, config::Settings& settings) {
-    // A bypass also lets a request through, so it must not come before the refusal of other hosts.
-    const bool has_host_list = std::ranges::any_of(
-        settings.rules, [](const config::Rule& rule) { return rule.action == config::RuleAction::allow; });
     bool has_exception = false;
     for (Directive* line : lines) {
         const std::vector<Condition> conditions = acls.conditions_of(*line);
@@ -79,7 +76,7 @@ void carry_cache_denials(const std::vector<Directive*>& lines, const Acls& acls,
         if (is_all && line->words[1] == "allow") return;
         has_exception = has_exception || conditions.empty() || line->words[1] != "deny";
         const Acl* acl = conditions.size() == 1 && !conditions[0].negated ? conditions[0].acl : nullptr;
-        if (has_exception || has_host_list || acl == nullptr || (!is_all && acl->kind < Acl::Kind::hosts)) {
+        if (has_exception || acl == nullptr || (!is_all && acl->kind < Acl::Kind::hosts)) {
             line->remark(R"(write it as a rule with action = "bypass")");
             continue;
         }

@@ -1,5 +1,5 @@
-// Exceptions are for start-up and configuration only: their text is shown to the operator as it is.
-// Code that handles traffic returns its failures.
+// Exceptions are for start-up, settings and operators' commands: their text is shown to the operator as it
+// is. Code that handles traffic returns its failures.
 #pragma once
 
 #include <fmt/core.h>

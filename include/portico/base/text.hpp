@@ -16,6 +16,10 @@ constexpr bool is_digit(char c) noexcept {
     return c >= '0' && c <= '9';
 }
 
+constexpr bool is_host_character(char c) noexcept {
+    return is_digit(c) || (to_lower(c) >= 'a' && to_lower(c) <= 'z') || c == '-' || c == '.' || c == '_';
+}
+
 constexpr bool equal_ignoring_case(std::string_view a, std::string_view b) noexcept {
     if (a.size() != b.size()) return false;
     for (std::size_t i = 0; i < a.size(); ++i) {
@@ -30,6 +34,8 @@ constexpr std::string_view trim(std::string_view text) noexcept {
     while (!text.empty() && (text.back() == ' ' || text.back() == '\t')) text.remove_suffix(1);
     return text;
 }
+
+std::string in_lower_case(std::string_view text);
 
 // Digits only: no sign, no spaces, no overflow.
 std::optional<std::uint64_t> parse_unsigned(std::string_view text, int base = 10) noexcept;

@@ -5,7 +5,7 @@
 namespace portico {
 
 using Duration = std::chrono::nanoseconds;
-// Monotonic time. Code reads it from its io::Loop, never from the system, so that tests can set it.
+// Monotonic time. Code that runs on an io::Loop reads it from there, so that tests can set it.
 using Instant = std::chrono::time_point<std::chrono::steady_clock, Duration>;
 using WallTime = std::chrono::time_point<std::chrono::system_clock, std::chrono::milliseconds>;
 

@@ -37,12 +37,6 @@ std::vector<Entry> defaults();
 // Every key with its value. All of [[rule]] but rule.source is one entry, "rule", and so is [[port]].
 std::vector<Entry> entries(const Settings& settings);
 
-// Throws Error, calling the file `what`, if it cannot be read or is larger than `limit`.
-std::string read_whole_file(const std::string& path, std::string_view what, std::size_t limit);
-
-// The same for a file that people type: without a byte-order mark, and refused unless it is 8-bit text.
-std::string read_text_file(const std::string& path, std::string_view what);
-
 // The contents of cluster.secret_file, without white space at either end: 16 to 4,096 bytes.
 std::string read_secret(const Settings& settings);
 

@@ -1,12 +1,26 @@
-// Command-line options that are written as settings are.
+// Command lines, and options that are written as settings are.
 #pragma once
 
 #include <fmt/core.h>
 #include <CLI/CLI.hpp>
 
+#include <optional>
+
 #include "portico/base/text.hpp"
 
 namespace portico::config {
+
+inline constexpr int usage_error = 2;
+
+// Gives an exit status if the program is to end here: after its help, or a mistake that has been reported.
+inline std::optional<int> parse_command_line(CLI::App& app, int argc, const char* const* argv) {
+    try {
+        app.parse(argc, argv);
+    } catch (const CLI::ParseError& error) {
+        return app.exit(error) == 0 ? 0 : usage_error;
+    }
+    return std::nullopt;
+}
 
 // An option whose text `parse` turns into a value for `keep`.
 template <typename Parse, typename Keep>

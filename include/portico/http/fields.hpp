@@ -14,7 +14,6 @@ namespace portico::http {
 // The fields that Portico acts on, recognised once while parsing.
 enum class FieldId : std::uint8_t {
     other,
-    accept_ranges,
     age,
     authorization,
     cache_control,

@@ -1,4 +1,4 @@
-// Runs a Loop against the real clock and real devices. Every thread in Portico is one Driver.
+// Runs a Loop against the real clock and real devices. Every thread that handles traffic is one Driver.
 #pragma once
 
 #include <poll.h>

@@ -55,8 +55,8 @@ class Loop : Pinned {
     void advance_to(Instant now);
     void advance_to(Instant now, WallTime wall_time);
 
-    // Runs what is ready, and what that wakes, for at most `rounds` generations. Returns whether any ran.
-    bool run_ready(int rounds = 8);
+    // Runs what is ready, and what that wakes, for a few generations. Returns whether any ran.
+    bool run_ready();
     bool has_ready() const noexcept { return !ready_.empty(); }
     // No timer fires before this.
     Instant next_deadline() const noexcept;

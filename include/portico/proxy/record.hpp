@@ -25,7 +25,6 @@ struct Description {
     std::uint32_t slice_size = 0;
 
     bool sliced() const noexcept { return slice_size != 0; }
-    bool varies() const noexcept { return !variant.empty(); }
 };
 
 // A slice has only a key and a body.

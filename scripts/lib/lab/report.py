@@ -1,10 +1,22 @@
-"""What the benchmarks' reports share."""
+"""How the benchmarks report their figures and their failures."""
 
 import platform
 import re
-from collections.abc import Sequence
+import sys
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from statistics import median
+
+from .process import LabError
+
+
+def run_benchmark(main: Callable[[], None]) -> None:
+    try:
+        main()
+    except LabError as error:
+        sys.exit(f"scripts/bench: {error}")
+    except KeyboardInterrupt:
+        sys.exit(130)
 
 
 def machine() -> str:

@@ -9,10 +9,10 @@ from contextlib import contextmanager
 
 from lab.portico import HOST_ADDRESS, PROXY_PORT
 from lab.process import wait_until
-from lab.site import SERVICE_ADDRESS
 
 from .client import Client
 from .library import content, objects
+from .site import SERVICE_ADDRESS
 from .wire import Truncated
 
 CHANGING = objects(24, 3000, folder="changing")

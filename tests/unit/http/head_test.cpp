@@ -174,7 +174,7 @@ TEST(HeadParser, ReadsOurOwnHeadIntoAUsedResponse) {
 }
 
 TEST(Fields, AreKnownByNameInAnyCase) {
-    EXPECT_EQ(identify_field("aCCEPT-rANGES"), FieldId::accept_ranges);
+    EXPECT_EQ(identify_field("aUTHORIZATION"), FieldId::authorization);
     EXPECT_EQ(identify_field("ETag"), FieldId::etag);
     EXPECT_EQ(identify_field("X-Forwarded-For"), FieldId::x_forwarded_for);
     for (const char* name : {"Content_Length", "Content-Lengthh", "Hoot", "T"})

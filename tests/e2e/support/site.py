@@ -9,9 +9,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, Self
 
-from .network import Namespace, add_veth, finish_frames, ip, new_switch
-from .portico import HOST_ADDRESS, PROXY_PORT, Program, Settings
-from .process import wait_until
+from lab.network import Namespace, add_veth, finish_frames, ip, new_switch
+from lab.portico import HOST_ADDRESS, PROXY_PORT, Program, Settings
+from lab.process import wait_until
 
 NODE_PORT = 7400
 SERVICE_ADDRESS = "198.19.0.1"

@@ -1,4 +1,4 @@
-#include "entrances.hpp"
+#include "preliminaries.hpp"
 
 #include <algorithm>
 
@@ -7,20 +7,6 @@
 #include "portico/tls/hello.hpp"
 
 namespace portico::proxy {
-
-std::string_view describe(Entrance entrance) {
-    constexpr std::array texts{"clients", "TLS clients", "TLS pass-through", "intercepted clients"};
-    return texts.at(static_cast<std::size_t>(entrance));
-}
-
-std::vector<Door> doors_of(const config::Settings& settings) {
-    std::vector<Door> doors;
-    for (const io::Endpoint& local : settings.proxy.listen) doors.push_back({local, Entrance::plain});
-    for (const io::Endpoint& local : settings.tls.listen) doors.push_back({local, Entrance::tls});
-    for (const io::Endpoint& local : settings.tls.passthrough)
-        doors.push_back({local, Entrance::passthrough});
-    return doors;
-}
 
 io::Task<Failure> ask_by_hello(io::Stream& stream, Query& query) {
     // Each look reads all again, so a hello may not come a byte at a time.
