@@ -78,8 +78,10 @@ void Connection::end_output() {
 void Connection::abort() {
     if (state_ == State::closed) return;
     if (state_ != State::syn_sent) {
-        stack_.send(key(),
-                    {.seq = sender_.control_seq(), .ack = receiver_.next(), .flags = flag::rst | flag::ack});
+        // The peer ignores a reset from before what it has had, which a borrower may have sent.
+        const Seq seq =
+            loan_ ? std::max(sender_.control_seq(), loan_->seq_at(loan_->granted)) : sender_.control_seq();
+        stack_.send(key(), {.seq = seq, .ack = receiver_.next(), .flags = flag::rst | flag::ack});
     }
     fail(io::StreamError::reset);
 }

@@ -85,6 +85,8 @@ void Connection::receive_ack_on_loan(const Segment& segment, std::uint32_t windo
     loan.latest.sack_count = header.sack_count;
     loan.latest.sack_blocks = header.sack_blocks;
     if (agreed_.timestamps && header.timestamps) loan.latest.timestamps = header.timestamps;
+    // Until it has written it may have no socket, and its kernel would reset the peer.
+    if (loan.written == 0) return;
     loan.relay_due = true;
     // One plain ACK for each turn says as much as all of them, but each sign of loss counts.
     if (!is_news || header.sack_count > 0) relay_to_borrower();
@@ -103,8 +105,10 @@ void Connection::receive_ack_after_loan(Segment segment, std::uint32_t window) {
 
 std::uint64_t Connection::take_back() {
     Loan& loan = *loan_;
-    // This ends the borrower's socket without a word to the peer, even if its process is frozen.
-    stack_.network_.relay(key(), {.seq = loan.terms.receive_next, .flags = flag::rst}, loan.borrower);
+    // This ends the borrower's socket without a word to the peer, even if its process is frozen. A host
+    // without that socket may route the reset back to us.
+    if (loan.written > 0)
+        stack_.network_.relay(key(), {.seq = loan.terms.receive_next, .flags = flag::rst}, loan.borrower);
     const std::uint64_t delivered = std::min(loan.acked, loan.written);
     if (state_ != State::closed && loan.acked > loan.written) fail(io::StreamError::reset);
     loan.taken_back = true;

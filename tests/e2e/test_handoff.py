@@ -179,6 +179,9 @@ def test_splice_is_chosen_where_handoff_cannot_work(site, library, cleanup, reas
                          handoff=reason != "no_service_address")
     if reason == "not_permitted":
         node.wrapper = ["setpriv", "--bounding-set=-net_admin"]
+    if reason == "no_service_address":
+        # As on a host of containers. What is relayed to the node comes back to the accelerator.
+        node.wrapper = ["sh", "-c", 'echo 1 > /proc/sys/net/ipv4/ip_forward && exec "$@"', "sh"]
     node.start()
     accelerator = site.add_accelerator(start=False)
     if reason == "other_segment":

@@ -61,6 +61,28 @@ TEST_F(Lent, WhatThePeerHadFromALostBorrowerIsAcknowledgedEarly) {
     EXPECT_EQ(counters().drops.bad_ack, 1U);
 }
 
+TEST_F(Lent, NothingGoesToABorrowerThatMayHaveNoSocket) {
+    deliver({.ack = 0});
+    deliver({.ack = 0});
+    connection().take_back();
+    EXPECT_THAT(relayed, IsEmpty());
+}
+
+TEST_F(Lent, AResetIsNotBehindWhatTheBorrowerSent) {
+    written(8192);
+    deliver({.ack = 1000});
+    connection().abort();
+    EXPECT_EQ(last.seq, our(8192));
+    connection().take_back();
+}
+
+TEST_F(Lent, NorIsAResetAfterTheLoan) {
+    written(8192);
+    connection().take_back();
+    connection().abort();
+    EXPECT_EQ(last.seq, our(8192));
+}
+
 TEST_F(Lent, MayPassFourGibibytes) {
     constexpr std::uint64_t step = 50'000'000;
     for (std::uint64_t position = step; position <= 100 * step; position += step) {
