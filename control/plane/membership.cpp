@@ -186,7 +186,8 @@ io::Task<service::PurgeResult> Membership::purge(std::shared_ptr<const proxy::Pu
         if (member.monitor->status()) member.monitor->line()->write(cluster::arrears_frame(arrears()));
     }
     co_await collect_from(missed);
-    if (!missed.empty()) result.error = co_await state_.flush();
+    // A store that owes everything is not charged again, but that debt may not be on the disk yet.
+    if (!missed.empty() || state_.ledger().debts() > 0) result.error = co_await state_.flush();
     co_return result;
 }
 

@@ -1,5 +1,6 @@
 """Nodes that join, drain, leave, die and return."""
 
+import json
 import shutil
 import signal
 import socket
@@ -12,7 +13,7 @@ from lab.process import wait_until
 from support.client import Client, fetch
 from support.library import content, objects
 from support.names import DNS_PORT, NameServer
-from support.wire import Connection, response
+from support.wire import Connection, encode, response
 
 pytestmark = pytest.mark.settings({"ram_cache.size": 0, "cluster.placement": "round-robin"})
 
@@ -208,6 +209,25 @@ def test_wrong_nodes_are_refused_by_name(site, library, tmp_path, cleanup):
     assert "198.18.0.1:7400 is down: it speaks version 99 of the cluster protocol" in accelerator.log()
     assert library.hits(accelerator, library.stock(accelerator, objects(2))) == 2
     assert f"{good.endpoint} is down" not in accelerator.log()
+
+
+def test_a_purge_that_is_not_on_the_disk_says_so_each_time(site):
+    node = site.add_node()
+    accelerator = site.add_accelerator()
+    node.kill()
+    accelerator.wait_for(node, "down")
+    state = accelerator.settings["cluster.state_file"]
+    wait_until(state.exists, "the state file")
+    state.unlink()
+    (state / "in the way").mkdir(parents=True)
+    # Beyond 1,024 of them the node owes everything, and is charged no more.
+    for number in range(1027):
+        with socket.socket(socket.AF_UNIX) as admin:
+            admin.connect(str(accelerator.socket))
+            body = json.dumps({"prefix": f"http://a.example/{number}/"}).encode()
+            admin.sendall(encode("POST /v1/purge HTTP/1.0", {"Content-Length": len(body)}) + body)
+            assert b"cluster.state_file" in admin.makefile("rb").read(), number
+    assert accelerator.stats()["cluster"]["owed_removals"] == 1
 
 
 def test_a_state_file_that_holds_something_else_is_left_alone(site):
