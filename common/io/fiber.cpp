@@ -16,7 +16,7 @@ void Fiber::cancel() noexcept {
 void Fiber::run() {
     if (running()) {
         Fiber* outer = std::exchange(current_, this);
-        last_run_ = loop().now();
+        last_progress_ = loop().now();
         resume_point_.resume();
         current_ = outer;
         if (!task_.handle_.done()) return;

@@ -47,6 +47,7 @@ class SocketStream final : public Stream, public ListHook<>, public Pooled, Ring
     std::size_t backlog() const override { return discards_output() ? 0 : output_.size(); }
     void end_output() override;
     void abort() override;
+    void hang_up() override { fail(StreamError::reset); }
     Endpoint local() const override;
     Endpoint remote() const override { return remote_; }
 

@@ -3,6 +3,26 @@
 #include "portico/io/fiber.hpp"
 
 namespace portico::io {
+namespace {
+
+// An end that was not the peer's own must not look like one, even if the task is cancelled.
+class ResetUnlessEnded : Pinned {
+  public:
+    ResetUnlessEnded(Stream& near, Stream& far) noexcept : near_(near), far_(far) {}
+    ~ResetUnlessEnded() {
+        const bool far_ended = has_ended(far_);
+        if (!has_ended(near_)) far_.abort();
+        if (!far_ended) near_.abort();
+    }
+
+  private:
+    static bool has_ended(Stream& stream) { return stream.input_ended() && stream.input().empty(); }
+
+    Stream& near_;
+    Stream& far_;
+};
+
+}  // namespace
 
 std::size_t Conduit::move() {
     std::size_t moved = 0;
@@ -22,6 +42,7 @@ void Conduit::pass_on_end() {
 Task<std::uint64_t> join(Stream& near, Stream& far, Duration idle_timeout) {
     near.set_waker(&Fiber::current());
     far.set_waker(&Fiber::current());
+    const ResetUnlessEnded guard(near, far);
     Conduit outward(near, far);
     Conduit inward(far, near);
     std::uint64_t total = 0;
@@ -35,10 +56,6 @@ Task<std::uint64_t> join(Stream& near, Stream& far, Duration idle_timeout) {
         if (now() >= deadline) break;
         co_await wait(deadline);
     }
-    // An end that was not the peer's own must not look like one.
-    const bool far_ended = far.input_ended() && far.input().empty();
-    if (!near.input_ended() || !near.input().empty()) far.abort();
-    if (!far_ended) near.abort();
     co_return total;
 }
 

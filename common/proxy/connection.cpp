@@ -66,7 +66,7 @@ ClientConnection::~ClientConnection() {
 }
 
 Instant ClientConnection::stalled_since() {
-    if (has_request_) return last_run();
+    if (has_request_) return last_progress();
     const auto backlog = static_cast<std::uint32_t>(stream_->backlog());
     if (std::exchange(last_backlog_, backlog) != backlog) idle_since_ = loop().now();
     return idle_since_;

@@ -35,6 +35,7 @@ class ClientConnection final : public io::Fiber,
     Account& account() const noexcept { return account_; }
     // Whether it has a request, or a response that has not all left.
     bool is_busy() const { return running() || stream_->backlog() > 0; }
+    bool is_answering() const { return has_request_ || stream_->backlog() > 0; }
     // A head that trickles in counts as stalled.
     Instant stalled_since();
 

@@ -148,8 +148,9 @@ void Fetch::check_patience(Instant& deadline) {
         last_progress_ + (client_is_due ? settings.proxy.stall_timeout : settings.upstream.response_timeout);
     if (context_.loop.now() >= deadline)
         failure_ = client_is_due ? cause::client_timeout : cause::server_timeout;
-    if (backlog > 0 && !query_->framing.empty())
-        deadline = std::min(deadline, context_.loop.now() + backlog_check_period);
+    if (backlog == 0 || query_->framing.empty()) return;
+    deadline = std::min(deadline, context_.loop.now() + backlog_check_period);
+    io::Fiber::current().note_last_progress(last_progress_);
 }
 
 void Fetch::upload() {

@@ -121,7 +121,12 @@ void Warden::shed(bool is_crowded) {
     std::nth_element(suspects.begin(), end, suspects.end());
     for (const Suspect& suspect : std::span(suspects.begin(), end)) {
         ++(for_memory ? shed_for_memory_ : shed_for_connections_);
-        suspect.connection->stream().abort();
+        io::Stream& stream = suspect.connection->stream();
+        if (suspect.connection->is_answering()) {
+            stream.abort();
+        } else {
+            stream.hang_up();
+        }
         delete suspect.connection;
     }
 }

@@ -105,6 +105,7 @@ io::Task<HandoffCourier::Ending> HandoffCourier::watch(tcp::Connection& client, 
             const Instant deadline = loan.last_progress + (loan.peer_is_full() ? stall_timeout_ : patience);
             if (io::now() < deadline) {
                 // Nothing wakes this when the peer's window changes.
+                io::Fiber::current().note_last_progress(loan.last_progress);
                 co_await io::wait(std::min(deadline, io::now() + patience / 4));
                 continue;
             }

@@ -107,6 +107,36 @@ def test_those_who_wait_for_a_request_that_is_reset_ask_for_themselves(proxy, or
     assert waiter.read_response().body == b"second"
 
 
+@few_connections
+@pytest.mark.settings({"access.connect_ports": [8443]})
+def test_a_tunnel_that_is_reset_is_reset_at_both_ends(proxy, start_origin, hoard):
+    endings = []
+
+    def listen(_, connection):
+        try:
+            endings.append(connection.read_to_end())
+        except Truncated:
+            endings.append("reset")
+
+    origin = start_origin(listen, port=8443)
+    hoard(1, lambda _: encode(f"CONNECT {HOST_ADDRESS}:8443 HTTP/1.0", {}) + get_for("/"))
+    wait_until(lambda: origin.requests, "the tunnel")
+    hoard(120, lambda _: b"GET")
+    assert wait_until(lambda: endings, "the tunnel to end") == ["reset"]
+
+
+@few_connections
+def test_making_room_loses_no_response_that_the_kernel_holds(start_node, library, hoard, connect):
+    node = start_node()
+    hoard(0, None)
+    slow = connect(node, source=GREEDY)
+    slow.send_request("GET", library.url("/a/400000"))
+    wait_until(lambda: sum(node.stats()["requests"].values()), "the response to be written")
+    hoard(120, lambda _: b"GET")
+    wait_until(lambda: node.stats()["limits"]["resets"]["connections"] > 8, "room to be made")
+    assert slow.read_response().body == content("/a/400000", 0)
+
+
 @pytest.mark.settings({"limits.memory": "32MiB", "ram_cache.size": "8MiB", "cluster.push_queue_size": "16MiB",
                        "store.memory_cache": "4MiB", "handoff.enabled": False, "dataplane.mbufs": 1024})
 @pytest.mark.parametrize("size, fields", [(20 * MIB, {}), (100_000, {"Connection": "close"})],
@@ -130,19 +160,34 @@ def test_clients_that_never_read_keep_to_the_budget(proxy, library, nginx, hoard
     recovers(proxy, library, held)
 
 
+@pytest.fixture
+def stalled(start_origin):
+    return start_origin(lambda _, connection: connection.stall(), read_bodies=False)
+
+
+def endless_post(origin):
+    return lambda _: encode(f"POST {origin.url()} HTTP/1.1", {"Host": "a", "Content-Length": 2**30})
+
+
+def upload_more(connections):
+    for connection in connections:
+        connection.setblocking(False)
+        with contextlib.suppress(OSError):
+            connection.send(bytes(MIB))
+
+
+@pytest.mark.settings({"tcp.max_connections": 64})
+def test_uploads_that_the_origin_does_not_take_count_as_stalled(cluster, stalled, hoard):
+    # No address has over half, so the time of grace is longer than that between looks at an upload.
+    held = hoard(14, endless_post(stalled)) + hoard(14, endless_post(stalled), HOST_ADDRESS)
+    wait_until(lambda: upload_more(held) or cluster.stats()["limits"]["resets"]["connections"], "a reset")
+
+
 @pytest.mark.settings({"dataplane.mbufs": 1024})
-def test_uploads_to_a_stalled_origin_use_up_the_mbufs(cluster, library, start_origin, hoard):
-    stalled = start_origin(lambda _, connection: connection.stall(), read_bodies=False)
-    head = encode(f"POST {stalled.url()} HTTP/1.1", {"Host": "a", "Content-Length": 2**30})
-    held = hoard(60, lambda _: head)
-
-    def push():
-        for connection in held:
-            with contextlib.suppress(OSError):
-                connection.send(bytes(MIB))
-        return cluster.stats()["port"]["frames_copied"] > 1000
-
-    wait_until(push, "the mbufs to run short")
+def test_uploads_to_a_stalled_origin_use_up_the_mbufs(cluster, library, stalled, hoard):
+    held = hoard(60, endless_post(stalled))
+    wait_until(lambda: upload_more(held) or cluster.stats()["port"]["frames_copied"] > 1000,
+               "the mbufs to run short")
     assert library.hits(cluster, library.stock(cluster, objects(3, 500_000))) == 3
     stalled.stop()
     recovers(cluster, library, held)

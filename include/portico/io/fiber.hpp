@@ -25,8 +25,9 @@ class Fiber : public Waker {
     void start(Task<> task);
     void cancel() noexcept;
     bool running() const noexcept { return static_cast<bool>(task_.handle_); }
-    // When its task last ran.
-    Instant last_run() const noexcept { return last_run_; }
+    // When its task last ran, unless a task that polls has said otherwise.
+    Instant last_progress() const noexcept { return last_progress_; }
+    void note_last_progress(Instant when) noexcept { last_progress_ = when; }
 
     // The fiber whose task is executing.
     static Fiber& current() noexcept { return *current_; }
@@ -42,7 +43,7 @@ class Fiber : public Waker {
     static inline constinit thread_local Fiber* current_ = nullptr;
     Task<> task_;
     std::coroutine_handle<> resume_point_;
-    Instant last_run_;
+    Instant last_progress_;
 };
 
 // Awaiting it gives false once the deadline has passed.

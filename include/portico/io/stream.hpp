@@ -49,6 +49,8 @@ class Stream : Pinned {
     virtual void end_output() = 0;
     // Drops the backlog and resets the connection, so that the peer cannot take it for a complete exchange.
     virtual void abort() = 0;
+    // Frees a connection without a backlog at once. What the kernel still holds for it is delivered.
+    virtual void hang_up() { abort(); }
 
     virtual Endpoint local() const = 0;
     virtual Endpoint remote() const = 0;
