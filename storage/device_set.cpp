@@ -135,7 +135,7 @@ io::Task<bool> DeviceSet::remove_durably(std::string_view key) {
     co_await remove(key);
     bool durable = true;
     for (const auto& member : members_) {
-        const bool done = co_await member->remove_durably(key);
+        const bool done = co_await member->finalise_removal(key);
         durable = durable && done;
     }
     co_return durable;

@@ -13,7 +13,25 @@ io::Task<std::optional<io::Slice>> Log::read_device(std::uint64_t offset, std::s
 }
 
 io::Task<std::optional<io::Slice>> Log::read_slot(Position segment, std::size_t size) {
-    return read_device(geometry().slot_offset(segment), size);
+    // Through an outage, a summary that counts as committed may be in memory alone.
+    std::vector<Write> unwritten;
+    const auto is_unwritten = [segment](const Write& write) {
+        return write.is_summary && write.position == segment && !write.done;
+    };
+    std::copy_if(failed_summaries_.begin(), failed_summaries_.end(), std::back_inserter(unwritten),
+                 is_unwritten);
+    std::copy_if(queue_.begin(), queue_.end(), std::back_inserter(unwritten), is_unwritten);
+
+    const std::uint64_t start = geometry().slot_offset(segment);
+    const std::optional<io::Slice> on_device = co_await read_device(start, size);
+    if (!on_device || unwritten.empty()) co_return on_device;
+    const io::WritableBlock slot = io::allocate_block(size);
+    on_device->bytes.copy(slot.space.data(), size);
+    for (const Write& write : unwritten) {
+        if (const std::size_t at = write.offset - start; at < size)
+            write.buffer.bytes().copy(&slot.space[at], std::min(write.size, size - at));
+    }
+    co_return io::Slice{slot.block, {slot.space.data(), size}};
 }
 
 Position Log::first_unwritten() const {

@@ -36,6 +36,7 @@ LogStore::LogStore(std::unique_ptr<Device> device, std::string name, const Super
     const auto [rebuilt, incomplete] = catalog_.damage();
     if (rebuilt > 0) log::warning("the store {} had {} damaged summaries, now rebuilt", log_.name(), rebuilt);
     if (incomplete > 0) {
+        note_unnamed_departures();
         log::warning(
             "the store {} had {} segments damaged beyond repair: they and all older objects were dropped, so "
             "that nothing removed can return",
@@ -159,14 +160,23 @@ void LogStore::announce_departure(Fingerprint key, std::string_view name) {
     if (listener_ != nullptr && gathered_.find(key) == nullptr) listener_->removed(name);
 }
 
+void LogStore::note_unnamed_departures() {
+    std::fill(final_commits_.begin(), final_commits_.end(), log_.counters().commits + 2);
+}
+
 io::Task<bool> LogStore::remove_durably(std::string_view key) {
     co_await remove(key);
+    co_return co_await finalise_removal(key);
+}
+
+io::Task<bool> LogStore::finalise_removal(std::string_view key) {
     if (final_commit_for(fingerprint(key)) <= log_.counters().commits && !log_.failing()) co_return true;
     co_return co_await log_.sync();
 }
 
 io::Task<bool> LogStore::sync() {
-    if (!gathered_.empty()) co_await write_gathered(never);
+    // Changes that started earlier go first.
+    co_await write_gathered(never);
     co_return co_await log_.sync();
 }
 

@@ -26,6 +26,7 @@ class LogStore final : public Store, Pinned {
     io::Task<bool> update_meta(std::string_view key, io::Chain meta) override;
     io::Task<bool> remove(std::string_view key) override;
     io::Task<bool> remove_durably(std::string_view key) override;
+    io::Task<bool> finalise_removal(std::string_view key) override;
     io::Task<std::uint64_t> remove_if(KeyPredicate matches) override;
     io::Task<bool> sync() override;
     void retune(const config::Store& settings, std::uint64_t admission_threshold) override;
@@ -61,6 +62,7 @@ class LogStore final : public Store, Pinned {
     // It takes the place of anything gathered for the key.
     void append(Fingerprint key, const Record& record);
     void announce_departure(Fingerprint key, std::string_view name);
+    void note_unnamed_departures();
     std::uint64_t& final_commit_for(Fingerprint key) {
         return final_commits_[static_cast<std::uint64_t>(key) % final_commits_.size()];
     }

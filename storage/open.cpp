@@ -88,7 +88,11 @@ std::unique_ptr<FileDevice> resize_file(FileDevice& file, const Superblocks& sup
     const std::string new_path = path + ".resizing";
     auto new_file = std::make_unique<FileDevice>(new_path, ring);
     // What an interrupted attempt left is ours to reuse; anything else is refused.
-    if (examine(*new_file)) std::filesystem::resize_file(new_path, 0);
+    if (const auto left = examine(*new_file)) {
+        if (left->current().lineage.identity != superblocks.current().lineage.identity)
+            throw Error("cannot resize the store {}: {} belongs to another store", path, new_path);
+        std::filesystem::resize_file(new_path, 0);
+    }
     try {
         io::Loop loop;
         Log source(file, path, superblocks, loop, {});

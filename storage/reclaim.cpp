@@ -50,7 +50,10 @@ io::Task<> LogStore::reclaim_segment() {
             evict(entry.key);
         }
     }
-    if (segment.health == Segment::Health::incomplete) lost_keys_ += catalog_.forget_before(segment.end);
+    if (segment.health == Segment::Health::incomplete) {
+        lost_keys_ += catalog_.forget_before(segment.end);
+        note_unnamed_departures();
+    }
     log_.release_until(segment.end);
 
     for (const Survivor& survivor : survivors) {

@@ -46,6 +46,10 @@ io::Task<> copy_newest(Log& source, Catalog& catalog, Log& target) {
 void copy_values(Log& source, Log& target) {
     Catalog catalog(source);
     run_blocking(copy_newest(source, catalog, target));
+    if (source.counters().io_errors > 0) {
+        throw Error("cannot resize the store {}: part of it cannot be read; keep its store.size, or clear it",
+                    source.name());
+    }
     if (target.counters().io_errors > 0) {
         throw Error("cannot resize the store {}: writing {} failed", source.name(), target.name());
     }

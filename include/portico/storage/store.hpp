@@ -74,6 +74,8 @@ class Store {
     virtual io::Task<bool> remove(std::string_view key) = 0;
     // Ends when a crash cannot bring any of the key's values back. False if the device failed.
     virtual io::Task<bool> remove_durably(std::string_view key) = 0;
+    // The second half of that: it removes nothing, so it leaves a later put alone.
+    virtual io::Task<bool> finalise_removal(std::string_view /*key*/) { return sync(); }
     // Covers every value stored before the call, reads no bodies, syncs, and returns how many it removed.
     virtual io::Task<std::uint64_t> remove_if(KeyPredicate matches) = 0;
     // Makes durable every operation that has ended. False if the device failed.

@@ -121,6 +121,23 @@ TEST(Durability, ADurableRemovalCoversAKeyThatWasJustEvicted) {
     EXPECT_TRUE(after.lacks(key_of(0)));
 }
 
+TEST(Durability, ASyncCoversARemovalThatWaitsItsTurn) {
+    FakeStore fake;
+    fake.fill(0, 1);
+    fake.run(fake.store->sync());
+    const auto put = [](Store& store, std::string key) -> io::Task<> {
+        co_await store.put(key, object(1, mib).value(), {});
+    };
+    const auto remove = [](Store& store, std::string key) -> io::Task<> { co_await store.remove(key); };
+    io::FiberGroup earlier(fake.loop);
+    for (std::size_t n = 1; n < 12; ++n) earlier.spawn(put(*fake.store, key_of(n)));
+    earlier.spawn(remove(*fake.store, key_of(0)));
+    EXPECT_TRUE(fake.run(fake.store->sync()));
+    FakeStore after;
+    after.open(fake.disk.durable);
+    EXPECT_TRUE(after.lacks(key_of(0)));
+}
+
 TEST(Durability, ASecondIsEnough) {
     std::mt19937 random(1);
     FakeStore fake;

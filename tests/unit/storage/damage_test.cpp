@@ -1,4 +1,6 @@
 #include "harness.hpp"
+#include "portico/base/error.hpp"
+#include "storage/resize.hpp"
 
 namespace portico::storage {
 namespace {
@@ -169,6 +171,45 @@ TEST_F(DamageTest, ABadSectorInASlotLosesNothing) {
     EXPECT_EQ(metric("commits"), commits);
     open();
     EXPECT_EQ(count(0, 10), 10U);
+}
+
+TEST_F(DamageTest, APurgeDuringAnOutageDropsOnlyWhatItMatches) {
+    fill(0, 10);
+    run(store->sync());
+    disk.fails = [](FakeDisk::Action action, std::uint64_t) { return action != FakeDisk::Action::read; };
+    for (const std::size_t n : {0, 1})
+        EXPECT_EQ(run(store->remove_if([n](std::string_view key) { return key == key_of(n); })), 1U);
+    disk.fails = nullptr;
+    testing::run_for(loop, 1s);
+    open();
+    EXPECT_EQ(count(0, 2), 0U);
+    EXPECT_EQ(count(2, 10), 8U);
+}
+
+TEST_F(DamageTest, ADurableRemovalCoversAKeyThatWasDroppedUnread) {
+    write_history();
+    disk.fails = [&](FakeDisk::Action action, std::uint64_t offset) {
+        return action == FakeDisk::Action::read &&
+               (offset == geometry.slot_offset(0) || offset == geometry.data_offset(0));
+    };
+    open();
+    ASSERT_FALSE(store->may_contain(key_of(5)));
+    EXPECT_TRUE(run(store->remove_durably(key_of(5))));
+    FakeStore after;
+    after.open(disk.durable);
+    EXPECT_TRUE(after.lacks(key_of(5)));
+}
+
+TEST_F(DamageTest, AResizeStopsAtAReadError) {
+    fill(0, 10);
+    close();
+    FakeDisk blank;
+    FakeDevice from(disk, 1);
+    FakeDevice to(blank, 1);
+    Log source(from, "old", *Superblocks::read(from, "old"), loop, tuning);
+    Log target(to, "new", Superblocks::create(to, "new", min_store_size, {1}), loop, tuning);
+    disk.fails = [&](FakeDisk::Action, std::uint64_t offset) { return offset >= geometry.data_offset(0); };
+    EXPECT_THROW(copy_values(source, target), Error);
 }
 
 TEST_F(DamageTest, ADeadDeviceRefusesPutsUntilItIsBack) {

@@ -136,6 +136,34 @@ TEST_F(FileTest, AResizeWithoutRoomLeavesTheStore) {
     EXPECT_EQ(count(0, 10), 10U);
 }
 
+TEST_F(FileTest, AResizeLeavesAnotherStoreThatIsInItsWay) {
+    FileStore::open(path + ".resizing", min_store_size);
+    fill(0, 10);
+    open();
+    fill(10, 20);
+    close();
+    expect_refusal("belongs to another store", 40 * mib);
+    FileStore::open(path + ".resizing", min_store_size);
+    EXPECT_EQ(count(0, 10), 10U);
+}
+
+io::Task<bool> put_while_removing(Store& store, std::string key) {
+    io::FiberGroup removers(io::Fiber::current().loop());
+    removers.spawn(
+        [](Store& from, std::string what) -> io::Task<> { co_await from.remove_durably(what); }(store, key));
+    while (store.may_contain(key)) co_await io::yield();
+    co_await store.put(key, object(1).value(), {});
+    while (removers.size() > 0) co_await io::sleep(1ms);
+    co_return store.may_contain(key);
+}
+
+TEST_F(FileTest, ADurableRemovalLeavesALaterPutOnAnotherDevice) {
+    open();
+    fill(0, 10);
+    open_all({path, path + "2"});
+    for (std::size_t n = 0; n < 10; ++n) EXPECT_TRUE(run(put_while_removing(*store, key_of(n)))) << n;
+}
+
 TEST_F(FileTest, ADeviceCanBeAddedAndOneThatWasLeftOutIsEmptied) {
     const std::string second = path + "2";
     open();
