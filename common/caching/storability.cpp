@@ -42,8 +42,9 @@ bool could_be_reused(const http::Response& response, const Terms& terms, const P
 
 std::string_view name_of(Refusal refusal) {
     constexpr std::array<std::string_view, refusal_count> names{
-        "none",      "status", "request-no-store", "no-store",  "private",     "authorization",
-        "vary-star", "cookie", "no-freshness",     "too-large", "unsliceable", "overloaded"};
+        "none",          "status",     "request-no-store", "no-store",     "private",
+        "authorization", "vary-star",  "cookie",           "no-freshness", "too-large",
+        "unsliceable",   "overloaded", "new-vary"};
     return names[static_cast<std::size_t>(refusal)];
 }
 
@@ -60,8 +61,24 @@ std::string_view describe(Refusal refusal) {
         "the origin gave it no lifetime and no validator; rule.ttl gives it one",
         "it is larger than cache.max_object_size, or than the cache can hold",
         "it was a part of an object that has no strong validator",
-        "cache.max_fills responses were being stored already"};
+        "cache.max_fills responses were being stored already",
+        "a validation named more fields in Vary than the stored response"};
     return texts[static_cast<std::size_t>(refusal)];
+}
+
+bool vouches_despite_cookies(const Terms& terms) {
+    return terms.directives.is_public || terms.explicit_lifetime.value_or(Seconds(0)) != Seconds(0);
+}
+
+Refusal why_not_share(const http::Request& request, const http::Response& response, const Terms& terms,
+                      const Policy& policy) {
+    const ResponseDirectives& directives = terms.directives;
+    if (directives.no_store && !directives.must_understand && !policy.ignore_no_store)
+        return Refusal::no_store;
+    if (directives.is_private && !policy.ignore_private) return Refusal::is_private;
+    if (request.fields.has(http::FieldId::authorization) && !terms.shareable_despite_authorization())
+        return Refusal::authorization;
+    return !policy.ignore_vary && varies_beyond_the_request(response) ? Refusal::vary_star : Refusal::none;
 }
 
 Refusal why_not_store(const http::Request& request, const http::Response& response, const Terms& terms,
@@ -71,20 +88,14 @@ Refusal why_not_store(const http::Request& request, const http::Response& respon
     if (is_about_the_request(response.status)) return Refusal::status;
     if (directives.must_understand && !is_understood(response.status)) return Refusal::status;
     if (request_directives(request.fields).no_store) return Refusal::request_no_store;
-    if (directives.no_store && !directives.must_understand && !policy.ignore_no_store)
-        return Refusal::no_store;
-    if (directives.is_private && !policy.ignore_private) return Refusal::is_private;
-    if (request.fields.has(FieldId::authorization) && !terms.shareable_despite_authorization()) {
-        return Refusal::authorization;
-    }
-    if (!policy.ignore_vary && varies_beyond_the_request(response)) return Refusal::vary_star;
+    if (const Refusal refusal = why_not_share(request, response, terms, policy); refusal != Refusal::none)
+        return refusal;
 
     const bool by_rule = policy.ttl && terms.successful;
     const bool by_origin = terms.explicit_lifetime || directives.is_public;
     if (!by_origin && !by_rule && !is_heuristically_cacheable(response.status)) return Refusal::no_freshness;
     // Cookies suggest a personal response. Sharing one takes somebody's word, not a guess.
-    if (!policy.ignore_set_cookie && !directives.is_public &&
-        terms.explicit_lifetime.value_or(Seconds(0)) == Seconds(0)) {
+    if (!policy.ignore_set_cookie && !vouches_despite_cookies(terms)) {
         if (response.fields.has(FieldId::set_cookie) || (request.fields.has(FieldId::cookie) && !by_rule)) {
             return Refusal::cookie;
         }

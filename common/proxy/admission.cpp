@@ -84,7 +84,16 @@ void note_refusal(Context& context, const Query& query, const Lookup& lookup, un
     context.pass_marks.mark(query.key.hash, will_recur ? scope : PassMarks::Scope::none,
                             {refusal, static_cast<std::uint16_t>(status)}, context.loop.now());
     if (!will_recur) return;
-    if (lookup.match && !query.has(http::FieldId::authorization)) context.retire(lookup.match.record->key);
+    if (lookup.match && !query.has(http::FieldId::authorization))
+        context.retire(query, lookup.match.record->key);
+}
+
+bool varies_on_more(const http::Response& update, const http::Response& stored) {
+    bool has_new_name = false;
+    update.fields.for_each_element(http::FieldId::vary, [&](std::string_view name) {
+        has_new_name = has_new_name || !stored.fields.lists(http::FieldId::vary, name);
+    });
+    return has_new_name;
 }
 
 }  // namespace
@@ -92,7 +101,7 @@ void note_refusal(Context& context, const Query& query, const Lookup& lookup, un
 bool is_about_the_response(Refusal refusal) {
     return refusal == Refusal::no_store || refusal == Refusal::is_private || refusal == Refusal::vary_star ||
            refusal == Refusal::no_freshness || refusal == Refusal::too_large ||
-           refusal == Refusal::unsliceable;
+           refusal == Refusal::unsliceable || refusal == Refusal::new_vary;
 }
 
 Admission admit(Context& context, const QueryRef& query, const Lookup& lookup, FetchPtr& fetch,
@@ -113,6 +122,8 @@ Admission admit(Context& context, const QueryRef& query, const Lookup& lookup, F
     }
 
     context.pass_marks.clear(query->key.hash);
+    context.cache.overtake(query->watch, query->key, head->key);
+    query->watch.intend_to_store(head->key);
     if (lookup.match) context.announce_later(Change::replaced, head->key);
     // With a length and a strong validator, any slice can be fetched later: the head is of use at once.
     const bool stores_now = !extent->whole() || (is_resumable(*head) && *extent->length > head->slice_size);
@@ -134,7 +145,7 @@ Admission refresh(Context& context, Query& query, const Found& stored, const Fet
     description.head = {};
     if (!http::parse_own_head(caching::updated_head(old.head, update.response(), update.arrival().time),
                               description.head)) {
-        context.retire(old.key);
+        context.retire(query, old.key);
         return {stored, Refusal::too_large};
     }
     description.terms = caching::terms_of(description.head, update.arrival(), query.policy.gateway);
@@ -145,14 +156,16 @@ Admission refresh(Context& context, Query& query, const Found& stored, const Fet
     Refusal refusal = caching::why_not_store(query.request, record->head, record->terms, query.policy);
     // The head has no Set-Cookie to judge by; with one, the other new fields may be personal too.
     if (refusal == Refusal::none && update.response().fields.has(http::FieldId::set_cookie) &&
-        !query.policy.ignore_set_cookie && !record->terms.explicit_lifetime &&
-        !record->terms.directives.is_public) {
+        !query.policy.ignore_set_cookie && !caching::vouches_despite_cookies(record->terms)) {
         refusal = Refusal::cookie;
     }
+    // The new fields may have been chosen by more than the record is filed under.
+    if (refusal == Refusal::none && !query.policy.ignore_vary && varies_on_more(update.response(), old.head))
+        refusal = Refusal::new_vary;
     const bool proven_whole = !stored.fill || !stored.fill->holds_back_head();
     if (refusal == Refusal::none && proven_whole)
         context.cache.store(query.watch, record, Novelty::head_only, *old.length);
-    if (is_about_the_response(refusal)) context.retire(old.key);
+    if (is_about_the_response(refusal)) context.retire(query, old.key);
     return {{record, stored.source, stored.fill}, refusal};
 }
 

@@ -39,7 +39,8 @@ std::uint64_t Context::next_id() {
     return hasher({reinterpret_cast<const char*>(id_state_.data()), sizeof id_state_}).value;
 }
 
-void Context::retire(Key key) {
+void Context::retire(const Query& query, Key key) {
+    cache.overtake(query.watch, query.key, key);
     announce_later(Change::replaced, key);
     cache.remove(key, Reach::where_hinted);
 }

@@ -32,7 +32,7 @@ struct Context : Pinned {
     }
     void announce_later(Change change, Key key);
     // For a record that the origin has moved on from. Other cores and accelerators may have it too.
-    void retire(Key key);
+    void retire(const Query& query, Key key);
     RecordCache::Limits cache_limits() const;
 
     io::Loop& loop;

@@ -1,6 +1,7 @@
 #include "fill.hpp"
 
 #include "context.hpp"
+#include "portico/caching/storability.hpp"
 #include "portico/caching/validation.hpp"
 
 namespace portico::proxy {
@@ -55,7 +56,7 @@ FillLease Fill::start_slice(Context& context, QueryRef query, RecordRef head, st
 FillLease Fill::offering(Context& context, Key url, Key key) {
     if (context.fillers.size() == 0) return {};
     for (Fill& fill : context.fills.bucket(url.hash)) {
-        if (fill.active_ && fill.storing_ && fill.plan_.stores_head && !fill.query_->watch.spoiled &&
+        if (fill.active_ && fill.storing_ && fill.plan_.stores_head && fill.query_->watch.may_store_head() &&
             Key(fill.plan_.head->key) == key) {
             return FillLease(&fill);
         }
@@ -101,7 +102,7 @@ bool Fill::wants_more() const noexcept {
     if (readers_ == 0 && context_.warden.is_short_of_memory()) return false;
     if (end_ < demand_) return true;
     // Not while there are readers: those that it outran might find nothing in the cache, and start again.
-    return completes_unread_ && readers_ == 0 && storing_ && !query_->watch.spoiled;
+    return completes_unread_ && readers_ == 0 && storing_ && query_->watch.may_store_head();
 }
 
 io::Chain Fill::read(http::ByteRange wanted) {
@@ -164,8 +165,12 @@ Failure Fill::accept_slice_response() {
 
     const bool as_asked = carries_the_slice();
     const bool whole = status == 200 && fetch_->length().value_or(*length_) == *length_;
-    if ((!as_asked && !whole) || !caching::same_representation(plan_.head->head, response)) {
-        context_.retire(plan_.head->key);
+    const caching::Terms terms = caching::terms_of(response, fetch_->arrival(), query_->policy.gateway);
+    // It was asked for with this client's cookies and credentials.
+    const bool is_shareable =
+        caching::why_not_share(query_->request, response, terms, query_->policy) == caching::Refusal::none;
+    if ((!as_asked && !whole) || !is_shareable || !caching::same_representation(plan_.head->head, response)) {
+        context_.retire(*query_, plan_.head->key);
         return cause::object_changed;
     }
     flowing_ = true;

@@ -134,7 +134,7 @@ io::Task<Failure> ObjectReader::confirm_length() {
 }
 
 io::Task<Failure> ObjectReader::start_over() {
-    context_.retire(object_.record->key);
+    context_.retire(*query_, object_.record->key);
     if (query_->request.method != http::Method::get || query_->directives.only_if_cached)
         co_return cause::object_changed;
     const Lookup nothing;

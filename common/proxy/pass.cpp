@@ -14,20 +14,24 @@ std::optional<http::Url> url_in(const Query& query, const http::Response& respon
     return reference.empty() ? std::nullopt : query.url.resolve(reference);
 }
 
-io::Task<> invalidate(Context& context, OwnedKey key) {
+io::Task<> invalidate(Context& context, Watch& own, OwnedKey key) {
     ++context.counters.invalidations;
     co_await context.cache.pushes().wait_for_room();
+    // A request's own response is not older than the change that it made.
+    const bool was_spoiled = own.spoiled;
     context.cache.invalidate(key, Reach::everywhere);
+    own.spoiled = was_spoiled;
     if (context.siblings != nullptr) co_await context.siblings->announce(Change::invalidated, key);
 }
 
 // RFC 9111, 4.4. Only the same host's URLs, so that one site cannot clear another's.
 io::Task<> invalidate_affected(Context& context, Query& query, const http::Response& response) {
-    co_await invalidate(context, query.key);
+    co_await invalidate(context, query.watch, query.key);
     for (const http::FieldId id : {http::FieldId::location, http::FieldId::content_location}) {
         const auto url = url_in(query, response, id);
         if (!url || url->authority() != query.url.authority() || url->text() == query.url.text()) continue;
-        co_await invalidate(context, query.tuning->key_for(*url, query.tuning->decide(*url), context.hasher));
+        co_await invalidate(context, query.watch,
+                            query.tuning->key_for(*url, query.tuning->decide(*url), context.hasher));
     }
 }
 
@@ -52,7 +56,7 @@ void learn_from_head(Context& context, Query& query, const Found& stored, const 
     if (caching::confirms(response, stored.record->head) && (!length || length == stored.record->length)) {
         refresh(context, query, stored, fetch);
     } else {
-        context.retire(stored.record->key);
+        context.retire(query, stored.record->key);
     }
 }
 
@@ -60,7 +64,8 @@ void learn_from_head(Context& context, Query& query, const Found& stored, const 
 
 io::Task<Failure> pass(Context& context, const QueryRef& query, Client& client, Forward why,
                        const Found& stored) {
-    if (stored) context.cache.begin(query->watch, query->key);
+    if (stored || query->request.method == http::Method::post) context.cache.begin(query->watch, query->key);
+    if (stored) query->watch.intend_to_store(stored.record->key);
     auto fetch = std::make_unique<Fetch>(context, query, &client);
     const Failure failure = co_await fetch->start({});
     if (failure) co_return failure;
@@ -80,7 +85,6 @@ io::Task<Failure> pass(Context& context, const QueryRef& query, Client& client, 
     }
     if (stands_for_get(*query, *fetch)) {
         const http::Response response = fetch->response();
-        context.cache.begin(query->watch, query->key);
         Admission admission = admit(context, query, {}, fetch, std::nullopt);
         Answer answer{std::move(admission.object),
                       {.outcome = Outcome::miss, .forward = why, .stored = true},

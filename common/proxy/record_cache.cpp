@@ -73,7 +73,7 @@ void RecordCache::supersede_loads(Key key) {
 
 void RecordCache::store(const Watch& watch, const RecordRef& record, Novelty novelty,
                         std::uint64_t object_size) {
-    if (watch.spoiled || hidden(record->key)) return;
+    if (watch.spoiled || (watch.overtaken && !record->is_slice()) || hidden(record->key)) return;
     forget(record->key);
     if (admits_any() && suits_ram(record->is_slice() ? object_size : record->body.size())) ram_.admit(record);
     pushes_.push(record, novelty, Claim(siblings_, watch.url.hash));
@@ -93,6 +93,12 @@ void RecordCache::begin(Watch& watch, Key url) {
     if (watch.is_linked()) return;
     watch.url = url;
     watches_.add(url.hash, watch);
+}
+
+void RecordCache::overtake(const Watch& newest, Key url, Key head) {
+    for (Watch& watch : watches_.bucket(url.hash)) {
+        if (watch.head == head.hash && &watch != &newest) watch.overtaken = true;
+    }
 }
 
 void RecordCache::invalidate(Key url, Reach reach) {

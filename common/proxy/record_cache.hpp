@@ -16,6 +16,16 @@ namespace portico::proxy {
 struct Watch : ListHook<> {
     Key url;
     bool spoiled = false;
+    // The head that its owner is validating or holding back.
+    std::optional<hints::KeyHash> head;
+    // A later response has replaced that head or ruled it out.
+    bool overtaken = false;
+
+    void intend_to_store(Key key) noexcept {
+        head = key.hash;
+        overtaken = false;
+    }
+    bool may_store_head() const noexcept { return !spoiled && !overtaken; }
 };
 
 // A record being read from the tier, for any number of readers.
@@ -57,6 +67,8 @@ class RecordCache : Pinned {
 
     // Does nothing if the watch has begun already.
     void begin(Watch& watch, Key url);
+    // For a response that has just arrived under `newest`, and that decides what the key holds.
+    void overtake(const Watch& newest, Key url, Key head);
     void invalidate(Key url, Reach reach);
     io::Task<std::uint64_t> begin_purge(std::shared_ptr<const Purge> purge);
     void end_purge(const Purge& purge);

@@ -51,6 +51,7 @@ io::Task<> revalidate(Context& context, Ref<Inquiry> inquiry, Lookup lookup) {
 
 io::Task<Retrieval> retrieve(Context& context, QueryRef query, const Lookup& lookup, Client* client) {
     context.cache.begin(query->watch, query->key);
+    if (lookup.match) query->watch.intend_to_store(lookup.match.record->key);
     Ask ask = plan_ask(context, *query, lookup, client != nullptr);
     for (;;) {
         Retrieval result{.fetch = std::make_unique<Fetch>(context, query, client)};

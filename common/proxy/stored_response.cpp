@@ -74,6 +74,8 @@ class StoredResponse {
         if (const auto slice = may_hand_off
                                    ? slice_to_hand_off(context_, *query_, answer_.object, first_range())
                                    : std::nullopt) {
+            // If it fails, what was looked up must not outlive an invalidation that came meanwhile.
+            context_.cache.begin(query_->watch, query_->key);
             const bool begun = co_await hand_off(*slice);
             if (begun) co_return Failure();
         }

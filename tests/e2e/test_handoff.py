@@ -1,7 +1,9 @@
 """Large hits that a node sends straight to the client."""
 
 import filecmp
+import os
 import random
+import signal
 import socket
 from pathlib import Path
 
@@ -11,8 +13,10 @@ from lab.network import add_veth, finish_frames, ip, linux_counter, nft
 from lab.portico import HOST_ADDRESS, PROXY_PORT
 from lab.process import run, wait_until
 from support.client import Client, curl
+from support.files import File
 from support.library import content
 from support.site import SERVICE_ADDRESS, ipv6_twin
+from support.wire import response
 
 LARGE = "/large/6000000"
 OTHER = "/other/2500000"
@@ -171,6 +175,31 @@ def test_behind_a_router_with_a_narrow_path(accelerator, library, site, new_name
             assert (source(answer), answer.body) == ("handoff", content(LARGE, 0))
     handoff = accelerator.stats()["handoff"]
     assert (handoff["spliced"]["no_route"], handoff["taken_back"], handoff["completed"]) == (1, 1, 1)
+
+
+@pytest.mark.settings({"ram_cache.size": "16MiB", "ram_cache.max_object_size": "1MiB",
+                       "ram_cache.admit": "all"})
+def test_a_failed_handoff_revives_no_invalidated_variant(site, start_origin, connect):
+    node = site.add_node()
+    accelerator = site.add_accelerator()
+    file = File(3_000_000, headers={"Cache-Control": "max-age=600", "Vary": "X-Small"})
+    origin = start_origin(lambda request, connection: file(request, connection)
+                          if request.method == "GET" and "X-Small" not in request.headers
+                          else response(str(file.version).encode(), file.headers))
+    large, small, writer = (connect(accelerator) for _ in range(3))
+    large.get(origin.url())
+    small.get(origin.url(), {"X-Small": 1})
+    accelerator.wait_until_stored()
+    wait_until(lambda: source(large.get(origin.url())) == "handoff", "a handoff")
+
+    os.kill(node.process.pid, signal.SIGSTOP)
+    large.send_request("GET", origin.url())
+    wait_until(lambda: accelerator.stats()["handoff"]["under_way"], "the order")
+    file.version, file.size = 2, 1000
+    writer.request("PUT", origin.url(), body=b"")
+    assert large.read_response().body == file.bytes()
+    node.kill()
+    assert small.get(origin.url(), {"X-Small": 1}).body == b"2"
 
 
 @pytest.mark.parametrize("reason", ["no_service_address", "not_permitted", "other_segment", "busy"])

@@ -3,6 +3,7 @@
 A response is made stale by the Age that it arrives with, so that no test waits for it.
 """
 
+import socket
 import threading
 import time
 from email.utils import formatdate, parsedate_to_datetime
@@ -103,9 +104,9 @@ def test_urls_that_an_origin_may_tell_apart_are_kept_apart(origin, client):
 def test_a_304_refreshes_the_head_but_not_what_describes_the_body(origin, client, ram):
     origin.reply(b"hello", STALE | {"Last-Modified": LONG_AGO, "X-Kept": "1", "X-Changed": "1"})
     client.get(origin.url())
-    lies = {"Content-Encoding": "gzip", "Content-Range": "bytes 0-1/2", "Content-MD5": "AA==", "Vary": "X-A"}
+    lies = {"Content-Encoding": "gzip", "Content-Range": "bytes 0-1/2", "Content-MD5": "AA=="}
     origin.reply(None, FRESH | lies | {"Content-Length": 2, "ETag": 'W/"1"', "X-Changed": "2"}, 304)
-    validated, hit = client.get(origin.url()), client.get(origin.url(), {"X-A": "1"})
+    validated, hit = client.get(origin.url()), client.get(origin.url())
 
     asked = origin.requests[1].headers
     assert (asked["If-None-Match"], asked["If-Modified-Since"]) == ('"1"', LONG_AGO)
@@ -115,6 +116,44 @@ def test_a_304_refreshes_the_head_but_not_what_describes_the_body(origin, client
         assert (reply.status, reply.body, reply.headers["ETag"]) == (200, b"hello", '"1"')
         assert (reply.headers["X-Kept"], reply.headers["X-Changed"]) == ("1", "2")
         assert not any(name in reply.headers for name in lies)
+
+
+@pytest.mark.parametrize("fields", [FRESH | {"Vary": "X-User"},
+                                    {"Cache-Control": "max-age=0", "Set-Cookie": "a=1"}])
+def test_a_personal_304_is_for_its_client_alone(origin, client, fields):
+    origin.reply(b"hello", STALE)
+    client.get(origin.url())
+    origin.reply(None, fields | {"X-Token": "a"}, 304)
+    assert client.get(origin.url(), {"X-User": "a"}).headers["X-Token"] == "a"
+    origin.reply(b"hello", STALE)
+    assert "X-Token" not in client.get(origin.url(), {"Cache-Control": "max-stale"}).headers
+
+
+@pytest.mark.parametrize("newer", [FRESH, {"Cache-Control": "private"}], ids=["stored", "private"])
+@pytest.mark.parametrize("slow", ["body", "304"])
+def test_a_slow_response_does_not_replace_a_later_one(origin, proxy, client, connect, slow, newer):
+    if slow == "304":
+        origin.reply(b"old", STALE)
+        client.get(origin.url())
+    begun, overtaken = threading.Event(), threading.Event()
+
+    def answer_slowly(request, connection):
+        origin.reply(b"new", newer)
+        if slow == "body":
+            connection.send(response(None, FRESH | {"Content-Length": 3}) + b"o")
+        begun.set()
+        connection.stall(overtaken)
+        return b"ld" if slow == "body" else response(None, FRESH, 304)
+
+    origin.handler = answer_slowly
+    reader = connect(proxy)
+    reader.send_request("GET", origin.url())
+    wait_until(begun.is_set, "the first request")
+    assert slow == "304" or reader.socket.recv(1, socket.MSG_PEEK)
+    assert client.get(origin.url(), {"Cache-Control": "no-cache"}).body == b"new"
+    overtaken.set()
+    assert reader.read_response().body == b"old"
+    assert client.get(origin.url()).body == b"new"
 
 
 def test_a_304_for_another_version_brings_the_whole_object(origin, client):
@@ -282,18 +321,19 @@ def test_locations_are_invalidated_on_the_same_host_only(origin, start_origin, c
     assert [client.get(url).is_hit for url in urls] == [False, False, True]
 
 
-def test_a_response_overtaken_by_a_change_is_not_stored(origin, proxy, client, connect):
+@pytest.mark.parametrize("method", ["GET", "POST"])
+def test_a_response_overtaken_by_a_change_is_not_stored(origin, proxy, client, connect, method):
     changed = threading.Event()
 
     def answer_late(request, connection):
-        if request.method == "GET":
+        if request.method == method:
             connection.stall(changed)
-        return response(b"old", FRESH)
+        return response(b"old", FRESH | {"Content-Location": "/"})
 
     origin.handler = answer_late
     reader = connect(proxy)
-    reader.send_request("GET", origin.url())
-    wait_until(lambda: origin.requests, "the GET")
+    reader.send_request(method, origin.url())
+    wait_until(lambda: origin.requests, "the first request")
     client.request("PUT", origin.url(), body=b"new")
     changed.set()
     assert reader.read_response().body == b"old"

@@ -71,6 +71,14 @@ def test_ranges_fetch_only_the_slices_that_cover_them(proxy, origin, file, get_r
     assert slices_asked_for(origin) == list(range(21))
 
 
+def test_a_private_slice_is_not_stored(proxy, origin, file, get_range):
+    get_range(file, 0, 1)
+    file.headers = {"Cache-Control": "private"}
+    for _ in range(2):
+        assert not get_range(file, 5 * SLICE, 6 * SLICE).is_hit
+        settle(proxy)
+
+
 def test_random_ranges_are_right_and_fetch_no_slice_twice(origin, file, get_range):
     dice, covered = random.Random(1), set()
     for _ in range(60):
