@@ -54,8 +54,11 @@ void Host::report_error(const IpPacket& packet, icmp::Kind kind, std::uint32_t r
         (packet.protocol == icmp_protocol_for(packet.source) && !is_echo))
         return;
     next_icmp_error_at_ = loop_.now() + icmp_error_interval;
+    // For IPv6, all that fits in 1,280 bytes (RFC 4443, 2.4): the sender must see past extension headers.
+    const std::size_t most = packet.source.is_v4() ? packet.header.size() + 8
+                                                   : 1280 - ip_header_size(packet.source) - icmp::header_size;
     const std::string_view quoted(packet.header.data(),
-                                  packet.header.size() + packet.payload.substr(0, 8).size());
+                                  std::min(most, packet.header.size() + packet.payload.size()));
     if (reply_with_icmp(packet, kind, rest, quoted)) ++counters_.icmp_errors_out;
 }
 

@@ -82,8 +82,10 @@ bool gather(rte_mbuf* first, const net::OutgoingFrame& frame, const Offloads& of
         const std::size_t offset = frame.size() - rest.size();
         const tcp::Borrowed piece = rest.next();
         const bool aligned = !offloads.needs_even_mbufs || (offset | piece.bytes.size()) % 2 == 0;
+        // Another port's pool may have no addresses for this device, or be freed before its ring is.
+        const bool is_own = piece.block->release == release_mbuf && mbuf_of(piece.block)->pool == first->pool;
         // After a reference, copying the rest must still stay within the device's limit.
-        const bool by_reference = offloads.multi_segment && aligned && piece.block->release == release_mbuf &&
+        const bool by_reference = offloads.multi_segment && aligned && is_own &&
                                   piece.bytes.size() >= worth_a_reference &&
                                   first->nb_segs + 1 + (rest.size() + room - 1) / room <= offloads.max_mbufs;
         if (!(by_reference ? builder.refer_to(piece) : builder.copy(piece.bytes))) return false;

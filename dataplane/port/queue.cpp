@@ -73,6 +73,12 @@ Queue::~Queue() {
 }
 
 bool Queue::transmit(const net::OutgoingFrame& frame) {
+    // A bridge passes on what another kind of port took in, whose buffers may be larger.
+    if (frame.segment_size == 0 &&
+        frame.size() + RTE_PKTMBUF_HEADROOM > rte_pktmbuf_data_room_size(device_.pool(queue_))) {
+        ++counters_.oversized;
+        return true;
+    }
     rte_mbuf* mbuf = unsent_count_ < unsent_.size()
                          ? build_frame(frame, device_.pool(queue_), device_.offloads())
                          : nullptr;

@@ -75,14 +75,16 @@ void Connection::end_output() {
     schedule();
 }
 
+bool Connection::send_reset() {
+    // The peer ignores a reset from before what it has had, which a borrower may have sent.
+    const Seq seq =
+        loan_ ? std::max(sender_.control_seq(), loan_->seq_at(loan_->granted)) : sender_.control_seq();
+    return stack_.send(key(), {.seq = seq, .ack = receiver_.next(), .flags = flag::rst | flag::ack});
+}
+
 void Connection::abort() {
     if (state_ == State::closed) return;
-    if (state_ != State::syn_sent) {
-        // The peer ignores a reset from before what it has had, which a borrower may have sent.
-        const Seq seq =
-            loan_ ? std::max(sender_.control_seq(), loan_->seq_at(loan_->granted)) : sender_.control_seq();
-        stack_.send(key(), {.seq = seq, .ack = receiver_.next(), .flags = flag::rst | flag::ack});
-    }
+    reset_due_ = state_ != State::syn_sent && !send_reset();
     fail(io::StreamError::reset);
 }
 

@@ -115,6 +115,7 @@ class Connection final : public Flow,
     bool send_data();
     bool send_burst(const Burst& burst, Header& header, std::uint16_t segment_size);
     bool send_ack();
+    bool send_reset();
     void send_challenge();
     void send_window_probe();
 
@@ -144,6 +145,7 @@ class Connection final : public Flow,
     std::uint8_t syns_sent_ = 0;
     bool syn_due_ : 1 = false;
     bool ack_due_ : 1 = false;
+    bool reset_due_ : 1 = false;
     bool writer_waits_ : 1 = false;
     // Whether the peer's FIN came before ours was written, which leaves TIME_WAIT to the peer.
     bool closed_second_ : 1 = false;

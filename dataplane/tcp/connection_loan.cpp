@@ -119,7 +119,7 @@ std::uint64_t Connection::take_back() {
         ack_due_ = ack_due_ || receiver_.next() != loan.terms.receive_next;
         schedule();
     }
-    if (delivered >= loan.granted || state_ == State::closed) loan_.reset();
+    if (delivered >= loan.granted || (state_ == State::closed && !reset_due_)) loan_.reset();
     return delivered;
 }
 

@@ -15,6 +15,9 @@ constexpr std::uint16_t least_offloaded_segment = 256;
 
 bool Connection::flush() {
     if (state_ == State::closed) {
+        // A peer with nothing to send would never learn of it otherwise.
+        if (reset_due_ && !send_reset() && !stack_.is_shut_down_) return false;
+        reset_due_ = false;
         if (owner_ == Owner::nobody) delete this;
         return true;
     }

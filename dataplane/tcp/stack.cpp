@@ -19,6 +19,7 @@ Stack::~Stack() {
 }
 
 void Stack::shut_down() {
+    is_shut_down_ = true;
     listeners_.clear();
     interceptor_ = nullptr;
     for (Flow* flow : flows_.all()) flow->shut_down();

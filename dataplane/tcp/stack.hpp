@@ -105,6 +105,7 @@ class Stack final : public io::Dialer, Pinned {
     std::size_t half_open_ = 0;
     std::size_t orphan_count_ = 0;
     std::uint32_t ports_tried_ = 0;
+    bool is_shut_down_ = false;
     // Cookies are honoured only while some may be out, which leaves few chances to guess one.
     Instant cookies_valid_until_ = Instant::min();
 };

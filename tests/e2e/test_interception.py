@@ -117,6 +117,27 @@ def test_only_new_connections_of_listed_clients_are_taken(path):
         assert "Cache-Status" not in earlier.get("/").headers
 
 
+def test_a_bridge_drops_what_the_other_kind_of_port_has_no_room_for(cleanup, new_path):
+    near, far = Wire(cleanup), Wire(cleanup)
+    clients = near.add_host(f"{CLIENT}/24")
+    far.add_host("10.1.0.1/24")
+    bridge = start_between(cleanup, new_path("dataplane"), [near, far],
+                           [f"mtu = 2000\n{table}" for table in PORTS["bridge"]], {"transit.mode": "bridge"},
+                           ["af_packet", "af_xdp"])
+    with clients.entered(), socket.socket(type=socket.SOCK_DGRAM) as sender:
+        run("ethtool", "-K", "eth0", "tx", "on", "sg", "on", "tx-udp-segmentation", "on")
+        udp_segment = 103
+        sender.setsockopt(socket.SOL_UDP, udp_segment, 1000)
+        wait_until(lambda: sender.sendto(bytes(3000), ("10.1.0.1", 9))
+                   and bridge.stats()["port"]["drops"]["oversized"], "the aggregate to be dropped")
+
+
+@pytest.mark.parametrize("path", [("router", "af_packet")], indirect=True, ids=["router"])
+def test_a_sender_of_ipv6_fragments_learns_the_mtu(path):
+    wait_until(lambda: run("ping", "-c", 1, "-W", 0.2, "-s", 3000, SITE6, check=False)
+               and "mtu 1400" in run("ip", "route", "get", SITE6).stdout, "the path's MTU")
+
+
 @pytest.mark.parametrize("path", [("router", "af_packet")], indirect=True, ids=["router"])
 def test_a_router_says_what_it_cannot_forward(path):
     for options, words in [(["-t", 1, SITE], "Time to live exceeded"), (["-t", 1, SITE6], "Time exceeded"),

@@ -48,9 +48,10 @@ class Wire:
 
 def start_between(cleanup, folder, wires, ports, settings, driver="af_packet"):
     """A dataplane with a port on each wire; `ports` has the rest of their tables."""
+    drivers = [driver] * len(ports) if isinstance(driver, str) else driver
     folder.mkdir()
     (folder / "portico.toml").write_text("".join(
-        f'[[port]]\ndevice = "net_{driver}{number},iface=port{number}"\n{table}\n'
+        f'[[port]]\ndevice = "net_{drivers[number]}{number},iface=port{number}"\n{table}\n'
         for number, table in enumerate(ports)))
     namespace = cleanup.enter_context(Namespace())
     with namespace.entered():

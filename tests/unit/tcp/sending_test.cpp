@@ -82,6 +82,17 @@ TEST_F(Sending, AWriterIsStoppedAndWoken) {
     EXPECT_GT(stream->write_space(), 0U);
 }
 
+TEST_F(Sending, AResetWaitsForAFullDevice) {
+    write(500);
+    room = 0;
+    stream->abort();
+    stream.reset();
+    EXPECT_THAT(turn(), IsEmpty());
+    room = 10;
+    EXPECT_THAT(turn(), ElementsAre("RA 500 ack=0"));
+    EXPECT_FALSE(stack->has_output());
+}
+
 TEST_F(Sending, AFullDeviceLosesNothing) {
     room = 1;
     stream->write(io::Chain(std::string(2500, 'x')));
