@@ -105,7 +105,8 @@ void RecordCache::invalidate(Key url, Reach reach) {
     for (Watch& watch : watches_.bucket(url.hash)) {
         if (watch.url == url) watch.spoiled = true;
     }
-    remove(url, reach);
+    // A push may land after another core's removal, and before there is a hint of it.
+    remove(url, pushes_.find(url) ? Reach::everywhere : reach);
 }
 
 io::Task<std::uint64_t> RecordCache::begin_purge(std::shared_ptr<const Purge> purge) {

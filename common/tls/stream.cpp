@@ -96,6 +96,10 @@ class TlsStream final : public io::Stream, io::Waker, public Pooled {
         transport_->abort();
         error_ = io::StreamError::reset;
     }
+    void hang_up() override {
+        transport_->hang_up();
+        error_ = io::StreamError::reset;
+    }
     io::Endpoint local() const override { return transport_->local(); }
     io::Endpoint remote() const override { return transport_->remote(); }
 

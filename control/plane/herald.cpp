@@ -52,7 +52,7 @@ io::Task<bool> Herald::deliver(const cluster::Notice& notice) {
 }
 
 io::Task<> Herald::proclaim(NoticeKind kind, std::string text) {
-    if (membership_.members().empty()) co_return;
+    if (membership_.members().empty() && !membership_.roster().has_peers) co_return;
     const cluster::Notice notice{cluster::NoticeId(next_id_++), kind, std::move(text)};
     const bool delivered = co_await deliver(notice);
     if (delivered) {

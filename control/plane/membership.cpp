@@ -104,7 +104,7 @@ cluster::Roster Membership::draw_up_roster() {
     for (const auto& [monitor, entry] : members_) {
         roster.nodes.push_back(monitor->state());
         roster.nodes.back().preferred = has_item(push_to_, entry);
-        if (monitor->state().up()) present.push_back(monitor->state().store);
+        if (monitor->state().reachable()) present.push_back(monitor->state().store);
         has_strangers = has_strangers || monitor->state().store == cluster::StoreId::unknown;
         if (monitor->status() && monitor->status()->other_accelerators > 0)
             peers_expected_until_ = around_.loop.now() + memory_of_peers;

@@ -136,6 +136,11 @@ io::Task<> NodeMonitor::keep_accounts() {
             const bool settled = co_await settle();
             if (!settled) co_return end_session("it could not carry out the removals that it had missed");
             caught_up_ = true;
+            if (verdict_.empty() && !state_.reachable() && around_.ledger.debts(state_.store) > 0) {
+                state_.session = session_;
+                state_.removals_only = true;
+                around_.overseer.review();
+            }
             changed_.notify();
             continue;
         }
@@ -147,6 +152,7 @@ io::Task<> NodeMonitor::keep_accounts() {
                     state_.endpoint.to_string());
             log::info("node {} is up", state_.endpoint.to_string());
             state_.session = session_;
+            state_.removals_only = false;
             trouble_.clear();
             tried_ = true;
             around_.overseer.review();
@@ -210,7 +216,7 @@ void NodeMonitor::go_down(const std::string& reason) {
 }
 
 void NodeMonitor::note_failure(cluster::SessionNumber session, const std::string& reason) {
-    if (state_.up() && state_.session == session) end_session(reason);
+    if (state_.reachable() && state_.session == session) end_session(reason);
 }
 
 io::Task<std::optional<cluster::Response>> NodeMonitor::command(io::Chain request, std::string_view failure) {

@@ -17,7 +17,7 @@ void NodePool::update(const cluster::Roster& roster) {
         // A session that this core has given up stays so.
         if (std::exchange(node.state, states[index]).session == states[index].session) continue;
         node = {states[index]};
-        if (node.state.up()) open_lanes(node);
+        if (node.state.reachable()) open_lanes(node);
     }
     take_stock();
 }
@@ -36,11 +36,13 @@ void NodePool::open_lanes(Node& node) {
 }
 
 void NodePool::take_stock() {
-    up_ = accepting_ = preferred_ = taking_clients_ = {};
+    reachable_ = up_ = accepting_ = preferred_ = taking_clients_ = {};
     capacity_ = 0;
     for (const Node& node : nodes_) {
         if (node.lookups.empty()) continue;
         const cluster::NodeState& state = node.state;
+        reachable_.insert(state.index);
+        if (!state.up()) continue;
         up_.insert(state.index);
         if (state.draining) continue;
         accepting_.insert(state.index);
@@ -67,7 +69,7 @@ io::Task<std::optional<cluster::Response>> NodePool::call(hints::NodeIndex node,
     const cluster::SessionNumber session = state(node).session;
     std::optional<cluster::Response> response = co_await lane.call(std::move(request));
     // While the node is up in the same session, the lane is still there.
-    if (!response && up_.contains(node) && state(node).session == session) {
+    if (!response && reachable_.contains(node) && state(node).session == session) {
         around_.registrar.note_failure(session, lane.failure());
         nodes_[node] = {state(node)};
         take_stock();

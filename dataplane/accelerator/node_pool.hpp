@@ -37,6 +37,8 @@ class NodePool : Pinned {
     const cluster::Roster& roster() const noexcept { return roster_; }
     const cluster::NodeState& state(hints::NodeIndex node) const noexcept { return nodes_[node].state; }
     hints::NodeSet up() const noexcept { return up_; }
+    // With those that take only removals so far.
+    hints::NodeSet reachable() const noexcept { return reachable_; }
     // Up, and not draining.
     hints::NodeSet accepting() const noexcept { return accepting_; }
     hints::NodeSet preferred() const noexcept { return preferred_; }
@@ -44,7 +46,7 @@ class NodePool : Pinned {
     // The least of those that are accepting; 0 if none is.
     std::uint64_t capacity() const noexcept { return capacity_; }
 
-    // These are for a node that is up. A lane is valid until the fiber next waits.
+    // These are for a node that is reachable. A lane is valid until the fiber next waits.
     cluster::Lane& lookup_lane(hints::NodeIndex node, proxy::Key key);
     cluster::Lane& push_lane(hints::NodeIndex node, proxy::Key key);
     // Nothing if the lane fails, which takes the node out of use.
@@ -69,6 +71,7 @@ class NodePool : Pinned {
     config::Cluster settings_;
     cluster::Roster roster_;
     std::array<Node, hints::max_nodes> nodes_;
+    hints::NodeSet reachable_;
     hints::NodeSet up_;
     hints::NodeSet accepting_;
     hints::NodeSet preferred_;

@@ -116,12 +116,12 @@ io::Task<bool> NodeTier::refresh(proxy::Key key, io::Chain meta) {
 }
 
 io::Task<> NodeTier::remove(proxy::Key key, proxy::Reach reach) {
-    return remove_from(reach == proxy::Reach::everywhere ? nodes_.up() : hinted(key.hash), key, reach);
+    return remove_from(reach == proxy::Reach::everywhere ? nodes_.reachable() : hinted(key.hash), key, reach);
 }
 
 io::Task<> NodeTier::remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Reach reach) {
     const bool everywhere = reach == proxy::Reach::everywhere;
-    bool incomplete =
+    const bool has_absentees =
         everywhere && (nodes_.roster().has_absentees || nodes.size() < nodes_.roster().nodes.size());
     PoolVector<cluster::StoreId> stores;
     PoolVector<io::Task<bool>> removals;
@@ -129,9 +129,13 @@ io::Task<> NodeTier::remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Re
         stores.push_back(nodes_.state(nodes.first()).store);
         removals.push_back(remove_one(nodes.first(), stores.back(), key, reach));
     }
+    // First, or a node could return owing nothing while a slow one is waited for.
+    if (has_absentees) {
+        cluster::MissedRemoval absent{std::string(key.text), {stores.begin(), stores.end()}, true};
+        co_await around_.registrar.make_up_for(std::move(absent));
+    }
     const PoolVector<bool> removed = co_await io::gather(std::move(removals));
-    incomplete = incomplete || std::find(removed.begin(), removed.end(), false) != removed.end();
-    if (!incomplete) co_return;
+    if (std::find(removed.begin(), removed.end(), false) == removed.end()) co_return;
 
     cluster::MissedRemoval missed{.key = std::string(key.text), .all_but = everywhere};
     for (std::size_t i = 0; i < stores.size(); ++i) {
@@ -142,7 +146,7 @@ io::Task<> NodeTier::remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Re
 
 io::Task<bool> NodeTier::remove_one(hints::NodeIndex node, cluster::StoreId store, proxy::Key key,
                                     proxy::Reach reach) {
-    if (!nodes_.up().contains(node) || nodes_.state(node).store != store) co_return false;
+    if (!nodes_.reachable().contains(node) || nodes_.state(node).store != store) co_return false;
     const auto durability =
         reach == proxy::Reach::everywhere ? cluster::Durability::before_answer : cluster::Durability::soon;
     const auto response = co_await nodes_.call(node, nodes_.push_lane(node, key),

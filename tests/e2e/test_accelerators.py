@@ -69,6 +69,18 @@ def test_a_purge_while_every_node_is_down_reaches_the_other_later(site, library,
     assert library.is_cached(second, kept)
 
 
+def test_a_purge_while_no_node_is_listed_reaches_the_other_later(site, library, pair):
+    first, second = pair
+    purged, = stock_both(library, pair, objects(1))
+    first.list_nodes([])
+    first.ctl("reload")
+    wait_until(lambda: not first.nodes(), "the nodes to be dropped")
+    first.ctl("purge", library.url(purged))
+    first.list_nodes([node.endpoint for node in site.nodes])
+    first.ctl("reload")
+    wait_until(lambda: not library.is_cached(second, purged), "the purge")
+
+
 def test_a_purge_outlives_the_accelerator_that_made_it(site, library, pair):
     first, second = pair
     paths = stock_both(library, pair, objects(4))

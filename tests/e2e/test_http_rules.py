@@ -94,8 +94,8 @@ def test_each_effect_comes_from_the_first_rule_that_sets_it(client, origin):
     assert client.get("http://order.test/private/open/kept?b").is_hit
 
 
-def test_bypass_and_access_do_not_overrule_each_other(client, origin):
-    assert client.get("http://order.test/private/live").status == 403
+def test_bypass_and_access_do_not_overrule_each_other(proxy, client, origin):
+    assert fetch(proxy, "http://order.test/private/live").status == 403
     assert client.get("http://order.test/private/open/live").cache_status["fwd"] == "bypass"
 
 

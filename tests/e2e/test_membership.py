@@ -1,11 +1,15 @@
 """Nodes that join, drain, leave, die and return."""
 
+import contextlib
 import json
+import os
 import shutil
 import signal
 import socket
 import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 
@@ -166,6 +170,58 @@ def test_a_node_does_not_bring_back_what_was_removed_in_its_absence(site, librar
     accelerator.wait_for(node, "up")
     assert [library.is_cached(accelerator, path) for path in (purged, posted, kept)] == [False, False, True]
     assert accelerator.stats()["cluster"]["owed_removals"] == 0
+
+
+def relay_slowly(listener, address):
+    def carry(source, target):
+        with contextlib.suppress(OSError), target:
+            while data := source.recv(2**20):
+                time.sleep(0.05)
+                target.sendall(data)
+            target.shutdown(socket.SHUT_RDWR)
+
+    with contextlib.suppress(OSError):
+        while near := listener.accept()[0]:
+            far = socket.socket()
+            far.connect_ex(address)
+            for ends in (near, far), (far, near):
+                threading.Thread(target=carry, args=ends, daemon=True).start()
+
+
+def test_a_node_returns_although_invalidations_never_pause(site, library, cleanup):
+    node = site.add_node()
+    # Each round of making up takes long enough for new debts to arise.
+    far_away = SimpleNamespace(endpoint="198.18.0.1:7400")
+    listener = cleanup.enter_context(socket.create_server(("198.18.0.1", 7400)))
+    cleanup.callback(listener.shutdown, socket.SHUT_RDWR)
+    threading.Thread(target=relay_slowly, args=(listener, node.address), daemon=True).start()
+    accelerator = site.add_accelerator(start=False)
+    accelerator.list_nodes([far_away.endpoint])
+    accelerator.start()
+    posted, kept = library.stock(accelerator, objects(2))
+    node.stop()
+    accelerator.wait_for(far_away, "down")
+
+    with Client(accelerator.address) as client, ThreadPoolExecutor(1) as pool:
+        client.request("POST", library.url(posted), body=b"")
+        node.start()
+        returning = pool.submit(accelerator.wait_for, far_away, "up")
+        while not returning.done():
+            client.request("POST", library.url(posted), body=b"")
+        returning.result()
+    assert [library.is_cached(accelerator, path) for path in (posted, kept)] == [False, True]
+
+
+@pytest.mark.settings({"cluster.timeout": "60s"})
+def test_a_slow_node_does_not_delay_an_absent_nodes_debt(site, library, cleanup):
+    absent, slow = site.add_node(), site.add_node()
+    accelerator = site.add_accelerator()
+    absent.stop()
+    accelerator.wait_for(absent, "down")
+    os.kill(slow.process.pid, signal.SIGSTOP)
+    cleanup.callback(os.kill, slow.process.pid, signal.SIGCONT)
+    fetch(accelerator, library.url("/a/10"), method="POST", body=b"")
+    wait_until(lambda: accelerator.stats()["cluster"]["owed_removals"], "the debt", timeout=20)
 
 
 def test_an_invalidation_survives_a_crash_right_after_it(site, library):

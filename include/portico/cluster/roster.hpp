@@ -22,8 +22,11 @@ struct NodeState {
     bool preferred = false;
     // It serves the clients of an overloaded accelerator.
     bool takes_clients = false;
+    // It is still making up for missed removals, and is sent the new ones so that it can catch up.
+    bool removals_only = false;
 
-    bool up() const noexcept { return session != SessionNumber::none; }
+    bool reachable() const noexcept { return session != SessionNumber::none; }
+    bool up() const noexcept { return reachable() && !removals_only; }
     friend bool operator==(const NodeState&, const NodeState&) = default;
 };
 

@@ -35,13 +35,15 @@ class SlowTier final : public Tier {
     }
     io::Task<std::vector<Sighting>> locate(Key /*key*/) override { co_return std::vector<Sighting>(); }
     io::Task<bool> refresh(Key /*key*/, io::Chain /*meta*/) override { co_return false; }
-    io::Task<> remove(Key key, Reach /*reach*/) override {
+    io::Task<> remove(Key key, Reach reach) override {
+        last_reach = reach;
         co_await pause();
         records.erase(std::string(key.text));
         co_await pause();
     }
 
     std::map<std::string, Encoded> records;
+    std::optional<Reach> last_reach;
 
   private:
     io::Task<> pause() { return io::sleep(1ms * (random_() % 5)); }
@@ -88,6 +90,19 @@ TEST(RecordCache, NeverGivesARecordThatWasReplacedOrRemoved) {
         }
     }
     EXPECT_GT(from_tier, 500U);
+}
+
+TEST(RecordCache, AnInvalidationBehindAPushDoesNotRelyOnHints) {
+    io::Loop loop;
+    SlowTier tier(1);
+    RecordCache cache(loop, tier, nullptr, {{}, 1});
+    const OwnedKey key = testing::key_of("http://h/a");
+    cache.store({}, testing::record_of("http://h/a", "a"), Novelty::whole, 1);
+    for (const Reach expected : {Reach::everywhere, Reach::where_hinted}) {
+        cache.invalidate(key, Reach::where_hinted);
+        testing::run_for(loop, 1s);
+        EXPECT_EQ(tier.last_reach, expected);
+    }
 }
 
 TEST(RecordCache, APurgeWithdrawsPushesAndHidesTheTierUntilItEnds) {
