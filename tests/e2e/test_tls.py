@@ -157,6 +157,21 @@ def secure_client(cleanup, authority):
     return connect
 
 
+def test_making_room_loses_no_response_that_the_kernel_holds(start_node, secure_client, authority, origin,
+                                                             connect):
+    origin.reply(bytes(400_000))
+    node = start_node({"proxy.origin": origin.origin, "tls.listen": "{}:{}".format(*SECURE),
+                       "tls.certificates": f'[{{file = "{authority.issue("site.test")}"}}]',
+                       "node.max_connections": 64})
+    slow = secure_client()
+    slow.send_request("GET", "/")
+    wait_until(lambda: sum(node.stats()["requests"].values()), "the response to be written")
+    for _ in range(62):
+        connect(node)
+    wait_until(lambda: node.stats()["limits"]["resets"]["connections"] > 4, "room to be made")
+    assert slow.read_response().body == bytes(400_000)
+
+
 def test_certificates_are_chosen_by_name_and_reloaded(start_listener, secure_client, authority, origin):
     origin.reply(b"body")
     first, second = authority.issue("site.test", PROXY_ADDRESS), authority.issue("*.cdn.test")
