@@ -10,6 +10,7 @@
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
 #include "portico/base/random.hpp"
+#include "portico/config/file.hpp"
 #include "resize.hpp"
 
 namespace portico::storage {
@@ -54,10 +55,9 @@ std::optional<Superblocks> examine(FileDevice& device) {
     return superblocks;
 }
 
-void sync_folder_of(const std::string& path) {
-    const std::string folder = std::filesystem::absolute(path).parent_path();
-    const FileDescriptor handle(::open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-    if (!handle || ::fsync(handle.get()) != 0) log::warning("cannot sync {}: {}", folder, errno_text(errno));
+void sync_folder_or_warn(const std::string& path) {
+    if (!config::sync_folder_of(path))
+        log::warning("cannot sync the folder of {}: {}", path, errno_text(errno));
 }
 
 // The superblocks come first, so that the file is known for a store's whenever this is interrupted.
@@ -65,7 +65,7 @@ Superblocks format_device(FileDevice& device, std::uint64_t size, const Lineage&
     const Superblocks superblocks = Superblocks::create(device, device.path(), size, lineage);
     if (device.is_block_device()) return superblocks;
     device.allocate(superblocks.current().geometry.file_size);
-    sync_folder_of(device.path());
+    sync_folder_or_warn(device.path());
     return superblocks;
 }
 
@@ -76,7 +76,7 @@ void take_place_of(const std::string& original, const std::string& replacement) 
         ::rename(replacement.c_str(), original.c_str()) != 0) {
         throw Error("cannot replace the store {}: {}", original, errno_text(errno));
     }
-    sync_folder_of(original);
+    sync_folder_or_warn(original);
 }
 
 // Builds a second file and renames it, so that a crash leaves either store whole. Returns the new one.

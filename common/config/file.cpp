@@ -63,11 +63,15 @@ void replace_file(const std::string& path, std::string_view contents, std::strin
         if (count < 0) throw failure(errno_text(errno));
         contents.remove_prefix(static_cast<std::size_t>(count));
     }
-    if (::fdatasync(file.get()) != 0 || ::rename(draft.c_str(), path.c_str()) != 0)
+    if (::fdatasync(file.get()) != 0 || ::rename(draft.c_str(), path.c_str()) != 0 || !sync_folder_of(path))
         throw failure(errno_text(errno));
+}
+
+bool sync_folder_of(const std::string& path) {
+    std::error_code ignored;
     const FileDescriptor folder(::open(std::filesystem::absolute(path, ignored).parent_path().c_str(),
                                        O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-    if (!folder || ::fsync(folder.get()) != 0) throw failure(errno_text(errno));
+    return folder && ::fsync(folder.get()) == 0;
 }
 
 }  // namespace portico::config

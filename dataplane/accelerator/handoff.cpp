@@ -104,8 +104,8 @@ io::Task<HandoffCourier::Ending> HandoffCourier::watch(tcp::Connection& client, 
         if (!cluster::has_frame(node)) {
             const Instant deadline = loan.last_progress + (loan.peer_is_full() ? stall_timeout_ : patience);
             if (io::now() < deadline) {
-                // Nothing wakes this when the peer's window changes.
                 io::Fiber::current().note_last_progress(loan.last_progress);
+                // Nothing wakes this when the peer's window changes.
                 co_await io::wait(std::min(deadline, io::now() + patience / 4));
                 continue;
             }

@@ -14,5 +14,7 @@ void remove_byte_order_mark(std::string& text);
 
 // A reader, also after a power cut, finds the old contents or the new. Only the owner may read.
 void replace_file(const std::string& path, std::string_view contents, std::string_view what = "the file");
+// Makes the file's name durable. On failure it gives false and sets errno.
+bool sync_folder_of(const std::string& path);
 
 }  // namespace portico::config
