@@ -5,6 +5,7 @@ import random
 import resource
 import socket
 import struct
+import sys
 import threading
 import time
 
@@ -191,6 +192,38 @@ def test_uploads_to_a_stalled_origin_use_up_the_mbufs(cluster, library, stalled,
     assert library.hits(cluster, library.stock(cluster, objects(3, 500_000))) == 3
     stalled.stop()
     recovers(cluster, library, held)
+
+
+ASK_AND_WAIT = """
+import resource, signal, socket, sys
+address, port, url = sys.argv[1:]
+resource.setrlimit(resource.RLIMIT_NOFILE, (14_000, 14_000))
+held = []
+for _ in range(13_200):
+    held.append(socket.create_connection((address, int(port))))
+    held[-1].sendall(f"POST {url} HTTP/1.1\\r\\nHost: a\\r\\nContent-Length: 0\\r\\n\\r\\n".encode())
+signal.pause()
+"""
+
+
+@pytest.mark.unsanitized
+@pytest.mark.settings({"upstream.connect_timeout": "5min", "limits.memory": "4GiB",
+                       "proxy.listen": [3128, 3129, 3130, 3131, 3132]})
+def test_a_silent_origin_uses_up_the_ports(site, library, spawn):
+    site.add_node()
+    accelerator = site.add_accelerator()
+    silent = "http://10.0.0.1/"
+    askers = [spawn(sys.executable, "-c", ASK_AND_WAIT, PROXY_ADDRESS, port, silent)
+              for port in range(3128, 3133)]
+    wait_until(lambda: accelerator.stats()["tcp"]["dialed"] >= 66_000, "every request", timeout=60)
+    assert 66_000 - 64_512 <= accelerator.stats()["requests"]["error"] < 3000
+    is_served(accelerator, library)
+    for asker in askers:
+        asker.stop()
+    # From now on it refuses the SYNs that are sent again.
+    ip("address", "add", "10.0.0.1", "dev", "lo")
+    wait_until(lambda: accelerator.stats()["clients"]["connections"] == 0, "the refusals", timeout=60)
+    recovers(accelerator, library, [])
 
 
 def syn_from(source, port):
