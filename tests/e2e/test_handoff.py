@@ -1,7 +1,6 @@
 """Large hits that a node sends straight to the client."""
 
 import filecmp
-import os
 import random
 import signal
 import socket
@@ -192,7 +191,7 @@ def test_a_failed_handoff_revives_no_invalidated_variant(site, start_origin, con
     accelerator.wait_until_stored()
     wait_until(lambda: source(large.get(origin.url())) == "handoff", "a handoff")
 
-    os.kill(node.process.pid, signal.SIGSTOP)
+    node.signal(signal.SIGSTOP)
     large.send_request("GET", origin.url())
     wait_until(lambda: accelerator.stats()["handoff"]["under_way"], "the order")
     file.version, file.size = 2, 1000

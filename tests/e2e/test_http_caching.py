@@ -118,13 +118,15 @@ def test_a_304_refreshes_the_head_but_not_what_describes_the_body(origin, client
         assert not any(name in reply.headers for name in lies)
 
 
-@pytest.mark.parametrize("fields", [FRESH | {"Vary": "X-User"},
-                                    {"Cache-Control": "max-age=0", "Set-Cookie": "a=1"}])
-def test_a_personal_304_is_for_its_client_alone(origin, client, fields):
+@pytest.mark.parametrize("fields, why", [(FRESH | {"Vary": "X-User"}, "new-vary"),
+                                         ({"Cache-Control": "max-age=0", "Set-Cookie": "a=1"}, "cookie")])
+def test_a_personal_304_is_for_its_client_alone(origin, client, fields, why):
     origin.reply(b"hello", STALE)
     client.get(origin.url())
     origin.reply(None, fields | {"X-Token": "a"}, 304)
-    assert client.get(origin.url(), {"X-User": "a"}).headers["X-Token"] == "a"
+    validated = client.get(origin.url(), {"X-User": "a"})
+    assert (validated.headers["X-Token"], validated.cache_status["detail"]) == ("a", why)
+    assert "Vary" not in validated.headers
     origin.reply(b"hello", STALE)
     assert "X-Token" not in client.get(origin.url(), {"Cache-Control": "max-stale"}).headers
 

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import os
 import shutil
 import signal
 import socket
@@ -218,8 +217,7 @@ def test_a_slow_node_does_not_delay_an_absent_nodes_debt(site, library, cleanup)
     accelerator = site.add_accelerator()
     absent.stop()
     accelerator.wait_for(absent, "down")
-    os.kill(slow.process.pid, signal.SIGSTOP)
-    cleanup.callback(os.kill, slow.process.pid, signal.SIGCONT)
+    cleanup.enter_context(slow.frozen())
     fetch(accelerator, library.url("/a/10"), method="POST", body=b"")
     wait_until(lambda: accelerator.stats()["cluster"]["owed_removals"], "the debt", timeout=20)
 
