@@ -64,6 +64,7 @@ subdir('bench')
 porticoctl = executable('porticoctl', 'control/cli/main.cpp', dependencies: [cli_dep, cli11],
   override_options: ['optimization=0'], install: true)
 portico_dataplane = executable('portico-dataplane', 'dataplane/core_network.cpp', 'dataplane/main.cpp',
+  'dataplane/node_dialer.cpp',
   dependencies: [accelerator_dep, dns_dep, port_dep], install: true)
 portico_wp = executable('portico-wp', 'wp-agent/main.cpp', dependencies: wp_dep, install: true)
 portico_bench = executable('portico-bench', 'bench/load/main.cpp', 'bench/load/results.cpp', dependencies: [load_dep, cli11, json],

@@ -3,11 +3,18 @@
 namespace portico {
 
 CoreNetwork::CoreNetwork(port::Core& core, const config::Settings& settings)
-    : core_(core), doors_(proxy::doors_of(settings)), clients_(settings.access.clients) {
-    if (!settings.upstream.kernel_sockets) return;
+    : core_(core), doors_(proxy::doors_of(settings)), clients_(settings.access.clients), may_use_kernel_tcp_(settings.upstream.kernel_sockets) {
+    const std::string& folder = settings.cluster.socket_folder;
+    if (!may_use_kernel_tcp_ && folder.empty()) return;
     core_.driver().add(ring_.emplace());
     kernel_.emplace(core_.driver().loop(), *ring_);
+    if (!folder.empty()) core_.driver().add(local_nodes_.emplace(*this, folder).shared);
 }
+
+CoreNetwork::LocalNodes::LocalNodes(CoreNetwork& network, const std::string& folder)
+    : shared(network.core_.driver().loop(), *network.ring_),
+      by_socket({network, *network.kernel_, shared}, folder, cluster::LocalTransport::socket),
+      by_memory({network, *network.kernel_, shared}, folder, cluster::LocalTransport::shared_memory) {}
 
 void CoreNetwork::listen(proxy::Engine& engine) {
     for (const auto& [local, entrance] : doors_) core_.listen(local, engine.acceptor(entrance));
@@ -26,7 +33,7 @@ void CoreNetwork::stop_listening() {
 }
 
 io::StreamPtr CoreNetwork::dial(const io::Endpoint& remote) {
-    if (!kernel_ || core_.has_route(remote.address)) return core_.dial(remote);
+    if (!may_use_kernel_tcp_ || core_.has_route(remote.address)) return core_.dial(remote);
     ++kernel_connections_;
     return kernel_->dial(remote);
 }
@@ -35,6 +42,8 @@ void CoreNetwork::report(metrics::Report& report) {
     core_.report(report);
     report.counter("upstream.kernel_connections",
                    "Connections dialled through the kernel, for lack of a route", kernel_connections_);
+    report.gauge("cluster.shared_memory_connections", "Connections to nodes through shared memory",
+                 local_nodes_ ? local_nodes_->shared.open_streams() : 0);
     report.counter("dataplane.busy_microseconds", "Time that the cores spent on work",
                    static_cast<std::uint64_t>(core_.driver().busy_time() / 1us));
 }

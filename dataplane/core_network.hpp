@@ -5,7 +5,7 @@
 
 #include "dataplane/accelerator/worker.hpp"
 #include "dataplane/port/dataplane.hpp"
-#include "portico/io/sockets.hpp"
+#include "node_dialer.hpp"
 
 namespace portico {
 
@@ -17,10 +17,20 @@ class CoreNetwork final : public accelerator::Network, Pinned {
     void retune(const config::Settings& settings) override;
     void stop_listening() override;
     io::StreamPtr dial(const io::Endpoint& remote) override;
+    io::Dialer& node_dialer() override { return local_nodes_ ? local_nodes_->by_socket : Network::node_dialer(); }
+    io::Dialer& record_dialer() override { return local_nodes_ ? local_nodes_->by_memory : Network::record_dialer(); }
     bool is_crowded() override { return core_.is_crowded(); }
     void report(metrics::Report& report) override;
 
   private:
+    struct LocalNodes {
+        LocalNodes(CoreNetwork& network, const std::string& folder);
+
+        io::SharedSockets shared;
+        NodeDialer by_socket;
+        NodeDialer by_memory;
+    };
+
     port::Core& core_;
     std::vector<proxy::Door> doors_;
     std::vector<io::Network> clients_;
@@ -28,6 +38,8 @@ class CoreNetwork final : public accelerator::Network, Pinned {
     io::Acceptor* interceptor_ = nullptr;
     std::optional<io::Ring> ring_;
     std::optional<io::Sockets> kernel_;
+    std::optional<LocalNodes> local_nodes_;
+    bool may_use_kernel_tcp_;
     std::uint64_t kernel_connections_ = 0;
 };
 

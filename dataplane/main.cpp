@@ -39,7 +39,7 @@ io::Task<service::Captured> capture(control::ControlPlane& control, std::optiona
     const Instant end = io::now() + order.duration;
     while (!slot->is_full() && io::now() < end) co_await io::sleep(10ms);
     slot->stop();
-    // A core that answers has left the callbacks.
+    // A core that answers has finished recording.
     co_await control.report();
     result.pcap = slot->file();
     slot.reset();

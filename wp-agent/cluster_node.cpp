@@ -1,3 +1,4 @@
+#include "local_listeners.hpp"
 #include "node_server.hpp"
 #include "portico/base/log.hpp"
 #include "portico/base/random.hpp"
@@ -52,6 +53,7 @@ class ClusterNode final : public Role {
                   {cluster::StoreId(store_->identity()), store_->capacity()}),
           listener_(machinery.sockets, *settings().node.listen, server_, settings().node.max_connections),
           rebuilder_(machinery.driver.loop()) {
+        if (!settings().cluster.socket_folder.empty()) local_listeners_.emplace(machinery, settings(), server_);
         rebuilder_.start(hints_.keep_rebuilding(*store_));
         log::info("serving accelerators on {}", listener_.local().to_string());
     }
@@ -124,6 +126,7 @@ class ClusterNode final : public Role {
     HandoffService handoffs_;
     NodeServer server_;
     io::SocketListener listener_;
+    std::optional<LocalListeners> local_listeners_;
     io::Fiber rebuilder_;
 };
 

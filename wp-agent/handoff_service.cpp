@@ -87,7 +87,7 @@ class HandoffService::Delivery : Pinned {
             service_.bytes_ += before - bytes.size();
             if (bytes.size() < before) tell(is_last && bytes.empty() ? Stage::finished : Stage::writing);
             if (bytes.empty()) co_return true;
-            co_await service_.around_.ring.wait_until_writable(socket_.descriptor());
+            co_await service_.around_.ring.wait_until_ready(socket_.descriptor(), POLLOUT);
         }
     }
 

@@ -20,9 +20,11 @@ void serve(service::Launch& launch) {
     io::Ring ring;
     driver.add(ring);
     io::Sockets sockets(driver.loop(), ring);
+    io::SharedSockets shared_sockets(driver.loop(), ring);
+    driver.add(shared_sockets);
     const bool has_clients = !settings.node.listen || settings.overload.enabled();
     service::AccessLog access_log(settings.access_log, has_clients ? 1 : 0);
-    const Machinery machinery{driver, ring, sockets, has_clients ? &access_log.journal(0) : nullptr};
+    const Machinery machinery{driver, ring, sockets, shared_sockets, has_clients ? &access_log.journal(0) : nullptr};
     const auto role =
         settings.node.listen ? make_cluster_node(setup, machinery) : make_lone_proxy(setup, machinery);
     service::Reloader reloader({driver.loop(), launch, *role, access_log}, given, setup);

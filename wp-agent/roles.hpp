@@ -4,6 +4,7 @@
 #include <memory>
 
 #include "portico/io/driver.hpp"
+#include "portico/io/shared_sockets.hpp"
 #include "portico/io/sockets.hpp"
 #include "portico/service/admin_server.hpp"
 
@@ -13,6 +14,7 @@ struct Machinery {
     io::Driver& driver;
     io::Ring& ring;
     io::Sockets& sockets;
+    io::SharedSockets& shared_sockets;
     // Null if the program answers no clients.
     proxy::Journal* journal;
 };

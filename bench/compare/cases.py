@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from enum import Enum, auto
 
 from .peers import PEERS
-from .servers import BARE_FRAMES, LONE_NODE, PORTICO, RESPONDER
+from .servers import BARE_FRAMES, BY_TCP, LONE_NODE, PORTICO, RESPONDER
 
 
 class Kind(Enum):
@@ -13,6 +13,8 @@ class Kind(Enum):
     LATENCY = auto()
     MIX = auto()
     MEMIF = auto()
+    MEMIF_MIX = auto()
+    VIRTIO = auto()
     SCALE = auto()
     OVERLOAD = auto()
     MICRO = auto()
@@ -34,6 +36,10 @@ class Case:
     rules: int = 0
     # That of the frames which carry this case's responses.
     frame_size: int = 0
+    # That wrk asks for in turn.
+    urls: int = 1
+    # Portico's; the peers keep theirs.
+    has_ram_cache: bool = True
 
 
 def scaled(name: str, title: str, connections: int = 1000, objects: int = 10_000, rules: int = 1000,
@@ -47,21 +53,28 @@ CACHES = (PORTICO, *PEERS)
 CASES = [
     Case(Kind.WRK, "hit-1k", "1 KB hit", (*CACHES, RESPONDER)),
     Case(Kind.WRK, "hit-8k", "8 KB hit", (*CACHES, RESPONDER), size=8192),
+    Case(Kind.WRK, "hit-60k", "60 KB hit", CACHES, size=60_000),
+    Case(Kind.WRK, "hit-1m", "1 MB hit", CACHES, size=10**6),
+    # Requests for one object at the same time would share one read.
+    Case(Kind.WRK, "node-hit-1m", "1 MB hits from nodes", CACHES, size=10**6, urls=128, has_ram_cache=False),
     Case(Kind.WRK, "uncacheable-1k", "1 KB uncacheable", CACHES, uncacheable_percent=100),
     Case(Kind.WRK, "connections", "A connection per request", CACHES, keep_alive=False),
     Case(Kind.TLS, "tls-hit-1k", "1 KB hit", (PORTICO, "nginx")),
     Case(Kind.TLS, "tls-hit-64k", "64 KB hit", (PORTICO, "nginx"), size=65536),
     Case(Kind.TLS, "tls-connections", "A connection per request", (PORTICO, "nginx"), keep_alive=False),
     Case(Kind.LATENCY, "latency", "1 KB hit", CACHES, objects=100),
-    Case(Kind.MIX, "mix", "The papers' mix", (PORTICO, "nginx", "Squid", LONE_NODE), size=8192,
+    Case(Kind.MIX, "mix", "The papers' mix", (PORTICO, BY_TCP, "nginx", "Squid", LONE_NODE), size=8192,
          uncacheable_percent=40, miss_percent=25, objects=10_000),
-    Case(Kind.MIX, "mix-1m", "The same with 1 MB objects", (PORTICO, LONE_NODE), size=10**6,
+    Case(Kind.MIX, "mix-1m", "The same with 1 MB objects", (PORTICO, "nginx", LONE_NODE), size=10**6,
          uncacheable_percent=40, miss_percent=25, objects=200),
     Case(Kind.MEMIF, "memif-hit-1k", "1 KB hit", (PORTICO, BARE_FRAMES), objects=1, frame_size=1320),
     Case(Kind.MEMIF, "memif-uncacheable-1k", "1 KB uncacheable", objects=1, uncacheable_percent=100),
     Case(Kind.MEMIF, "memif-connections", "A connection per request", objects=1, keep_alive=False),
     Case(Kind.MEMIF, "memif-hit-1m", "1 MB hit", (PORTICO, BARE_FRAMES), size=10**6, connections=8,
          objects=16, frame_size=1514),
+    Case(Kind.MEMIF_MIX, "memif-mix", "The papers' mix", size=8192, uncacheable_percent=40, miss_percent=25,
+         objects=10_000),
+    Case(Kind.VIRTIO, "virtio-hit-1m", "1 MB hit", size=10**6, connections=8, objects=16),
     scaled("scale", "1,000 connections, 10,000 objects, 1,000 rules"),
     scaled("scale-connections", "10,000 connections", connections=10_000),
     scaled("scale-objects", "100,000 objects", objects=100_000),

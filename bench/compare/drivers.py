@@ -5,6 +5,7 @@ import socket
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 from lab.bench import PROGRAM, Report, Serving, load
 from lab.certificates import Authority
@@ -14,7 +15,7 @@ from lab.wrk import get, wrk
 
 from .cases import Case, Kind
 from .meter import Figures, Meter
-from .servers import BARE_FRAMES, ON_VETH, memif, on_memif
+from .servers import BARE_FRAMES, ON_VETH, Wire, memif, on_wire, virtio
 from .setup import ORIGIN, TLS_PORT, Running, Setup
 
 TARGET = f"{PROXY_ADDRESS}:{PROXY_PORT}"
@@ -42,22 +43,34 @@ def check_share_forwarded(case: Case, forwarded: int, requests: int, under_way: 
         raise LabError(f"only {forwarded} of {requests} uncacheable requests reached the origin")
 
 
+def in_turn(trial: Trial, prefix: str) -> Path | None:
+    """A script by which wrk asks for the case's URLs."""
+    if trial.case.urls == 1:
+        return None
+    script = trial.setup.folder / "urls.lua"
+    script.write_text(f"count = 0\nfunction request()\n  count = count + 1\n"
+                      f"  return wrk.format(nil, '{prefix}' .. count % {trial.case.urls})\nend\n")
+    return script
+
+
 def by_wrk(trial: Trial) -> Figures:
     case = trial.case
-    path = f"/{'uncacheable' if case.uncacheable_percent else 'objects'}/{case.size}/0"
-    first_requests = 3
-    url = f"https://{PROXY_ADDRESS}:{TLS_PORT}{path}" if trial.setup.certificate else Proxy.url + path
+    prefix = f"/{'uncacheable' if case.uncacheable_percent else 'objects'}/{case.size}/"
+    first_requests = 3 * case.urls
+    server = f"https://{PROXY_ADDRESS}:{TLS_PORT}" if trial.setup.certificate else Proxy.url
     # The host gets its address only with the server.
     with Serving("origin", f"0.0.0.0:{ORIGIN_PORT}", log=trial.setup.folder / "origin.log",
                  cpu=trial.load_cpu) as origin:
         with ON_VETH[trial.contender](trial.setup) as running:
             trial.describe(running.description)
-            if {get(url) for _ in range(first_requests - 1)} != {get(f"http://{ORIGIN}{path}")}:
-                raise LabError("the body is wrong")
+            for path in (f"{prefix}{number}" for number in range(case.urls)):
+                if {get(server + path), get(server + path)} != {get(f"http://{ORIGIN}{path}")}:
+                    raise LabError("the body is wrong")
             meter = Meter(running)
             meter.read()
-            result = wrk(url, connections=trial.connections, seconds=trial.seconds, timeout=10,
-                         cpu=trial.load_cpu, headers=[] if case.keep_alive else ["Connection: close"])
+            result = wrk(f"{server}{prefix}0", connections=trial.connections, seconds=trial.seconds,
+                         timeout=10, cpu=trial.load_cpu, script=in_turn(trial, prefix),
+                         headers=[] if case.keep_alive else ["Connection: close"])
             meter.read()
         forwarded = origin.report()["origin_requests"]
     if result.errors or result.requests == 0:
@@ -104,22 +117,40 @@ def at_half_load(trial: Trial) -> Figures:
     return half | {f"{point}_us": report["latency_microseconds"][point] for point in ("p50", "p99")}
 
 
-def by_mix(trial: Trial) -> Figures:
-    with awaiting_origin(trial, replace(trial.setup, memory_mib=16, store_mib=1024)) as running:
-        figures, report = offer(trial, Meter(running), trial.connections, TARGET)
+def for_mix(setup: Setup) -> Setup:
+    return replace(setup, memory_mib=16, store_mib=1024)
+
+
+def offer_mix(trial: Trial, running: Running, connections: int, *arguments: Argument) -> Figures:
+    figures, report = offer(trial, Meter(running), connections, TARGET, *arguments)
     return figures | {"hit_percent": 100 - 100 * report["origin_requests"] / report["requests"]}
 
 
-def device_options(trial: Trial, role: str, address: str, cpu: int) -> list[Argument]:
-    return ["--device", memif(trial.setup, role), "--address", f"{address}/24", "--cores", cpu]
+def by_mix(trial: Trial) -> Figures:
+    with awaiting_origin(trial, for_mix(trial.setup)) as running:
+        return offer_mix(trial, running, trial.connections)
+
+
+def device_options(device: str, address: str, cpu: int) -> list[Argument]:
+    return ["--device", device, "--address", f"{address}/24", "--cores", cpu]
+
+
+def load_options(trial: Trial, wire: Wire) -> list[Argument]:
+    return device_options(wire.client, HOST_ADDRESS, trial.load_cpu)
+
+
+def mix_over_memif(trial: Trial) -> Figures:
+    wire = memif(trial.setup)
+    with on_wire(for_mix(trial.setup), wire, nodes=2) as running:
+        return offer_mix(trial, running, trial.case.connections, *load_options(trial, wire))
 
 
 def bare_frames(trial: Trial) -> Figures:
     """In the direction of the responses."""
     with Serving("send-frames", "--size", trial.case.frame_size, log=trial.setup.folder / "sender.log",
-                 *device_options(trial, "server", PROXY_ADDRESS, trial.setup.cpu)):
+                 *device_options(memif(trial.setup).server, PROXY_ADDRESS, trial.setup.cpu)):
         report = json.loads(run(PROGRAM, "receive-frames", "--json", "--duration", f"{trial.seconds}s",
-                                *device_options(trial, "client", HOST_ADDRESS, trial.load_cpu)).stdout)
+                                *load_options(trial, memif(trial.setup))).stdout)
     return {"rate": report["frames_per_second"], "gigabits": report["gigabits_per_second"]}
 
 
@@ -131,7 +162,7 @@ def rules(count: int) -> str:
                    for number in range(count))
 
 
-def over_memif(trial: Trial) -> Figures:
+def over_wire(trial: Trial) -> Figures:
     if trial.contender == BARE_FRAMES:
         return bare_frames(trial)
     case = trial.case
@@ -140,12 +171,12 @@ def over_memif(trial: Trial) -> Figures:
     room = {"proxy.listen": targets, "proxy.idle_timeout": "10m", "tcp.max_connections": 2_000_000}
     settings = {**(room if case.idle_connections else {}), **trial.setup.portico_settings}
     (trial.setup.folder / "portico.toml").write_text(rules(case.rules))
-    with on_memif(replace(trial.setup, portico_settings=settings)) as running:
+    wire = virtio(trial.setup) if case.kind == Kind.VIRTIO else memif(trial.setup)
+    with on_wire(replace(trial.setup, portico_settings=settings), wire) as running:
         meter = Meter(running)
         idle: list[Argument] = ["--idle", case.idle_connections] if case.idle_connections else []
         memory = meter.resident_bytes()
-        figures, report = offer(trial, meter, case.connections, *targets, *idle,
-                                *device_options(trial, "client", HOST_ADDRESS, trial.load_cpu))
+        figures, report = offer(trial, meter, case.connections, *targets, *idle, *load_options(trial, wire))
         if idle:
             figures["idle_bytes"] = (meter.last.resident_bytes - memory) / case.idle_connections
     return figures | {"gigabits": report["gigabits_per_second"],
@@ -154,13 +185,12 @@ def over_memif(trial: Trial) -> Figures:
 
 def at_twice_the_rate(trial: Trial) -> Figures:
     """Requests fall due whether or not the earlier ones have been answered."""
-    sustainable = over_memif(replace(trial, case=replace(trial.case, connections=256)))["rate"]
+    sustainable = over_wire(replace(trial, case=replace(trial.case, connections=256)))["rate"]
     trial = replace(trial, setup=replace(trial.setup, folder=trial.setup.folder / "again"))
     trial.setup.folder.mkdir()
-    with on_memif(trial.setup) as running:
+    with on_wire(trial.setup, memif(trial.setup)) as running:
         figures, _ = offer(trial, Meter(running), trial.case.connections, TARGET,
-                           "--rate", int(2 * sustainable),
-                           *device_options(trial, "client", HOST_ADDRESS, trial.load_cpu))
+                           "--rate", int(2 * sustainable), *load_options(trial, memif(trial.setup)))
     return figures | {"kept_percent": 100 * figures["rate"] / sustainable}
 
 
@@ -176,5 +206,6 @@ def micro(trial: Trial) -> Figures:
 
 
 DRIVERS = {Kind.WRK: by_wrk, Kind.TLS: by_wrk_with_tls,
-           Kind.LATENCY: at_half_load, Kind.MIX: by_mix, Kind.MEMIF: over_memif,
-           Kind.SCALE: over_memif, Kind.OVERLOAD: at_twice_the_rate, Kind.MICRO: micro}
+           Kind.LATENCY: at_half_load, Kind.MIX: by_mix, Kind.MEMIF: over_wire,
+           Kind.MEMIF_MIX: mix_over_memif, Kind.VIRTIO: over_wire,
+           Kind.SCALE: over_wire, Kind.OVERLOAD: at_twice_the_rate, Kind.MICRO: micro}

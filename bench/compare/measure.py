@@ -19,6 +19,10 @@ from .drivers import DRIVERS, Trial
 from .setup import Setup
 
 
+# The stores' own memory stands in for the peers' memory and page cache.
+FROM_NODES = {"ram_cache.size": 0, "store.size": "512MiB", "store.memory_cache": "256MiB"}
+
+
 @dataclass(frozen=True)
 class Method:
     runs: int
@@ -50,8 +54,9 @@ def measure(cases: Sequence[Case], method: Method, scratch: Path) -> Results:
     for run in range(1, method.runs + 1):
         for case, contender in turns:
             where = f"run {run} of {method.runs}, {case.name}, {contender}"
-            setup = Setup(scratch / "trial", method.server_cpu, method.portico_settings, case.size,
-                          memory_mib=512, store_mib=0)
+            settings = {**({} if case.has_ram_cache else FROM_NODES), **method.portico_settings}
+            setup = Setup(scratch / "trial", method.server_cpu, settings, case.size, memory_mib=512,
+                          store_mib=0)
             setup.folder.mkdir()
             trial = Trial(case, contender, setup, method.seconds, method.load_cpu, method.connections,
                           partial(results.descriptions.setdefault, contender))

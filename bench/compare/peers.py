@@ -35,6 +35,8 @@ def behind_bridge(address: str | None = f"{PROXY_ADDRESS}/24") -> Iterator[tuple
 
 def write_config(name: str, setup: Setup, folder: Path | None = None) -> Path:
     values = {"port": PROXY_PORT, "origin": ORIGIN, "folder": setup.folder, "memory_mib": setup.memory_mib,
+              # It helps with large objects, and hurts with small ones.
+              "sendfile": "on" if setup.size > 16384 else "off",
               "tls": f"listen {TLS_PORT} ssl backlog=4096; ssl_protocols TLSv1.3;"
                      f"ssl_certificate {setup.certificate}; ssl_certificate_key {setup.certificate};"
                      if setup.certificate else ""}

@@ -14,6 +14,7 @@ from .targets import measured, to
 HEADINGS = {Kind.WRK: "veth, driven by wrk", Kind.TLS: "veth, TLS 1.3, driven by wrk",
             Kind.LATENCY: "veth, each at half of its own full rate",
             Kind.MIX: "veth, the papers' mix", Kind.MEMIF: "memif", Kind.SCALE: "memif, 1 KB hits",
+            Kind.MEMIF_MIX: "memif, with two nodes", Kind.VIRTIO: "virtio-user with TSO",
             Kind.OVERLOAD: "memif, offered twice the sustainable rate", Kind.MICRO: "In memory"}
 
 COLUMNS = {"cpu_us": "CPU µs", "node_cpu_us": "Nodes' CPU µs", "busy_cycles": "Busy cycles", "cpu_ns": "ns",

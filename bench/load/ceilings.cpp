@@ -1,11 +1,12 @@
 #include "bench/load/ceilings.hpp"
 
-#include <rte_ethdev.h>
+#include <rte_ether.h>
 
 #include "bench/load/interruption.hpp"
 #include "bench/load/responder.hpp"
 #include "dataplane/port/device.hpp"
 #include "dataplane/port/eal.hpp"
+#include "dataplane/port/frame_builder.hpp"
 #include "portico/base/error.hpp"
 
 namespace portico::load {
@@ -19,19 +20,25 @@ class BarePort final : public net::Link {
     explicit BarePort(const config::Settings& settings)
         : cpus_(port::choose_cpus(settings.dataplane)),
           eal_(settings, cpus_, port::memory_needed(settings, 1)),
-          device_(settings.ports.front(), settings, net::Steering(1)),
+          device_(port::Device::open(settings.ports.front(), settings, net::Steering(1))),
+          builder_(pool(), device_->offloads()),
           thread_(cpus_.front()) {}
 
-    rte_mempool* pool() const { return device_.pool(0); }
-    net::Mac mac() const override { return device_.mac(); }
+    rte_mempool* pool() const { return device_->pool(0); }
+    net::Mac mac() const override { return device_->mac(); }
+
+    std::uint16_t offload_size(const io::IpAddress& /*destination*/) const override {
+        return device_->offloads().offload_size;
+    }
 
     bool transmit(const net::OutgoingFrame& frame) override {
-        rte_mbuf* mbuf = port::build_frame(frame, pool(), device_.offloads());
+        rte_mbuf* mbuf = builder_.build(frame);
         if (mbuf != nullptr) queued_.push_back(mbuf);
         return mbuf != nullptr;
     }
 
     void flush(FrameCount& count) {
+        device_->prepare(0, queued_);
         send(queued_, count);
         queued_.clear();
     }
@@ -41,8 +48,7 @@ class BarePort final : public net::Link {
         constexpr int most_tries = 10'000;
         for (const rte_mbuf* frame : frames) count.bytes += frame->pkt_len;
         for (int tries = 0; tries < most_tries && !frames.empty(); ++tries) {
-            const std::uint16_t sent =
-                rte_eth_tx_burst(device_.id(), 0, frames.data(), static_cast<std::uint16_t>(frames.size()));
+            const std::size_t sent = device_->send(0, frames);
             count.frames += sent;
             frames = frames.subspan(sent);
         }
@@ -53,7 +59,7 @@ class BarePort final : public net::Link {
     template <typename Visitor>
     void receive(Visitor visit) {
         Burst frames{};
-        const std::uint16_t count = rte_eth_rx_burst(device_.id(), 0, frames.data(), frames.size());
+        const auto count = static_cast<unsigned>(device_->receive(0, frames));
         for (rte_mbuf* frame : std::span(frames).first(count))
             visit(std::string_view(rte_pktmbuf_mtod(frame, const char*), frame->data_len));
         ::rte_pktmbuf_free_bulk(frames.data(), count);
@@ -83,7 +89,8 @@ class BarePort final : public net::Link {
   private:
     std::vector<std::uint32_t> cpus_;
     port::Eal eal_;
-    port::Device device_;
+    std::unique_ptr<port::Device> device_;
+    port::FrameBuilder builder_;
     port::CoreThread thread_;
     std::vector<rte_mbuf*> queued_;
 };

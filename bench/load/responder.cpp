@@ -42,8 +42,9 @@ void Responder::answer(const net::Mac& peer, const tcp::Segment& segment) {
         header.mss = segment.header.has(syn) ? mss_ : 0;
         return send(peer, segment.flow, header);
     }
+    const std::size_t frame_size = std::max(link_.offload_size(address_) / mss_, 1) * std::size_t{mss_};
     for (tcp::Payload rest(reply_, 0, reply_.size()); !rest.empty();) {
-        const tcp::Payload part = rest.first(mss_);
+        const tcp::Payload part = rest.first(frame_size);
         rest.skip(part.size());
         if (rest.empty()) header.flags |= psh;
         send(peer, segment.flow, header, part);
@@ -55,7 +56,7 @@ void Responder::send(const net::Mac& peer, const tcp::FlowKey& flow, const tcp::
                      const tcp::Payload& payload) {
     net::SegmentHead head(flow, header, payload.size());
     net::EthernetHeader{peer, link_.mac(), net::EtherType::ipv4}.write(head.data());
-    link_.transmit({.head = head.view(), .payload = payload, .needs_tcp_checksum = true});
+    link_.transmit({.head = head.view(), .payload = payload, .needs_tcp_checksum = true, .segment_size = payload.size() > mss_ ? mss_ : std::uint16_t{0}});
 }
 
 }  // namespace portico::load

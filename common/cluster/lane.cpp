@@ -2,20 +2,23 @@
 
 namespace portico::cluster {
 
-io::Task<std::optional<Response>> Lane::call(io::Chain request) {
+io::Task<std::optional<Response>> Lane::call(io::Chain request, Departure departure) {
     const auto call = make_ref<Call>();
     call->done = !failure_.empty();
     if (call->done) return await(call);
 
-    if (!fiber_.running()) fiber_.start(run());
+    if (!fiber_.running()) fiber_.start(serve());
     if (calls_.empty()) fiber_.wake();
     calls_.push_back(call);
-    if (logged_in_) {
-        stream_->write(std::move(request));
-    } else {
-        unsent_.append(std::move(request));
-    }
+    if (unsent_.empty() && departure == Departure::with_batch) wake_at(loop().now() + batch_delay);
+    unsent_.append(std::move(request));
+    if (departure == Departure::this_turn || unsent_.size() >= batch_size) run();
     return await(call);
+}
+
+void Lane::run() {
+    wake_at(never);
+    if (logged_in_ && stream_) stream_->write(std::move(unsent_));
 }
 
 io::Task<std::optional<Response>> Lane::await(Ref<Call> call) {
@@ -23,12 +26,12 @@ io::Task<std::optional<Response>> Lane::await(Ref<Call> call) {
     co_return std::move(call->response);
 }
 
-io::Task<> Lane::run() {
+io::Task<> Lane::serve() {
     stream_ = route_.dialer.dial(route_.node);
     const Login login = co_await log_in(*stream_, route_.secret, route_.session, patience_);
     if (!login.refusal.empty()) co_return fail(login.refusal);
     logged_in_ = true;
-    stream_->write(std::move(unsent_));
+    run();
 
     for (;;) {
         while (calls_.empty() && stream_->input().empty() && !stream_->finished_reading())

@@ -147,6 +147,7 @@ Fields fields_of(Settings& s) {
         {"cluster.dns_period", s.cluster.dns_period, Time{}},
         {"cluster.state_file", s.cluster.state_file, Path{}},
         {"cluster.secret_file", s.cluster.secret_file, Path{}},
+        {"cluster.socket_folder", s.cluster.socket_folder, Path{}},
         {"cluster.push_connections", s.cluster.push_connections, Count{1, 64}},
         {"cluster.lookup_connections", s.cluster.lookup_connections, Count{1, 64}},
         {"cluster.push_queue_size", s.cluster.push_queue_size, Size{}},
@@ -217,8 +218,9 @@ Fields fields_of(Settings& s) {
         {"log.level", s.log.level, Choice<log::Level>{{"debug", "info", "warning", "error"}}},
 
         {"embedded.ipv6", s.embedded.ipv6, Flag{}},
+        {"embedded.shared_memory", s.embedded.shared_memory, Flag{}},
         {"embedded.subnet", s.embedded.subnet, Subnet{}},
-        {"embedded.driver", s.embedded.driver, Choice<EmbeddedDriver>{{"auto", "af_xdp", "af_packet"}}},
+        {"embedded.driver", s.embedded.driver, Choice<EmbeddedDriver>{{"auto", "kernel", "af_xdp", "af_packet"}}},
 
         {"port", s.ports, Record<Port>{}},
         {"rule", s.rules, Record<Rule>{}},

@@ -9,17 +9,34 @@
 namespace portico::io {
 namespace {
 
-// Copies are cut into blocks that the pool can recycle.
-constexpr std::size_t largest_copy_block = (std::size_t{64} << 10) - sizeof(Block);
 constexpr std::size_t smallest_copy_block = 128 - sizeof(Block);
 
 constinit thread_local std::size_t block_bytes = 0;
 constinit thread_local std::size_t alarm_size = SIZE_MAX;
 constinit thread_local Waker* alarm_waker = nullptr;
 
+constinit thread_local BlockMemory* block_memory = nullptr;
+
 void release_pool_block(Block* block) noexcept {
     block_bytes -= sizeof(Block) + block->capacity;
     pool::free(block, sizeof(Block) + block->capacity);
+}
+
+void release_to_block_memory(Block* block) noexcept {
+    block_bytes -= sizeof(Block) + block->capacity;
+    block_memory->free(block);
+}
+
+void count_block(std::size_t total) noexcept {
+    block_bytes += total;
+    if (block_bytes < alarm_size) return;
+    alarm_size = SIZE_MAX;
+    alarm_waker->wake();
+}
+
+// Any other is a transport's buffer, of which there are few.
+bool is_own(const Block& block) noexcept {
+    return block.release == release_pool_block || block.release == release_to_block_memory;
 }
 
 const char* end_of(std::string_view bytes) {
@@ -30,15 +47,32 @@ const char* end_of(std::string_view bytes) {
 
 WritableBlock allocate_block(std::size_t size) {
     const std::size_t total = pool::rounded_size(sizeof(Block) + size);
-    block_bytes += total;
-    if (block_bytes >= alarm_size) {
-        alarm_size = SIZE_MAX;
-        alarm_waker->wake();
-    }
-    char* memory = static_cast<char*>(pool::allocate(total));
-    auto* block =
-        new (memory) Block{release_pool_block, 0, static_cast<std::uint32_t>(total - sizeof(Block))};
+    count_block(total);
+    void* const special =
+        total >= BlockMemory::least_size && block_memory != nullptr ? block_memory->allocate(total) : nullptr;
+    char* memory = static_cast<char*>(special != nullptr ? special : pool::allocate(total));
+    auto* block = new (memory) Block{special != nullptr ? release_to_block_memory : release_pool_block, 0,
+                                     static_cast<std::uint32_t>(total - sizeof(Block))};
     return {BlockRef(block), {memory + sizeof(Block), block->capacity}};
+}
+
+LooseBlock* LooseBlock::allocate(std::size_t size) {
+    const std::size_t total = pool::rounded_size(sizeof(Block) + size);
+    return new (pool::allocate(total))
+        LooseBlock{{release_pool_block, 0, static_cast<std::uint32_t>(total - sizeof(Block))}};
+}
+
+void LooseBlock::free() noexcept {
+    pool::free(this, sizeof(Block) + capacity);
+}
+
+BlockRef LooseBlock::claim() noexcept {
+    count_block(sizeof(Block) + capacity);
+    return this;
+}
+
+void use_block_memory(BlockMemory& memory) noexcept {
+    block_memory = &memory;
 }
 
 void set_block_alarm(Waker* waker, std::size_t size) noexcept {
@@ -55,7 +89,7 @@ void Chain::append_copy(std::string_view bytes, std::size_t expected) {
     while (!bytes.empty()) {
         if (tail_ == nullptr || tail_->spare == 0) {
             WritableBlock fresh =
-                allocate_block(std::clamp(expected, smallest_copy_block, largest_copy_block));
+                allocate_block(std::clamp(expected, smallest_copy_block, largest_copied_piece));
             link(
                 new Node{{std::move(fresh.block), {fresh.space.data(), 0}}, {}, nullptr, fresh.space.size()});
         }
@@ -74,6 +108,23 @@ void Chain::append_copy(const Chain& other, std::size_t expected) {
     for (const Slice& slice : other) {
         append_copy(slice.bytes, expected);
         expected -= slice.bytes.size();
+    }
+}
+
+void Chain::append_to_keep(const Chain& other, std::size_t expected) {
+    constexpr std::size_t least_shared = std::size_t{8} << 10;
+    expected = std::max(expected, other.size());
+    for (const Slice& slice : other) {
+        const std::size_t size = slice.bytes.size();
+        const bool is_large = size >= least_shared && is_own(*slice.block);
+        const std::size_t spare = tail_ != nullptr ? tail_->spare : 0;
+        if (is_large && size >= slice.block->capacity / 4 * 3 && spare <= size / 4) {
+            append(slice);
+        } else {
+            // After a large slice another is likely, which room that is left over would get copied.
+            append_copy(slice.bytes, is_large ? size : expected);
+        }
+        expected -= size;
     }
 }
 

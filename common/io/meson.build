@@ -1,12 +1,13 @@
 io_dep = declare_dependency(
   link_with: library('portico-io',
     'address.cpp', 'chain.cpp', 'driver.cpp', 'fiber.cpp', 'loop.cpp', 'mailbox.cpp', 'pipe.cpp',
-    'station.cpp', 'stream.cpp', 'tunnel.cpp',
+    'shared_channel.cpp', 'shared_memory.cpp', 'station.cpp', 'stream.cpp', 'tunnel.cpp',
     dependencies: base_dep, kwargs: hot),
   dependencies: base_dep)
 
 uring_dep = declare_dependency(
   link_with: library('portico-uring',
-    'receive_buffers.cpp', 'ring.cpp', 'signals.cpp', 'socket_listener.cpp', 'socket_stream.cpp', 'sockets.cpp',
+    'receive_buffers.cpp', 'ring.cpp', 'shared_sockets.cpp', 'signals.cpp', 'socket_listener.cpp', 'socket_stream.cpp',
+    'sockets.cpp', 'unix_socket.cpp',
     dependencies: [io_dep, uring]),
   dependencies: io_dep)

@@ -202,9 +202,9 @@ Task<std::int64_t> Ring::write(int fd, std::uint64_t offset, std::span<const cha
     return transfer(*this, IORING_OP_WRITE, fd, offset, bytes, std::move(owner));
 }
 
-Task<> Ring::wait_until_writable(int fd) {
+Task<> Ring::wait_until_ready(int fd, unsigned events) {
     const AwaitedRequest::Ptr request(new AwaitedRequest(*this, nullptr));
-    io_uring_prep_poll_add(&start(*request), fd, POLLOUT);
+    io_uring_prep_poll_add(&start(*request), fd, events);
     while (request->in_flight()) co_await wait();
 }
 

@@ -6,7 +6,7 @@
 #include "portico/base/log.hpp"
 #include "portico/io/sockets.hpp"
 #include "socket_stream.hpp"
-#include "unix_address.hpp"
+#include "unix_socket.hpp"
 
 namespace portico::io {
 namespace {
@@ -14,38 +14,6 @@ namespace {
 constexpr int accepts_per_turn = 64;
 constexpr Duration accept_retry_delay = 50ms;
 constexpr Duration accept_warning_interval = 60s;
-// The kernel lowers this to net.core.somaxconn.
-constexpr int listen_queue_length = 65535;
-
-[[noreturn]] void refuse_to_listen(std::string_view where, int error_number) {
-    throw Error("cannot listen on {}: {}", where, errno_text(error_number));
-}
-
-FileDescriptor nonblocking_socket(int family, std::string_view where) {
-    FileDescriptor socket(::socket(family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-    if (!socket) refuse_to_listen(where, errno);
-    return socket;
-}
-
-void bind_and_listen(int socket, const sockaddr_storage& address, unsigned length, std::string_view where) {
-    if (::bind(socket, reinterpret_cast<const sockaddr*>(&address), length) != 0 ||
-        ::listen(socket, listen_queue_length) != 0) {
-        refuse_to_listen(where, errno);
-    }
-}
-
-void remove_stale_socket(const std::string& path, const sockaddr_storage& address) {
-    struct stat status {};
-    if (::lstat(path.c_str(), &status) != 0) return;
-    if (!S_ISSOCK(status.st_mode)) throw Error("cannot listen on {}: it exists and is not a socket", path);
-    const FileDescriptor probe = nonblocking_socket(AF_UNIX, path);
-    if (::connect(probe.get(), reinterpret_cast<const sockaddr*>(&address), sizeof(sockaddr_un)) == 0 ||
-        errno == EAGAIN) {
-        throw Error("cannot listen on {}: another process is listening there", path);
-    }
-    if (errno != ECONNREFUSED || ::unlink(path.c_str()) != 0) refuse_to_listen(path, errno);
-}
-
 }  // namespace
 
 // The ring only says when clients wait. Accepting by plain calls keeps the limit exact, takes a burst in one
@@ -149,30 +117,25 @@ SocketListener::SocketListener(Sockets& sockets, const Endpoint& local, Acceptor
                                std::size_t max_connections) {
     sockaddr_storage address{};
     const unsigned length = local.to_sockaddr(address);
-    FileDescriptor socket = nonblocking_socket(address.ss_family, local.to_string());
+    FileDescriptor socket(::socket(address.ss_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
+    const auto refusal = [&] { return Error("cannot listen on {}: {}", local.to_string(), errno_text(errno)); };
+    if (!socket) throw refusal();
     const int on = 1;
     const int off = 0;
     ::setsockopt(socket.get(), SOL_SOCKET, SO_REUSEADDR, &on, sizeof on);
     if (!local.address.is_v4()) ::setsockopt(socket.get(), IPPROTO_IPV6, IPV6_V6ONLY, &off, sizeof off);
     // Accepted sockets inherit it.
     detail::send_without_delay(socket.get());
-    bind_and_listen(socket.get(), address, length, local.to_string());
+    if (::bind(socket.get(), reinterpret_cast<const sockaddr*>(&address), length) != 0 ||
+        ::listen(socket.get(), detail::listen_queue_length) != 0)
+        throw refusal();
     listening_ = std::make_shared<detail::Listening>(*sockets.context_, std::move(socket), "", acceptor,
                                                      max_connections);
 }
 
 SocketListener::SocketListener(Sockets& sockets, const std::string& path, Acceptor& acceptor,
                                std::size_t max_connections) {
-    const auto address = detail::unix_address(path);
-    if (!address) {
-        throw Error("cannot listen on {}: a socket's path must have 1 to {} bytes", path,
-                    detail::longest_socket_path);
-    }
-    remove_stale_socket(path, *address);
-    FileDescriptor socket = nonblocking_socket(AF_UNIX, path);
-    // Linux creates the file with the socket's mode, so it is never open to others.
-    if (::fchmod(socket.get(), S_IRUSR | S_IWUSR) != 0) refuse_to_listen(path, errno);
-    bind_and_listen(socket.get(), *address, sizeof(sockaddr_un), path);
+    FileDescriptor socket = detail::listen_on_path(path);
     listening_ = std::make_shared<detail::Listening>(*sockets.context_, std::move(socket), path, acceptor,
                                                      max_connections);
 }

@@ -3,6 +3,7 @@
 #include <cerrno>
 
 #include "socket_stream.hpp"
+#include "unix_socket.hpp"
 
 namespace portico::io {
 
@@ -24,6 +25,11 @@ StreamPtr Sockets::dial(const Endpoint& remote) {
     if (!socket) return failed_stream(detail::stream_error_for(errno), remote);
     detail::send_without_delay(socket.get());
     return detail::SocketStream::connecting_to(*context_, std::move(socket), address, length);
+}
+
+StreamPtr Sockets::dial(const std::string& path, const Endpoint& remote) {
+    FileDescriptor socket = detail::connect_to_path(path);
+    return socket ? detail::SocketStream::connected_to(*context_, std::move(socket), remote, nullptr) : nullptr;
 }
 
 std::size_t Sockets::open_streams() const noexcept {

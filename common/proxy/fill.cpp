@@ -194,8 +194,13 @@ void Fill::pump() {
         more = !content.empty();
         if (content.size() > plan_.range.end - end_)
             return end({cause::bad_response, "the body is longer than stated"});
-        // Copied, because packets are too few to be kept.
-        window_.append_copy(content, std::min(to_boundary, length_ ? plan_.range.end - end_ : end_));
+        const std::uint64_t expected = std::min(to_boundary, length_ ? plan_.range.end - end_ : end_);
+        // The fast path wants a small body in one piece.
+        if (length_.value_or(unknown_end) < io::largest_copied_piece) {
+            window_.append_copy(content, expected);
+        } else {
+            window_.append_to_keep(content, expected);
+        }
         end_ += content.size();
 
         if (fetch_->done()) return complete();

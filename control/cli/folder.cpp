@@ -49,6 +49,10 @@ std::string Folder::socket_from_within(std::string_view program) const {
     return Folder("/proc/self/cwd").socket(program);
 }
 
+std::string Folder::run_files_from_within() {
+    return fmt::format("/proc/self/cwd/{}", run_files);
+}
+
 std::string Folder::secret() const {
     return fmt::format("{}/{}/secret", path_, run_files);
 }

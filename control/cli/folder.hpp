@@ -23,6 +23,8 @@ class Folder {
     std::string socket(std::string_view program) const;
     // The same socket for a process that works in this folder, in a form that fits a sockaddr_un.
     std::string socket_from_within(std::string_view program) const;
+    // The same for portico.run/ itself.
+    static std::string run_files_from_within();
     std::string secret() const;
     std::string state() const;
 

@@ -126,11 +126,13 @@ void Network::add_kernel_link(const std::string& name, const std::string& peer, 
 
 void Network::add_port(const io::Network& address) {
     add_link(port_, "dataplane", address);
-    // With af_packet the kernel sees the port's frames too. It must neither answer nor forward them.
+    // Unless it is on af_xdp, the kernel sees the port's frames too. It must neither answer nor forward them.
     run_tool({"ip", "link", "set", "dev", port_, "arp", "off"});
     try_sysctl(fmt::format("ipv4/conf/{}/forwarding", port_), 0);
     try_sysctl(fmt::format("ipv4/conf/{}/rp_filter", port_), 1);
-    // Otherwise frames reach the port oversized, and with unfinished checksums.
+}
+
+void Network::finish_frames_for_port() const {
     bridge_.run([] {
         run_tool({"ethtool", "--offload", "dataplane", "tx", "off", "tso", "off", "gso", "off"});
     });

@@ -2,7 +2,7 @@
 //
 //   the caller's namespace        a namespace of its own        a namespace each
 //   portico0 (the host, .1) ───── bridge ────────────────────── eth0 (a node, .10 and up)
-//   portico0-port (DPDK, .2) ─────┘
+//   portico0-port (the port, .2) ─┘
 //
 // The bridge is kept apart because bridged frames pass the firewall of its namespace.
 #pragma once
@@ -25,6 +25,8 @@ class Network {
 
     // The interface for the dataplane.
     const std::string& port() const noexcept { return port_; }
+    // DPDK's drivers take no frames that are oversized, or have unfinished checksums.
+    void finish_frames_for_port() const;
     const NetNamespace& node(std::size_t index) const { return nodes_.at(index); }
 
   private:

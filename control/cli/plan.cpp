@@ -57,7 +57,8 @@ io::Endpoint Plan::proxy() const {
 std::vector<std::string> Plan::drivers() const {
     if (user_.embedded.driver == config::EmbeddedDriver::af_xdp) return {"af_xdp"};
     if (user_.embedded.driver == config::EmbeddedDriver::af_packet) return {"af_packet"};
-    return {"af_xdp", "af_packet"};
+    if (user_.embedded.driver == config::EmbeddedDriver::kernel) return {"kernel"};
+    return {"kernel", "af_packet"};
 }
 
 std::vector<std::string> Plan::replaced_keys() const {
@@ -65,6 +66,7 @@ std::vector<std::string> Plan::replaced_keys() const {
     if (!user_.admin.socket.empty()) keys.emplace_back("admin.socket");
     if (!user_.cluster.nodes.empty()) keys.emplace_back("cluster.nodes");
     if (!user_.cluster.secret_file.empty()) keys.emplace_back("cluster.secret_file");
+    if (!user_.cluster.socket_folder.empty()) keys.emplace_back("cluster.socket_folder");
     if (!user_.cluster.state_file.empty()) keys.emplace_back("cluster.state_file");
     if (user_.node.listen) keys.emplace_back("node.listen");
     if (!user_.ports.empty()) keys.emplace_back("port");
@@ -81,6 +83,7 @@ config::Settings Plan::settings_for(std::string_view program) const {
     for (const io::Endpoint& node : nodes_) settings.cluster.nodes.push_back(config::Server::at(node));
     settings.cluster.state_file = folder_.owed_removals();
     settings.cluster.secret_file = folder_.secret();
+    settings.cluster.socket_folder = user_.embedded.shared_memory ? Folder::run_files_from_within() : "";
     settings.node.listen.reset();
     settings.ports.clear();
     settings.store.path.clear();
@@ -89,8 +92,8 @@ config::Settings Plan::settings_for(std::string_view program) const {
 
 config::Settings Plan::dataplane_settings(std::string_view driver, std::string_view interface) const {
     config::Settings settings = settings_for(dataplane_name);
-    settings.ports = {
-        {.device = fmt::format("net_{}0,iface={}", driver, interface), .address = {dataplane()}}};
+    const std::string name = driver == "kernel" ? "kernel" : fmt::format("net_{}0", driver);
+    settings.ports = {{.device = fmt::format("{},iface={}", name, interface), .address = {dataplane()}}};
     if (const auto twin = twin_of(dataplane())) settings.ports.front().address.push_back(*twin);
     return settings;
 }

@@ -131,7 +131,7 @@ void Supervisor::start_nodes() {
 void Supervisor::start_dataplane() {
     std::optional<std::string> failure;
     for (const std::string& driver : plan_.drivers()) {
-        if (failure) run_tool({"ip", "link", "set", "dev", network_->port(), "xdp", "off"});
+        if (driver != "kernel") network_->finish_frames_for_port();
         state_.driver = driver;
         state_.port = network_->port();
         launch(dataplane_name, "portico-dataplane", plan_.dataplane_settings(driver, network_->port()));

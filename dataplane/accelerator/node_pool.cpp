@@ -27,9 +27,11 @@ cluster::Lane::Route NodePool::route(hints::NodeIndex node) const {
 }
 
 void NodePool::open_lanes(Node& node) {
+    const cluster::Lane::Route usual = route(node.state.index);
+    const cluster::Lane::Route for_records{around_.record_dialer, usual.node, usual.secret, usual.session};
     const auto open = [&](Lanes& lanes, std::size_t count, Duration patience) {
         while (lanes.size() < count)
-            lanes.push_back(std::make_unique<cluster::Lane>(around_.loop, route(node.state.index), patience));
+            lanes.push_back(std::make_unique<cluster::Lane>(around_.loop, for_records, patience));
     };
     open(node.lookups, settings_.lookup_connections, settings_.timeout);
     open(node.pushes, settings_.push_connections, settings_.timeout * push_patience_factor);
@@ -65,9 +67,9 @@ cluster::Lane& NodePool::push_lane(hints::NodeIndex node, proxy::Key key) {
 }
 
 io::Task<std::optional<cluster::Response>> NodePool::call(hints::NodeIndex node, cluster::Lane& lane,
-                                                          io::Chain request) {
+                                                          io::Chain request, cluster::Lane::Departure departure) {
     const cluster::SessionNumber session = state(node).session;
-    std::optional<cluster::Response> response = co_await lane.call(std::move(request));
+    std::optional<cluster::Response> response = co_await lane.call(std::move(request), departure);
     // While the node is up in the same session, the lane is still there.
     if (!response && reachable_.contains(node) && state(node).session == session) {
         around_.registrar.note_failure(session, lane.failure());

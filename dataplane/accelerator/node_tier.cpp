@@ -98,7 +98,7 @@ io::Task<bool> NodeTier::store(proxy::Key key, proxy::Encoded record) {
         std::optional<hints::Label> label;
         if (settings_.registration == config::Registration::eager) label = around_.hints.set(node, key.hash);
         response =
-            co_await nodes_.call(node, lane, cluster::store_request(key.text, std::move(record), label));
+            co_await nodes_.call(node, lane, cluster::store_request(key.text, std::move(record), label), cluster::Lane::Departure::with_batch);
         if (!response && outdated.contains(node)) co_await owe_removal(store, key);
         outdated.erase(node);
     }

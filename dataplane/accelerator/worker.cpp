@@ -26,7 +26,7 @@ Worker::Worker(Commons& commons, std::size_t core, const std::shared_ptr<const p
       station_(commons.cores[core].station),
       network_(network),
       duty_(std::in_place, station_, driver.loop()),
-      nodes_({driver.loop(), network, *this, commons.secret, commons.id}, setup->settings.cluster),
+      nodes_({driver.loop(), network.node_dialer(), network.record_dialer(), *this, commons.secret, commons.id}, setup->settings.cluster),
       tier_({nodes_, *this, commons.hints, commons.hasher}, setup->settings),
       relief_(driver, nodes_, setup->settings),
       courier_(nodes_, tier_, setup->settings),
@@ -109,7 +109,7 @@ void Worker::connect_onward(io::StreamPtr stream) {
 io::Task<> Worker::carry(io::StreamPtr stream) {
     // The control thread has its own time limits, and ends the stream.
     constexpr Duration for_ever = std::chrono::years(100);
-    const io::StreamPtr onward = network_.dial(stream->remote());
+    const io::StreamPtr onward = network_.node_dialer().dial(stream->remote());
     co_await io::join(*stream, *onward, for_ever);
 }
 

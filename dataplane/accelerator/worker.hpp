@@ -12,6 +12,9 @@ namespace portico::accelerator {
 // A core's way to clients, origins and nodes.
 class Network : public io::Dialer {
   public:
+    // A node on the same machine may have a shorter way, and a shorter one still for its records.
+    virtual io::Dialer& node_dialer() { return *this; }
+    virtual io::Dialer& record_dialer() { return *this; }
     virtual void stop_listening() = 0;
     virtual void retune(const config::Settings& settings) = 0;
     virtual bool is_crowded() = 0;

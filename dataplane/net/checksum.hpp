@@ -27,6 +27,13 @@ class Checksum {
         return *this;
     }
 
+    // For a part of any length, which lies `offset` bytes after the first.
+    Checksum& add_at(std::size_t offset, std::string_view bytes) noexcept {
+        const std::uint16_t sum = Checksum().add(bytes).partial();
+        add_word(offset % 2 == 0 ? sum : std::rotl(sum, 8));
+        return *this;
+    }
+
     Checksum& add_pseudo_header(const io::IpAddress& source, const io::IpAddress& destination,
                                 std::uint8_t protocol, std::size_t length) noexcept {
         // The rest of a mapped IPv4 address is 0xffff, which adds nothing in one's complement.

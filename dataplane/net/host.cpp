@@ -19,6 +19,14 @@ std::vector<Interface> make_interfaces(const Host::Setup& setup, Bridge* bridge)
     return interfaces;
 }
 
+bool has_valid_checksum(const IpPacket& packet, const tcp::MorePieces& more) {
+    std::size_t offset = packet.payload.size();
+    Checksum sum;
+    sum.add_pseudo_header(packet.source, packet.destination, protocol::tcp, offset + more.size).add(packet.payload);
+    for (const tcp::Borrowed& piece : more) sum.add_at(std::exchange(offset, offset + piece.bytes.size()), piece.bytes);
+    return sum.is_valid();
+}
+
 }  // namespace
 
 Host::Host(io::Loop& loop, const Setup& setup)
@@ -49,10 +57,11 @@ bool Host::is_neighbor(const io::IpAddress& address) const {
     return hop && hop->address == address;
 }
 
-[[gnu::flatten]] void Host::prefetch(std::span<const std::string_view> frames) const noexcept {
+[[gnu::flatten]] void Host::prefetch(std::span<const IncomingFrame> frames) const noexcept {
     if (!tcp_.gains_from_prefetch()) return;
     boost::container::static_vector<tcp::FlowKey, tcp::FlowTable::max_prefetched> flows;
-    for (const std::string_view frame : frames.first(std::min(frames.size(), flows.capacity()))) {
+    for (const IncomingFrame& each : frames.first(std::min(frames.size(), flows.capacity()))) {
+        const std::string_view frame = each.data.bytes;
         const auto packet = IpPacket::parse(frame.substr(std::min(frame.size(), EthernetHeader::size)));
         if (packet && packet->payload.size() >= tcp::min_header_size)
             flows.push_back(packet->incoming_flow());
@@ -60,7 +69,35 @@ bool Host::is_neighbor(const io::IpAddress& address) const {
     tcp_.prefetch({flows.data(), flows.size()});
 }
 
-void Host::receive(std::size_t port, const IncomingFrame& frame) {
+void Host::receive_burst(std::size_t port, std::span<const IncomingFrame> frames) {
+    prefetch(frames);
+    for (const IncomingFrame& frame : frames) {
+        if (frame.more.empty() || can_stay_in_pieces(frame)) {
+            receive_frame(port, frame);
+        } else {
+            receive_joined(port, frame);
+        }
+    }
+    coalescer_.flush();
+}
+
+// Only our own TCP reads pieces, and only if all the headers are in the first.
+bool Host::can_stay_in_pieces(const IncomingFrame& frame) const noexcept {
+    const std::string_view first = frame.data.bytes;
+    if (transit_.mode != config::TransitMode::off || first.size() < EthernetHeader::size) return false;
+    const std::optional<IpPacket> packet = IpPacket::parse(first.substr(EthernetHeader::size));
+    return packet && packet->protocol == protocol::tcp && packet->missing == frame.more.size &&
+           packet->payload.size() >= tcp::max_header_size;
+}
+
+void Host::receive_joined(std::size_t port, const IncomingFrame& frame) {
+    PoolString whole(frame.data.bytes);
+    for (const tcp::Borrowed& piece : frame.more) whole.append(piece.bytes);
+    receive_frame(port, {{whole}, frame.checksum_verified, frame.segment_size});
+    coalescer_.flush();
+}
+
+void Host::receive_frame(std::size_t port, const IncomingFrame& frame) {
     Counters::Drops& drops = counters_.drops;
     if (frame.data.bytes.size() < EthernetHeader::size) {
         ++drops.malformed;
@@ -90,7 +127,7 @@ void Host::receive_ip(std::size_t interface, const EthernetHeader& ethernet, con
     const std::optional<IpPacket> packet = IpPacket::parse(frame.data.bytes.substr(EthernetHeader::size));
     if (!packet || ether_type_for(packet->source) != ethernet.type) {
         ++drops.malformed;
-    } else if (packet->is_truncated) {
+    } else if (packet->missing > frame.more.size) {
         ++drops.truncated;
     } else if (packet->source.is_v4() && !Checksum().add(packet->header).is_valid()) {
         ++drops.bad_checksum;
@@ -108,7 +145,7 @@ void Host::receive_ip(std::size_t interface, const EthernetHeader& ethernet, con
     } else if (packet->is_fragment) {
         ++drops.fragment;
     } else if (packet->protocol == protocol::tcp) {
-        if (const std::optional<tcp::Segment> segment = segment_in(*packet, frame)) tcp_.receive(*segment);
+        if (const std::optional<tcp::Segment> segment = segment_in(*packet, frame)) coalescer_.add(*segment);
     } else if (packet->protocol == icmp_protocol_for(packet->source)) {
         receive_icmp(*packet);
     } else {
@@ -118,11 +155,7 @@ void Host::receive_ip(std::size_t interface, const EthernetHeader& ethernet, con
 }
 
 std::optional<tcp::Segment> Host::segment_in(const IpPacket& packet, const IncomingFrame& frame) {
-    if (!frame.checksum_verified &&
-        !Checksum()
-             .add_pseudo_header(packet.source, packet.destination, protocol::tcp, packet.payload.size())
-             .add(packet.payload)
-             .is_valid()) {
+    if (!frame.checksum_verified && !has_valid_checksum(packet, frame.more)) {
         ++counters_.drops.bad_checksum;
         return std::nullopt;
     }
@@ -132,6 +165,7 @@ std::optional<tcp::Segment> Host::segment_in(const IpPacket& packet, const Incom
         return std::nullopt;
     }
     segment.payload.block = frame.data.block;
+    segment.more = frame.more;
     return segment;
 }
 
@@ -193,6 +227,7 @@ void Host::on_unresolved(std::string_view frame) {
 void Host::report(metrics::Report& report) const {
     tcp_.report(report);
     report.gauge("net.neighbors", "Entries in the cores' neighbour caches", neighbors_.size());
+    report.counter("net.coalesced", "TCP segments that were joined to the one before them", coalescer_.joined());
     counters_.report(report);
 }
 

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "dataplane/net/bridge.hpp"
+#include "dataplane/net/coalescer.hpp"
 #include "dataplane/net/icmp.hpp"
 #include "dataplane/net/neighbors.hpp"
 #include "dataplane/net/routes.hpp"
@@ -50,9 +51,8 @@ class Host final : tcp::Network, Pinned {
     std::optional<tcp::Path> path_to(const io::IpAddress& remote) const override;
 
     void announce() { neighbors_.announce(); }
-    // For frames that are about to be received. It only saves time.
-    void prefetch(std::span<const std::string_view> frames) const noexcept;
-    void receive(std::size_t port, const IncomingFrame& frame);
+    void receive_burst(std::size_t port, std::span<const IncomingFrame> frames);
+    void receive(std::size_t port, const IncomingFrame& frame) { receive_burst(port, {&frame, 1}); }
 
     // As port::Core's.
     void intercept(std::span<const io::Network> clients, io::Acceptor* acceptor);
@@ -84,12 +84,17 @@ class Host final : tcp::Network, Pinned {
     bool send_frame(const NextHop& hop, char* head, const OutgoingFrame& frame);
     void on_unresolved(std::string_view frame);
 
+    void prefetch(std::span<const IncomingFrame> frames) const noexcept;
+    bool can_stay_in_pieces(const IncomingFrame& frame) const noexcept;
+    void receive_joined(std::size_t port, const IncomingFrame& frame);
+    void receive_frame(std::size_t port, const IncomingFrame& frame);
     void receive_ip(std::size_t interface, const EthernetHeader& ethernet, const IncomingFrame& frame);
     std::optional<tcp::Segment> segment_in(const IpPacket& packet, const IncomingFrame& frame);
 
     // In host_transit.cpp. The first gives whether the frame is for this host as well.
     bool bridge(std::size_t port, const EthernetHeader& ethernet, const IncomingFrame& frame);
     void transit(std::size_t port, const IpPacket& packet, const IncomingFrame& frame);
+    void pass_along(const Passing& passing);
     bool take_for_tcp(const IpPacket& packet, const IncomingFrame& frame);
     bool is_intercepted(const IpPacket& packet) const;
     void route(const Passing& passing);
@@ -118,8 +123,9 @@ class Host final : tcp::Network, Pinned {
     std::vector<Interface> interfaces_;
     Neighbors neighbors_;
     Instant next_icmp_error_at_{};
-    // Last, since it sends resets when it is destroyed.
+    // After all that it uses, since it sends resets when it is destroyed.
     tcp::Stack tcp_;
+    Coalescer coalescer_{tcp_};
 };
 
 }  // namespace portico::net

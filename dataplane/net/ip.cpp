@@ -5,6 +5,10 @@
 namespace portico::net {
 namespace {
 
+std::uint32_t bytes_missing(std::size_t length, std::string_view bytes) noexcept {
+    return static_cast<std::uint32_t>(length > bytes.size() ? length - bytes.size() : 0);
+}
+
 std::optional<IpPacket> parse_ipv4(std::string_view bytes) noexcept {
     constexpr std::uint16_t more_fragments_and_offset = 0x3fff;
     const char* at = bytes.data();
@@ -17,7 +21,7 @@ std::optional<IpPacket> parse_ipv4(std::string_view bytes) noexcept {
                     .protocol = bytes::load8(at + 9),
                     .hop_limit = bytes::load8(at + 8),
                     .is_fragment = (bytes::load16(at + 6) & more_fragments_and_offset) != 0,
-                    .is_truncated = length > bytes.size(),
+                    .missing = bytes_missing(length, bytes),
                     .header = bytes.substr(0, header_length),
                     .payload = bytes.substr(header_length, length - header_length)};
 }
@@ -32,7 +36,7 @@ std::optional<IpPacket> parse_ipv6(std::string_view bytes) noexcept {
     IpPacket packet{load_ipv6(at + 8), load_ipv6(at + 24), bytes::load8(at + 6), bytes::load8(at + 7)};
     // It would otherwise pass the access lists as an IPv4 host.
     if (packet.source.is_v4() || packet.destination.is_v4()) return std::nullopt;
-    packet.is_truncated = length > bytes.size();
+    packet.missing = bytes_missing(length, bytes);
     bytes = bytes.substr(0, length);
 
     std::size_t end = ipv6_header_size;

@@ -53,8 +53,8 @@ struct IpPacket {
     std::uint8_t protocol = 0;
     std::uint8_t hop_limit = 0;
     bool is_fragment = false;
-    // Shorter than its header says, as in an ICMP error.
-    bool is_truncated = false;
+    // By how much it is shorter than its header says, as in an ICMP error.
+    std::uint32_t missing = 0;
     // With any options or extension headers, which are ignored.
     std::string_view header;
     std::string_view payload;

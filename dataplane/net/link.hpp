@@ -14,6 +14,9 @@ struct IncomingFrame {
     tcp::Borrowed data;
     // The device has found the TCP checksum good.
     bool checksum_verified = false;
+    // Not 0: it stands for several packets, whose payloads were or would be of this size.
+    std::uint16_t segment_size = 0;
+    tcp::MorePieces more;
 };
 
 struct OutgoingFrame {

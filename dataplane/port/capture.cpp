@@ -1,12 +1,11 @@
 #include "dataplane/port/capture.hpp"
 
 #include <pcap/pcap.h>
-#include <rte_ethdev.h>
-#include <rte_malloc.h>
+#include <rte_mbuf.h>
 
 #include <atomic>
 #include <span>
-#include <vector>
+#include <memory>
 
 #include "portico/base/error.hpp"
 #include "portico/base/time.hpp"
@@ -25,58 +24,24 @@ class Capture::Recorder {
         const pcap_file_header header{
             magic_for_microseconds, PCAP_VERSION_MAJOR, PCAP_VERSION_MINOR, 0, 0, snap_length, DLT_EN10MB};
         std::memcpy(reserve(sizeof header), &header, sizeof header);
-        std::uint16_t port = 0;
-        RTE_ETH_FOREACH_DEV(port) hook(port);
     }
 
-    ~Recorder() {
-        unhook();
-        for (const Hook& each : hooks_) ::rte_free(const_cast<rte_eth_rxtx_callback*>(each.callback));
-        ::pcap_freecode(&filter_);
-    }
+    ~Recorder() { ::pcap_freecode(&filter_); }
 
     bool is_full() const noexcept { return frames_left_ <= 0; }
     std::string file() const { return {memory_->data(), used_}; }
 
-    void unhook() noexcept {
-        if (!std::exchange(is_hooked_, false)) return;
-        for (const Hook& each : hooks_)
-            (each.receives ? ::rte_eth_remove_rx_callback : ::rte_eth_remove_tx_callback)(
-                each.port, each.queue, each.callback);
+    void record_all(std::span<rte_mbuf* const> frames) {
+        for (const rte_mbuf* frame : frames) record(*frame);
     }
 
   private:
-    struct Hook {
-        std::uint16_t port;
-        std::uint16_t queue;
-        bool receives;
-        const rte_eth_rxtx_callback* callback;
-    };
     struct FrameHeader {
         std::uint32_t seconds;
         std::uint32_t microseconds;
         std::uint32_t kept;
         std::uint32_t length;
     };
-
-    static std::uint16_t on_sending(std::uint16_t /*port*/, std::uint16_t /*queue*/, rte_mbuf** frames,
-                                    std::uint16_t count, void* self) {
-        for (const rte_mbuf* frame : std::span(frames, count)) static_cast<Recorder*>(self)->record(*frame);
-        return count;
-    }
-    static std::uint16_t on_receiving(std::uint16_t port, std::uint16_t queue, rte_mbuf** frames,
-                                      std::uint16_t count, std::uint16_t /*room*/, void* self) {
-        return on_sending(port, queue, frames, count, self);
-    }
-
-    void hook(std::uint16_t port) {
-        rte_eth_dev_info info{};
-        ::rte_eth_dev_info_get(port, &info);
-        for (std::uint16_t queue = 0; queue < info.nb_rx_queues; ++queue) {
-            hooks_.push_back({port, queue, true, ::rte_eth_add_rx_callback(port, queue, on_receiving, this)});
-            hooks_.push_back({port, queue, false, ::rte_eth_add_tx_callback(port, queue, on_sending, this)});
-        }
-    }
 
     // Null if the file is full.
     char* reserve(std::size_t size) {
@@ -112,21 +77,27 @@ class Capture::Recorder {
         std::make_unique_for_overwrite<std::array<char, max_size>>();
     std::atomic<std::size_t> used_{0};
     std::atomic<std::int64_t> frames_left_;
-    std::vector<Hook> hooks_;
-    bool is_hooked_ = true;
 };
 
 Capture::Capture(const std::string& filter, std::uint32_t frames, std::uint32_t snap_length)
-    : recorder_(std::make_unique<Recorder>(filter, frames, snap_length)) {}
+    : recorder_(std::make_unique<Recorder>(filter, frames, snap_length)) {
+    running_.store(recorder_.get(), std::memory_order_release);
+}
 
-Capture::~Capture() = default;
+Capture::~Capture() {
+    stop();
+}
+
+void Capture::record(Recorder& recorder, std::span<rte_mbuf* const> frames) {
+    recorder.record_all(frames);
+}
 
 bool Capture::is_full() const noexcept {
     return recorder_->is_full();
 }
 
 void Capture::stop() noexcept {
-    recorder_->unhook();
+    running_ = nullptr;
 }
 
 std::string Capture::file() const {

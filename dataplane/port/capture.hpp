@@ -1,13 +1,17 @@
-// Copies the frames of every port into a pcap file in memory. The cores do so in DPDK's burst callbacks, so
-// while there is no capture it costs them nothing. DPDK's own tools need a second process with the same
+// Copies the frames of every port into a pcap file in memory. While there is no capture, it costs
+// the cores one look at a pointer. DPDK's own tools need a second process with the same
 // hugepages, and so would not serve the ports that run without.
 #pragma once
 
+#include <atomic>
 #include <cstdint>
 #include <memory>
+#include <span>
 #include <string>
 
 #include "portico/base/list.hpp"
+
+struct rte_mbuf;
 
 namespace portico::port {
 
@@ -24,8 +28,17 @@ class Capture : Pinned {
     void stop() noexcept;
     std::string file() const;
 
+    // From any core, for the capture that is under way, if there is one.
+    static void offer(std::span<rte_mbuf* const> frames) {
+        if (Recorder* recorder = running_.load(std::memory_order_acquire)) record(*recorder, frames);
+    }
+
   private:
     class Recorder;
+
+    static void record(Recorder& recorder, std::span<rte_mbuf* const> frames);
+
+    static inline std::atomic<Recorder*> running_{nullptr};
     std::unique_ptr<Recorder> recorder_;
 };
 

@@ -5,6 +5,7 @@
 
 #include "dataplane/port/eal.hpp"
 #include "dataplane/port/worker.hpp"
+#include "portico/base/log.hpp"
 
 namespace portico::port {
 
@@ -12,7 +13,21 @@ struct Dataplane::Parts {
     explicit Parts(const config::Settings& settings)
         : cpus(choose_cpus(settings.dataplane)),
           eal(settings, cpus, memory_needed(settings, cpus.size())),
-          shared{settings, net::Steering(cpus.size()), {}, std::vector<io::Doorbell>(cpus.size())} {}
+          shared{settings, net::Steering(cpus.size()), {}, {}, std::vector<io::Doorbell>(cpus.size())} {}
+
+    // Last of all that takes DPDK's memory, since it can do with what is left.
+    void reserve_device_memory() {
+        const auto reads_it = [](const std::unique_ptr<Device>& device) {
+            return device->offloads().multi_segment && !device->offloads().is_kernel;
+        };
+        if (std::ranges::none_of(shared.devices, reads_it)) return;
+        const std::size_t wanted = DeviceMemory::size_wanted(shared.settings, cpus.size());
+        std::size_t reserved = 0;
+        while (shared.memories.size() < cpus.size()) reserved += shared.memories.emplace_back(wanted / cpus.size()).size();
+        if (reserved >= wanted / 8 * 7) return;
+        log::warning("DPDK has only {} MiB for the RAM cache, so the rest is copied as it is sent: reserve {} MiB more in hugepages",
+                     reserved >> 20, (wanted - reserved) >> 20);
+    }
 
     void run_core(std::size_t index) {
         std::optional<CoreThread> thread;
@@ -49,11 +64,11 @@ struct Dataplane::Parts {
 Dataplane::Dataplane(const config::Settings& settings) : parts_(std::make_unique<Parts>(settings)) {
     Shared& shared = parts_->shared;
     for (const config::Port& port : settings.ports) {
-        shared.devices.push_back(std::make_unique<Device>(port, settings, shared.steering));
-        if (settings.transit.mode == config::TransitMode::bridge) shared.devices.back()->take_all_frames();
+        shared.devices.push_back(Device::open(port, settings, shared.steering));
         auto& inboxes = shared.inboxes.emplace_back();
         for (io::Doorbell& doorbell : shared.doorbells) inboxes.push_back(std::make_unique<Inbox>(doorbell));
     }
+    parts_->reserve_device_memory();
 }
 
 Dataplane::~Dataplane() {

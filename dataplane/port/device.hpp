@@ -1,21 +1,16 @@
-// One started port, as all cores share it.
+// One started port, as all cores share it. Each of its queues is used by one core.
 #pragma once
 
-#include <cstddef>
-#include <cstdint>
+#include <memory>
+#include <span>
 #include <string>
 #include <vector>
 
 #include "dataplane/net/steering.hpp"
-#include "dataplane/port/device_arguments.hpp"
 #include "dataplane/port/mbufs.hpp"
-#include "portico/base/file_descriptor.hpp"
 #include "portico/base/list.hpp"
 #include "portico/config/settings.hpp"
 #include "portico/metrics/report.hpp"
-
-struct rte_eth_conf;
-struct rte_eth_dev_info;
 
 namespace portico::port {
 
@@ -25,64 +20,63 @@ class Device : Pinned {
     // Frames that wait for room in the transmit ring, per core.
     static constexpr std::uint16_t max_unsent = 512;
 
+    // Throws Error.
+    static std::unique_ptr<Device> open(const config::Port& port, const config::Settings& settings,
+                                        const net::Steering& steering);
     // What one core adds to the port's pools.
     static PoolShape pool_share(const config::Port& port, const config::Dataplane& dataplane);
 
-    // Throws Error.
-    Device(const config::Port& port, const config::Settings& settings, const net::Steering& steering);
+    virtual ~Device() = default;
 
-    // Also those for other hosts. Throws Error.
-    void take_all_frames();
-
-    std::uint16_t id() const noexcept { return handle_.id; }
-    const std::string& name() const noexcept { return name_; }
     const net::Mac& mac() const noexcept { return mac_; }
     const Offloads& offloads() const noexcept { return offloads_; }
-
     // Core n has queue n, if there is one, and otherwise uses core n % queues()'s.
     std::size_t queues() const noexcept { return pools_.size(); }
     rte_mempool* pool(std::size_t queue) const noexcept { return pools_[queue].get(); }
     // With fewer free buffers than this in a pool, received bytes are copied, so that receiving can go on.
     std::uint32_t low_water() const noexcept { return low_water_; }
 
-    // Ready when the queue has frames; negative if there is none.
-    int descriptor(std::size_t queue) const noexcept { return descriptors_[queue]; }
-    // If so, the descriptor works only between enabling and disabling the queue's interrupt.
-    bool has_interrupts() const noexcept { return has_interrupts_; }
-    // Disabling an interrupt takes its event from the descriptor, and nobody else may.
-    bool reads_its_interrupts() const noexcept { return reads_its_interrupts_; }
+    // Each gives the number of frames, from the first, that it has dealt with.
+    virtual std::size_t receive(std::size_t queue, std::span<rte_mbuf*> frames) = 0;
+    // Stops at a frame that the device must not be sent.
+    virtual std::size_t prepare(std::size_t /*queue*/, std::span<rte_mbuf*> frames) { return frames.size(); }
+    virtual std::size_t send(std::size_t queue, std::span<rte_mbuf*> frames) = 0;
+
+    struct Wakeup {
+        // Ready when the queue has frames; negative if there is none.
+        int descriptor = -1;
+        // It tells nothing of the frames that have come already.
+        bool misses_earlier_frames = false;
+    };
+    virtual Wakeup prepare_to_sleep(std::size_t queue) = 0;
+    virtual void woke(std::size_t /*queue*/) {}
 
     // The driver's counters and the pools' sizes. One core reports them.
-    void report(metrics::Report& report) const;
+    void report(metrics::Report& report);
 
-  private:
-    // Closes the port, also when the constructor throws.
-    struct Handle : Pinned {
-        static constexpr std::uint16_t none = UINT16_MAX;
-        ~Handle();
-        std::uint16_t id = none;
-        bool shares_memory = false;
+  protected:
+    struct Drops {
+        std::uint64_t rx_ring_full = 0;
+        std::uint64_t rx_no_mbuf = 0;
+        std::uint64_t rx_error = 0;
+        std::uint64_t tx_error = 0;
     };
 
-    void check(int result, std::string_view action) const;
-    void check_if_supported(int result, std::string_view action) const;
-    void probe(const DeviceArguments& arguments);
-    int start(const rte_eth_dev_info& info, const rte_eth_conf& conf);
-    void spread_flows(const rte_eth_dev_info& info, const net::Steering& steering);
-    void find_descriptors(const std::vector<int>& earlier_sockets);
+    explicit Device(const config::Dataplane& settings) : low_water_(2 * ring_size + settings.mbufs / 8) {}
+
+    // `shape` is one core's share. Throws Error.
+    void make_pools(std::size_t queues, std::size_t cores, PoolShape shape, int socket, bool dense);
+    void log_start(const config::Port& port, std::size_t cores) const;
 
     std::string name_;
-    // Before the handle: the driver uses them until it is closed.
-    std::vector<PoolPtr> pools_;
-    std::vector<std::uint8_t> rss_key_;
-    Handle handle_;
-    FileDescriptor xdp_link_;
     net::Mac mac_{};
     Offloads offloads_;
-    std::uint32_t low_water_ = 0;
-    std::vector<int> descriptors_;
-    bool reads_its_interrupts_ = false;
-    bool has_interrupts_ = false;
+
+  private:
+    virtual Drops drops() = 0;
+
+    std::vector<PoolPtr> pools_;
+    std::uint32_t low_water_;
 };
 
 }  // namespace portico::port

@@ -48,6 +48,8 @@ void DeviceArguments::add_defaults(std::uint32_t mtu) {
     // Busy polling costs a system call for each empty poll. Without it the driver may block for a second
     // when a zero-copy device runs dry, but veth is never zero-copy.
     if (is_af_xdp() && is_veth(value("iface").value_or(""))) add_default("busy_budget", 0);
+    // One large frame takes 32 of the default 256 descriptors.
+    if (is_virtio_user()) add_default("queue_size", 1024);
     if (is_af_packet()) {
         // The default ring of 512 frames overflows within one window of one connection.
         add_default("framecnt", 4096);

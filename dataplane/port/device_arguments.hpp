@@ -16,11 +16,15 @@ class DeviceArguments {
     // "net_af_xdp0", or a PCI address.
     std::string name() const { return text_.substr(0, text_.find(',')); }
     bool is_pci() const noexcept;
+    bool is_kernel() const { return name() == "kernel"; }
     bool is_af_xdp() const noexcept { return text_.starts_with("net_af_xdp"); }
     bool is_af_packet() const noexcept { return text_.starts_with("net_af_packet"); }
     bool is_tap() const noexcept { return text_.starts_with("net_tap"); }
     bool is_memif() const noexcept { return text_.starts_with("net_memif"); }
 
+    bool is_virtio_user() const noexcept { return text_.find("virtio_user") < text_.find(','); }
+    // Whether its device may turn out to read the RAM cache, for which DPDK must be given room beforehand.
+    bool may_read_cache() const { return is_pci() || is_virtio_user() || is_tap(); }
     std::optional<std::string> value(std::string_view key) const;
     // Adds the arguments without which a driver works badly, unless they are given.
     void add_defaults(std::uint32_t mtu);

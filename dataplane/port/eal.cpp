@@ -16,6 +16,7 @@
 #include "dataplane/net/routes.hpp"
 #include "dataplane/port/device.hpp"
 #include "dataplane/port/device_arguments.hpp"
+#include "dataplane/port/device_memory.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
 #include "portico/base/text.hpp"
@@ -92,6 +93,10 @@ std::size_t memory_needed(const config::Settings& settings, std::size_t cores) {
     std::size_t memory = std::size_t{64} << 20;
     for (const config::Port& port : settings.ports)
         memory += cores * Device::pool_share(port, settings.dataplane).memory();
+    const auto may_read_cache = [](const config::Port& port) {
+        return port.offloads && DeviceArguments(port.device).may_read_cache();
+    };
+    if (std::ranges::any_of(settings.ports, may_read_cache)) memory += DeviceMemory::size_wanted(settings, cores);
     return memory;
 }
 
@@ -156,8 +161,12 @@ std::string Eal::explain(int result) {
     return result == -1 && !logged.empty() ? logged.substr(2) : ::rte_strerror(-result) + logged;
 }
 
-void Eal::expect_complaints() {
+Eal::QuietScope::QuietScope() {
     complaints_expected = true;
+}
+
+Eal::QuietScope::~QuietScope() {
+    complaints_expected = false;
 }
 
 void Eal::forget_errors() {

@@ -14,7 +14,7 @@ namespace portico::port {
 // The CPUs for dataplane.cores. Throws Error if the process may not use one of them.
 std::vector<std::uint32_t> choose_cpus(const config::Dataplane& settings);
 bool wants_hugepages(const config::Settings& settings);
-// For the ports' pools. Throws Error for what is wrong with the ports, before anything is started.
+// For the ports' pools and the cores' device memory. Throws Error for what is wrong with the ports, before anything is started.
 std::size_t memory_needed(const config::Settings& settings, std::size_t cores);
 
 // DPDK's command line. `memory` is what to reserve if there are no hugepages.
@@ -30,8 +30,13 @@ class Eal : Pinned {
     // The words for a negative result of DPDK's, with the errors that it logged since forget_errors().
     static std::string explain(int result);
     static void forget_errors();
-    // From now on, in this thread: drivers that close without their privileges have much to say.
-    static void expect_complaints();
+
+    // While it lives, what DPDK logs in this thread is no warning.
+    class QuietScope : Pinned {
+      public:
+        QuietScope();
+        ~QuietScope();
+    };
 
   private:
     // DPDK keeps pointers into these.

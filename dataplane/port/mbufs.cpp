@@ -1,15 +1,12 @@
 #include "dataplane/port/mbufs.hpp"
 
 #include <rte_errno.h>
-#include <rte_ip.h>
 #include <rte_mbuf.h>
 #include <rte_mbuf_pool_ops.h>
 
-#include <algorithm>
 #include <new>
 
 #include "dataplane/port/eal.hpp"
-#include "dataplane/tcp/wire.hpp"
 #include "portico/base/error.hpp"
 
 namespace portico::port {
@@ -23,8 +20,6 @@ constexpr std::uint16_t private_size = RTE_CACHE_LINE_SIZE;
 static_assert(sizeof(MbufBlock) <= private_size);
 
 constexpr unsigned pool_cache_size = 256;
-// Copying less than this is cheaper than a second descriptor and an atomic count.
-constexpr std::size_t worth_a_reference = 512;
 
 rte_mbuf* mbuf_of(io::Block* block) {
     return reinterpret_cast<rte_mbuf*>(block) - 1;
@@ -35,79 +30,18 @@ void release_mbuf(io::Block* block) noexcept {
     rte_pktmbuf_free_seg(mbuf_of(block));
 }
 
-// Makes a frame of several mbufs.
-class FrameBuilder {
-  public:
-    FrameBuilder(rte_mbuf* first, rte_mempool* pool) : first_(first), last_(first), pool_(pool) {}
+// In the private area of an mbuf with an external buffer.
+rte_mbuf_ext_shared_info* share_once(rte_mbuf* mbuf, rte_mbuf_extbuf_free_callback_t on_free, void* block) {
+    return new (rte_mbuf_to_priv(mbuf)) rte_mbuf_ext_shared_info{on_free, block, 1};
+}
+static_assert(sizeof(rte_mbuf_ext_shared_info) <= private_size);
 
-    bool copy(std::string_view bytes) {
-        while (!bytes.empty()) {
-            if ((!RTE_MBUF_DIRECT(last_) || rte_pktmbuf_tailroom(last_) == 0) && !extend()) return false;
-            const std::size_t length = bytes.copy(rte_pktmbuf_mtod_offset(last_, char*, last_->data_len),
-                                                  rte_pktmbuf_tailroom(last_));
-            last_->data_len += static_cast<std::uint16_t>(length);
-            bytes.remove_prefix(length);
-        }
-        return true;
-    }
-
-    bool refer_to(const tcp::Borrowed& piece) {
-        if (!extend()) return false;
-        rte_pktmbuf_attach(last_, mbuf_of(piece.block));
-        last_->data_off =
-            static_cast<std::uint16_t>(piece.bytes.data() - static_cast<char*>(last_->buf_addr));
-        last_->data_len = static_cast<std::uint16_t>(piece.bytes.size());
-        return true;
-    }
-
-    bool extend() {
-        last_->next = rte_pktmbuf_alloc(pool_);
-        if (last_->next == nullptr) return false;
-        last_ = last_->next;
-        ++first_->nb_segs;
-        return true;
-    }
-
-  private:
-    rte_mbuf* first_;
-    rte_mbuf* last_;
-    rte_mempool* pool_;
-};
-
-bool gather(rte_mbuf* first, const net::OutgoingFrame& frame, const Offloads& offloads) {
-    const std::size_t room = rte_pktmbuf_tailroom(first);
-    FrameBuilder builder(first, first->pool);
-    if (!builder.copy(frame.head)) return false;
-    for (tcp::Payload rest = frame.payload; !rest.empty();) {
-        const std::size_t offset = frame.size() - rest.size();
-        const tcp::Borrowed piece = rest.next();
-        const bool aligned = !offloads.needs_even_mbufs || (offset | piece.bytes.size()) % 2 == 0;
-        // Another port's pool may have no addresses for this device, or be freed before its ring is.
-        const bool is_own = piece.block->release == release_mbuf && mbuf_of(piece.block)->pool == first->pool;
-        // After a reference, copying the rest must still stay within the device's limit.
-        const bool by_reference = offloads.multi_segment && aligned && is_own &&
-                                  piece.bytes.size() >= worth_a_reference &&
-                                  first->nb_segs + 1 + (rest.size() + room - 1) / room <= offloads.max_mbufs;
-        if (!(by_reference ? builder.refer_to(piece) : builder.copy(piece.bytes))) return false;
-    }
-    return true;
+void free_loose_block(void* /*bytes*/, void* block) noexcept {
+    if (block != nullptr) static_cast<io::LooseBlock*>(block)->free();
 }
 
-void request_offloads(rte_mbuf* mbuf, const net::OutgoingFrame& frame) {
-    mbuf->l2_len = net::EthernetHeader::size;
-    mbuf->l3_len = frame.tcp_offset() - net::EthernetHeader::size;
-    mbuf->l4_len = frame.head.size() - frame.tcp_offset();
-    mbuf->ol_flags |= (frame.is_ipv4() ? RTE_MBUF_F_TX_IPV4 : RTE_MBUF_F_TX_IPV6) | RTE_MBUF_F_TX_TCP_CKSUM;
-    if (frame.segment_size == 0) return;
-    mbuf->ol_flags |= RTE_MBUF_F_TX_TCP_SEG | (frame.is_ipv4() ? RTE_MBUF_F_TX_IP_CKSUM : 0);
-    mbuf->tso_segsz = frame.segment_size;
-    // Each segment gets its own lengths, so the device wants checksums that leave them out.
-    auto* ipv4 = rte_pktmbuf_mtod_offset(mbuf, rte_ipv4_hdr*, net::EthernetHeader::size);
-    const auto* ipv6 = rte_pktmbuf_mtod_offset(mbuf, rte_ipv6_hdr*, net::EthernetHeader::size);
-    if (frame.is_ipv4()) ipv4->hdr_checksum = 0;
-    bytes::store_native(rte_pktmbuf_mtod_offset(mbuf, char*, frame.tcp_offset() + tcp::checksum_offset),
-                        frame.is_ipv4() ? rte_ipv4_phdr_cksum(ipv4, mbuf->ol_flags)
-                                        : rte_ipv6_phdr_cksum(ipv6, mbuf->ol_flags));
+void release_block(void* /*bytes*/, void* block) noexcept {
+    intrusive_ptr_release(static_cast<io::Block*>(block));
 }
 
 }  // namespace
@@ -153,22 +87,25 @@ bool is_vouched_for(std::uint64_t flags) noexcept {
     return flags == RTE_MBUF_F_RX_L4_CKSUM_GOOD || flags == RTE_MBUF_F_RX_L4_CKSUM_NONE;
 }
 
-rte_mbuf* build_frame(const net::OutgoingFrame& frame, rte_mempool* pool, const Offloads& offloads) noexcept {
-    rte_mbuf* mbuf = rte_pktmbuf_alloc(pool);
-    if (mbuf == nullptr) return nullptr;
-    mbuf->pkt_len = static_cast<std::uint32_t>(frame.size());
-    // If the checksum is ours to do, the bytes are read anyway, and copying them adds little.
-    if (!frame.needs_tcp_checksum || !(frame.is_ipv4() ? offloads.checksum : offloads.checksum_ipv6)) {
-        frame.flatten(rte_pktmbuf_mtod(mbuf, char*));
-        mbuf->data_len = static_cast<std::uint16_t>(frame.size());
-        return mbuf;
-    }
-    if (!gather(mbuf, frame, offloads)) {
-        rte_pktmbuf_free(mbuf);
-        return nullptr;
-    }
-    request_offloads(mbuf, frame);
-    return mbuf;
+rte_mbuf* mbuf_behind(io::Block* block) noexcept {
+    return block->release == release_mbuf ? mbuf_of(block) : nullptr;
+}
+
+void enlarge(rte_mbuf* mbuf, std::uint16_t size) {
+    io::LooseBlock* const block = io::LooseBlock::allocate(size);
+    rte_pktmbuf_attach_extbuf(mbuf, block->space(), RTE_BAD_IOVA, size, share_once(mbuf, free_loose_block, block));
+}
+
+io::BlockRef claim_enlarged(rte_mbuf* mbuf) noexcept {
+    if (!RTE_MBUF_HAS_EXTBUF(mbuf) || mbuf->shinfo->free_cb != free_loose_block) return nullptr;
+    return static_cast<io::LooseBlock*>(std::exchange(mbuf->shinfo->fcb_opaque, nullptr))->claim();
+}
+
+void attach_for_this_thread(rte_mbuf* mbuf, const tcp::Borrowed& piece) noexcept {
+    intrusive_ptr_add_ref(piece.block);
+    rte_pktmbuf_attach_extbuf(mbuf, const_cast<char*>(piece.bytes.data()), RTE_BAD_IOVA,
+                              static_cast<std::uint16_t>(piece.bytes.size()),
+                              share_once(mbuf, release_block, piece.block));
 }
 
 }  // namespace portico::port

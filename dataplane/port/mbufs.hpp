@@ -1,4 +1,4 @@
-// Packet buffers: their pools, and how they become io::Blocks and frames.
+// Packet buffers: their pools, and how they and io::Blocks stand for each other.
 #pragma once
 
 #include <cstddef>
@@ -38,7 +38,15 @@ io::BlockRef adopt(rte_mbuf* mbuf, std::size_t& held) noexcept;
 // Whether a received mbuf with these flags needs no check of its TCP checksum.
 bool is_vouched_for(std::uint64_t flags) noexcept;
 
-// Null if the pool is empty.
-rte_mbuf* build_frame(const net::OutgoingFrame& frame, rte_mempool* pool, const Offloads& offloads) noexcept;
+// The mbuf that adopt() made the block of; null for any other.
+rte_mbuf* mbuf_behind(io::Block* block) noexcept;
+
+// These three are for a device that reads and writes any memory.
+// Gives an empty mbuf a buffer of this size. Any thread may free it.
+void enlarge(rte_mbuf* mbuf, std::uint16_t size);
+// Takes that buffer for this thread, after which the mbuf may only be freed. Null if it has none.
+io::BlockRef claim_enlarged(rte_mbuf* mbuf) noexcept;
+// Makes an empty mbuf stand for the bytes. This thread must be the one to free it.
+void attach_for_this_thread(rte_mbuf* mbuf, const tcp::Borrowed& piece) noexcept;
 
 }  // namespace portico::port

@@ -1,8 +1,11 @@
 port_dep = declare_dependency(
   link_with: [
     library('portico-port',
-      'dataplane.cpp', 'device.cpp', 'device_arguments.cpp', 'eal.cpp', 'mbufs.cpp', 'offloads.cpp', 'packet_sockets.cpp',
-      'queue.cpp', 'worker.cpp', 'xdp_program.cpp',
+      'dataplane.cpp', 'device.cpp', 'device_arguments.cpp', 'device_memory.cpp', 'eal.cpp', 'eth_device.cpp',
+      'frame_builder.cpp', 'mbufs.cpp', 'offloads.cpp', 'packet_sockets.cpp', 'queue.cpp', 'received_burst.cpp',
+      'worker.cpp', 'xdp_program.cpp',
+      'kernel/frame_patterns.cpp', 'kernel/host_filters.cpp', 'kernel/interface.cpp', 'kernel/kernel_device.cpp',
+      'kernel/packet_socket.cpp', 'kernel/socket_programs.cpp',
       dependencies: [snoop_dep, bpf, dpdk], kwargs: hot),
     # By itself, since libpcap's headers clash with libbpf's in a unity build.
     library('portico-capture', 'capture.cpp', dependencies: [net_dep, dpdk, pcap])],

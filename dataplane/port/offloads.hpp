@@ -6,6 +6,9 @@
 
 namespace portico::port {
 
+// With its headers, a frame then stays within the 16 bits of IP's length and of a device's.
+inline constexpr std::uint16_t largest_offloaded_payload = UINT16_MAX - 128;
+
 // As rte_eth_dev_info tells them.
 struct Abilities {
     std::string_view driver;
@@ -14,6 +17,8 @@ struct Abilities {
     bool gathers = false;
     bool cuts_segments = false;
     std::uint16_t max_mbufs = UINT16_MAX;
+    bool makes_ipv4_checksums = true;
+    bool joins_segments = false;
 };
 
 struct Offloads {
@@ -28,6 +33,13 @@ struct Offloads {
     std::uint16_t offload_size_ipv6 = 0;
     // In one frame.
     std::uint16_t max_mbufs = 1;
+    // Of the IPv4 header, in the frames that it cuts up. Otherwise it starts from ours.
+    bool ipv4_checksum = false;
+    // It delivers many segments as one frame, in a chain of mbufs.
+    bool large_receive = false;
+    // The kernel's way: it reads any memory on the sending thread, and takes the checksums as the stack begins
+    // them.
+    bool is_kernel = false;
 };
 
 // `room` is that of an mbuf. `forwards` says that received frames may be sent on as they are.

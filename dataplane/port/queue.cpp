@@ -1,12 +1,12 @@
 #include "dataplane/port/queue.hpp"
 
-#include <rte_ethdev.h>
 #include <rte_malloc.h>
+#include <rte_mbuf.h>
 #include <rte_ring.h>
-#include <unistd.h>
 
 #include <algorithm>
 
+#include "dataplane/port/capture.hpp"
 #include "portico/base/error.hpp"
 
 namespace portico::port {
@@ -56,14 +56,15 @@ void PortCounters::report(metrics::Report& report) const {
     report.counter("port.drops", "Frames dropped", tx_refused, {"reason", "tx_refused"});
 }
 
-Queue::Queue(const Device& device, std::size_t core, std::span<const std::unique_ptr<Inbox>> inboxes,
-             const net::Steering& steering, PortCounters& counters)
+Queue::Queue(Device& device, std::size_t core, std::span<const std::unique_ptr<Inbox>> inboxes,
+             const net::Steering& steering, DeviceMemory* memory, PortCounters& counters)
     : device_(device),
       core_(core),
       queue_(static_cast<std::uint16_t>(core % device.queues())),
       inboxes_(inboxes),
       steering_(steering),
       counters_(counters),
+      builder_(device.pool(queue_), device.offloads(), memory),
       steered_(steering.cores()) {}
 
 Queue::~Queue() {
@@ -74,14 +75,12 @@ Queue::~Queue() {
 
 bool Queue::transmit(const net::OutgoingFrame& frame) {
     // A bridge passes on what another kind of port took in, whose buffers may be larger.
-    if (frame.segment_size == 0 &&
-        frame.size() + RTE_PKTMBUF_HEADROOM > rte_pktmbuf_data_room_size(device_.pool(queue_))) {
+    if (frame.segment_size == 0 && frame.size() > builder_.room()) {
         ++counters_.oversized;
         return true;
     }
-    rte_mbuf* mbuf = unsent_count_ < unsent_.size()
-                         ? build_frame(frame, device_.pool(queue_), device_.offloads())
-                         : nullptr;
+    const bool has_room = unsent_count_ < unsent_.size() && unsent_bytes_ < max_unsent_bytes;
+    rte_mbuf* mbuf = has_room ? builder_.build(frame) : nullptr;
     if (mbuf == nullptr) {
         ++counters_.send_stalls;
         return false;
@@ -89,7 +88,9 @@ bool Queue::transmit(const net::OutgoingFrame& frame) {
     ++counters_.frames_out;
     counters_.bytes_out += frame.size();
     unsent_[unsent_count_++] = mbuf;
-    if (unsent_count_ % burst_size == 0) send_some();
+    unsent_bytes_ += frame.size();
+    Capture::offer({&mbuf, 1});
+    if (unsent_count_ % burst_size == 0 || unsent_bytes_ >= max_unsent_bytes / 4) send_some();
     return true;
 }
 
@@ -105,16 +106,13 @@ void Queue::flush(Instant now) {
 void Queue::drop_unsent() {
     counters_.tx_stuck += unsent_count_;
     ::rte_pktmbuf_free_bulk(unsent_.data(), static_cast<unsigned>(std::exchange(unsent_count_, 0)));
-    prepared_ = 0;
+    prepared_ = unsent_bytes_ = 0;
     stuck_since_ = never;
 }
 
-// virtio and ena want checksums begun in their own ways, and some devices hang on a frame beyond their
-// limits.
 void Queue::prepare_unsent() {
     while (prepared_ < unsent_count_) {
-        prepared_ += rte_eth_tx_prepare(device_.id(), queue_, &unsent_[prepared_],
-                                        static_cast<std::uint16_t>(unsent_count_ - prepared_));
+        prepared_ += device_.prepare(queue_, {&unsent_[prepared_], unsent_count_ - prepared_});
         if (prepared_ == unsent_count_) return;
         ++counters_.tx_refused;
         rte_pktmbuf_free(unsent_[prepared_]);
@@ -128,22 +126,27 @@ void Queue::forget_unsent(std::size_t first, std::size_t count) {
     unsent_count_ -= count;
 }
 
+void Queue::recount_unsent_bytes() noexcept {
+    unsent_bytes_ = 0;
+    for (const rte_mbuf* frame : std::span(unsent_).first(unsent_count_)) unsent_bytes_ += frame->pkt_len;
+}
+
 std::size_t Queue::send_some() {
     if (has_own_queue()) prepare_unsent();
-    if (unsent_count_ == 0) return 0;
-    const std::size_t sent = has_own_queue()
-                                 ? rte_eth_tx_burst(device_.id(), queue_, unsent_.data(),
-                                                    static_cast<std::uint16_t>(unsent_count_))
-                                 : inboxes_[queue_]->to_send.push({unsent_.data(), unsent_count_});
+    if (unsent_count_ == 0) return unsent_bytes_ = 0;
+    const std::span<rte_mbuf*> frames(unsent_.data(), unsent_count_);
+    const std::size_t sent = has_own_queue() ? device_.send(queue_, frames) : inboxes_[queue_]->to_send.push(frames);
     forget_unsent(0, sent);
     prepared_ -= std::min(prepared_, sent);
-    if (sent > 0) stuck_since_ = never;
+    if (sent == 0) return 0;
+    stuck_since_ = never;
+    recount_unsent_bytes();
     return sent;
 }
 
 std::size_t Queue::read_device(std::span<rte_mbuf*> frames) {
-    const std::size_t count =
-        rte_eth_rx_burst(device_.id(), queue_, frames.data(), static_cast<std::uint16_t>(frames.size()));
+    const std::size_t count = device_.receive(queue_, frames);
+    Capture::offer(frames.first(count));
     counters_.frames_in += count;
     for (const rte_mbuf* frame : frames.first(count)) {
         rte_prefetch0(rte_pktmbuf_mtod(frame, void*));
@@ -208,23 +211,11 @@ Duration Queue::prepare_to_sleep(std::vector<pollfd>& descriptors, Duration nap)
     if (unsent_count_ > 0) return nap;
     if (inbox().to_send.size() > 0) return Duration::zero();
     if (!has_own_queue()) return Duration::max();
-    if (device_.descriptor(queue_) < 0) return nap;
-    descriptors.push_back({device_.descriptor(queue_), POLLIN, 0});
-    if (!device_.has_interrupts()) return longest_sleep;
-    // Where there is nothing to enable (tap), the descriptor is the queue itself.
-    interrupt_enabled_ = ::rte_eth_dev_rx_intr_enable(device_.id(), queue_) == 0;
-    // A frame that came just before raises no interrupt.
-    early_ = read_device(std::span(received_).first(burst_size));
+    const Device::Wakeup wakeup = device_.prepare_to_sleep(queue_);
+    if (wakeup.descriptor < 0) return nap;
+    descriptors.push_back({wakeup.descriptor, POLLIN, 0});
+    if (wakeup.misses_earlier_frames) early_ = read_device(std::span(received_).first(burst_size));
     return early_ > 0 ? Duration::zero() : longest_sleep;
-}
-
-void Queue::woke() {
-    if (!std::exchange(interrupt_enabled_, false)) return;
-    ::rte_eth_dev_rx_intr_disable(device_.id(), queue_);
-    if (device_.reads_its_interrupts()) return;
-    pollfd event{device_.descriptor(queue_), POLLIN, 0};
-    std::uint64_t count = 0;
-    if (::poll(&event, 1, 0) > 0) std::ignore = ::read(event.fd, &count, sizeof count);
 }
 
 }  // namespace portico::port

@@ -11,6 +11,7 @@
 
 #include "dataplane/net/link.hpp"
 #include "dataplane/port/device.hpp"
+#include "dataplane/port/frame_builder.hpp"
 #include "portico/io/mailbox.hpp"
 
 struct rte_ring;
@@ -69,9 +70,12 @@ class Queue final : public net::Link, Pinned {
     // dropped.
     static constexpr Duration patience = 100ms;
 
-    // `inboxes` has one for each core.
-    Queue(const Device& device, std::size_t core, std::span<const std::unique_ptr<Inbox>> inboxes,
-          const net::Steering& steering, PortCounters& counters);
+    // Large frames that wait here would delay every connection's, so TCP is made to wait instead.
+    static constexpr std::size_t max_unsent_bytes = std::size_t{1} << 20;
+
+    // `inboxes` has one for each core. `memory` may be null.
+    Queue(Device& device, std::size_t core, std::span<const std::unique_ptr<Inbox>> inboxes,
+          const net::Steering& steering, DeviceMemory* memory, PortCounters& counters);
     ~Queue() override;
 
     net::Mac mac() const override { return device_.mac(); }
@@ -88,13 +92,16 @@ class Queue final : public net::Link, Pinned {
         std::size_t handled;
     };
     Burst receive();
-    const Device& device() const noexcept { return device_; }
+    Device& device() const noexcept { return device_; }
+    std::uint64_t bytes_not_copied() const noexcept { return builder_.bytes_not_copied(); }
     // Those that wait here or in this core's inbox.
     std::size_t held() const noexcept;
 
     // As in io::EventSource. `nap` is how long to sleep if nothing can wake us.
     Duration prepare_to_sleep(std::vector<pollfd>& descriptors, Duration nap);
-    void woke();
+    void woke() {
+        if (has_own_queue()) device_.woke(queue_);
+    }
 
   private:
     bool has_own_queue() const noexcept { return core_ == queue_; }
@@ -102,18 +109,20 @@ class Queue final : public net::Link, Pinned {
     std::size_t send_some();
     void prepare_unsent();
     void forget_unsent(std::size_t first, std::size_t count);
+    void recount_unsent_bytes() noexcept;
     void drop_unsent();
     std::size_t read_device(std::span<rte_mbuf*> frames);
     std::size_t keep_own(std::span<rte_mbuf*> frames);
     void share(const rte_mbuf* frame);
     void pass_to(std::size_t core, std::span<rte_mbuf* const> frames);
 
-    const Device& device_;
+    Device& device_;
     std::size_t core_;
     std::uint16_t queue_;
     std::span<const std::unique_ptr<Inbox>> inboxes_;
     const net::Steering& steering_;
     PortCounters& counters_;
+    FrameBuilder builder_;
 
     std::array<rte_mbuf*, max_received> received_{};
     // Read while going to sleep, and not yet handed on.
@@ -121,10 +130,10 @@ class Queue final : public net::Link, Pinned {
     std::vector<std::vector<rte_mbuf*>> steered_;
     std::array<rte_mbuf*, Device::max_unsent> unsent_{};
     std::size_t unsent_count_ = 0;
+    std::size_t unsent_bytes_ = 0;
     // The first so many of them have been through the driver's preparation.
     std::size_t prepared_ = 0;
     Instant stuck_since_ = never;
-    bool interrupt_enabled_ = false;
 };
 
 }  // namespace portico::port

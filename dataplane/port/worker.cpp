@@ -1,7 +1,5 @@
 #include "dataplane/port/worker.hpp"
 
-#include <rte_mbuf.h>
-
 #include <algorithm>
 #include <thread>
 
@@ -10,13 +8,6 @@
 
 namespace portico::port {
 
-namespace {
-
-std::string_view bytes_of(const rte_mbuf* frame) {
-    return {rte_pktmbuf_mtod(frame, const char*), frame->data_len};
-}
-
-}  // namespace
 
 Worker::Worker(Shared& shared, std::size_t index)
     : shared_(shared),
@@ -31,6 +22,7 @@ Worker::Worker(Shared& shared, std::size_t index)
                              .key = {random_u64(), random_u64()},
                              .transit = shared.settings.transit}),
       snooper_(driver_.loop(), host_, shared.settings.snoop, shared.steering.cores()) {
+    if (memory() != nullptr) io::use_block_memory(*memory());
     driver_.add(*this);
     if (index == 0) host_.announce();
 }
@@ -49,7 +41,7 @@ std::vector<net::Link*> Worker::open_queues() {
     std::vector<net::Link*> links;
     for (std::size_t port = 0; port < shared_.devices.size(); ++port) {
         queues_.push_back(std::make_unique<Queue>(*shared_.devices[port], index_, shared_.inboxes[port],
-                                                  shared_.steering, counters_));
+                                                  shared_.steering, memory(), counters_));
         links.push_back(queues_.back().get());
     }
     return links;
@@ -71,7 +63,8 @@ bool Worker::poll() {
             const Queue::Burst burst = queues_[port]->receive();
             if (burst.handled == 0) break;
             taken += burst.handled;
-            deliver(port, burst.own);
+            host_.receive_burst(port, burst_.take(queues_[port]->device(), burst.own));
+            burst_.clear();
             any = true;
             // Some drivers never give a whole burst.
             if (burst.handled < Queue::burst_size / 2) break;
@@ -79,37 +72,6 @@ bool Worker::poll() {
     }
     if (any) last_traffic_ = driver_.loop().now();
     return any;
-}
-
-void Worker::deliver(std::size_t port, std::span<rte_mbuf*> frames) {
-    const Device& device = queues_[port]->device();
-    std::array<std::string_view, Queue::max_received> bytes;
-    std::ranges::transform(frames, bytes.begin(), bytes_of);
-    host_.prefetch(std::span(bytes).first(frames.size()));
-
-    const rte_mempool* pool = nullptr;
-    bool plenty = false;
-    for (rte_mbuf* mbuf : frames) {
-        if (mbuf->pool != pool) {
-            pool = mbuf->pool;
-            // rte_mempool_avail_count() would also read the cache of every possible core.
-            plenty = rte_mempool_get_ops(pool->ops_index)->get_count(pool) > device.low_water();
-        }
-        net::IncomingFrame frame{{bytes_of(mbuf)},
-                                 device.offloads().receive_checksum && is_vouched_for(mbuf->ol_flags)};
-        if (mbuf->nb_segs > 1) {
-            ++counters_.oversized;
-            rte_pktmbuf_free(mbuf);
-        } else if (plenty && RTE_MBUF_DIRECT(mbuf)) {
-            const io::BlockRef block = adopt(mbuf, adopted_);
-            frame.data.block = block.get();
-            host_.receive(port, frame);
-        } else {
-            ++counters_.frames_copied;
-            host_.receive(port, frame);
-            rte_pktmbuf_free(mbuf);
-        }
-    }
 }
 
 void Worker::flush() {
@@ -129,7 +91,7 @@ Duration Worker::prepare_to_sleep(std::vector<pollfd>& descriptors) {
     if (sending_ || shared_.stopping.load(std::memory_order_relaxed)) return Duration::zero();
     // Naps grow with the silence, so they add little to a wait and cost little when idle.
     const Duration nap = std::clamp<Duration>((driver_.loop().now() - last_traffic_) / 16, 20us, 2ms);
-    Duration longest = host_.tcp().has_output() ? nap : Duration::max();
+    Duration longest = host_.tcp().has_output() ? nap : host_.tcp().next_output() - driver_.loop().now();
     for (const auto& queue : queues_) longest = std::min(longest, queue->prepare_to_sleep(descriptors, nap));
     return longest;
 }
@@ -143,11 +105,15 @@ void Worker::report(metrics::Report& report) {
     host_.report(report);
     snooper_.report(report);
     counters_.report(report);
-    std::size_t held = adopted_;
+    if (memory() != nullptr) memory()->report(report);
+    std::size_t held = burst_.adopted();
+    std::uint64_t not_copied = 0;
     for (const auto& queue : queues_) {
         held += queue->held();
+        not_copied += queue->bytes_not_copied();
         if (index_ == 0) queue->device().report(report);
     }
+    report.counter("port.bytes_not_copied", "Bytes that the device was given where they lay", not_copied);
     report.gauge("mbufs.held", "Packet buffers in use outside the drivers", held);
 }
 

@@ -2,12 +2,13 @@
 #pragma once
 
 #include <atomic>
+#include <deque>
 #include <memory>
 #include <vector>
 
 #include "dataplane/net/host.hpp"
 #include "dataplane/port/dataplane.hpp"
-#include "dataplane/port/queue.hpp"
+#include "dataplane/port/received_burst.hpp"
 #include "dataplane/snoop/router.hpp"
 
 namespace portico::port {
@@ -16,6 +17,8 @@ namespace portico::port {
 struct Shared {
     config::Settings settings;
     net::Steering steering;
+    // By core; none unless a device can read it.
+    std::deque<DeviceMemory> memories;
     std::vector<std::unique_ptr<Device>> devices;
     // By core.
     std::vector<io::Doorbell> doorbells;
@@ -55,14 +58,13 @@ class Worker final : public Core, io::EventSource, Pinned {
     void woke() override;
 
     std::vector<net::Link*> open_queues();
-    void deliver(std::size_t port, std::span<rte_mbuf*> frames);
+    DeviceMemory* memory() const { return shared_.memories.empty() ? nullptr : &shared_.memories[index_]; }
 
     Shared& shared_;
     std::size_t index_;
     io::Driver driver_;
     PortCounters counters_;
-    // Received mbufs that chains refer to.
-    std::size_t adopted_ = 0;
+    ReceivedBurst burst_{counters_};
     Instant last_traffic_;
     // Frames from each port in the next turn.
     std::size_t reading_budget_ = Queue::burst_size;

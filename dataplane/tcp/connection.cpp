@@ -40,6 +40,8 @@ void Connection::resume_from_cookie(const Segment& ack, const Offer& offer) {
 }
 
 void Connection::schedule() noexcept {
+    if (is_paced_) ListHook<PendingTag>::unlink();
+    is_paced_ = false;
     if (!ListHook<PendingTag>::is_linked()) stack_.pending_.push_back(*this);
 }
 

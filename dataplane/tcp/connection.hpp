@@ -113,6 +113,9 @@ class Connection final : public Flow,
     void note_ack_sent(const Header& header) noexcept;
     bool send_syn();
     bool send_data();
+    bool offloads(std::uint16_t segment_size) const noexcept;
+    // The most for the next frame that the device cuts up; 0 if it has to wait.
+    std::uint32_t next_frame_size(std::uint16_t segment_size) noexcept;
     bool send_burst(const Burst& burst, Header& header, std::uint16_t segment_size);
     bool send_ack();
     bool send_reset();
@@ -147,6 +150,8 @@ class Connection final : public Flow,
     bool ack_due_ : 1 = false;
     bool reset_due_ : 1 = false;
     bool writer_waits_ : 1 = false;
+    // Its data waits for its time, perhaps in the stack's pacing queue.
+    bool is_paced_ : 1 = false;
     // Whether the peer's FIN came before ours was written, which leaves TIME_WAIT to the peer.
     bool closed_second_ : 1 = false;
 };

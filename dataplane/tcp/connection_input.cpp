@@ -123,7 +123,7 @@ bool Connection::has_old_timestamp(const Header& header) const noexcept {
 
 // Data is always answered: the peer may be retransmitting because our ACK was lost.
 void Connection::reject_old(const Segment& segment) {
-    if (segment.payload.bytes.empty() || in_handshake()) return send_challenge();
+    if (segment.size() == 0 || in_handshake()) return send_challenge();
     if (segment.data().end <= receiver_.next()) receiver_.note_duplicate(segment.data());
     send_ack();
 }

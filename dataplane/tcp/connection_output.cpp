@@ -14,6 +14,7 @@ constexpr std::uint16_t least_offloaded_segment = 256;
 }  // namespace
 
 bool Connection::flush() {
+    is_paced_ = false;
     if (state_ == State::closed) {
         // A peer with nothing to send would never learn of it otherwise.
         if (reset_due_ && !send_reset() && !stack_.is_shut_down_) return false;
@@ -23,7 +24,9 @@ bool Connection::flush() {
     }
     if (is_lent() && loan_->relay_due && !relay_to_borrower()) return false;
     const bool done = in_handshake() ? !syn_due_ || send_syn() : send_data() && (!ack_due_ || send_ack());
-    wake_at(std::min({ack_at_, limit_at_, sender_.deadline()}));
+    is_paced_ = is_paced_ && done;
+    wake_at(std::min({ack_at_, limit_at_, sender_.deadline(), is_paced_ ? sender_.release_time() : never}));
+    if (is_paced_) stack_.paced_.add(*this, sender_.release_time(), now());
     return done;
 }
 
@@ -78,22 +81,37 @@ bool Connection::send_data() {
         Header header = make_header();
         const auto segment_size =
             static_cast<std::uint16_t>(sender_.mss() - sack_option_size(header.sack_count));
-        const std::optional<Burst> burst = sender_.next_burst(segment_size, budget * segment_size, now());
+        // What fits one segment needs no sizing.
+        const bool is_large = offloads(segment_size) && sender_.backlog() > segment_size;
+        const std::uint32_t limit = is_large ? next_frame_size(segment_size) : budget * segment_size;
+        if (limit == 0) return true;
+        const std::optional<Burst> burst = sender_.next_burst(segment_size, limit, now());
         if (!burst) return true;
         if (!send_burst(*burst, header, segment_size)) return false;
+        if (is_large) sender_.charge_pacing(burst->length, now());
         budget -= std::min(budget, burst->length / segment_size + 1);
     }
     return true;
 }
 
+// Not every device gets the checksums of odd segments right, and i40e takes small ones for an attack.
+bool Connection::offloads(std::uint16_t segment_size) const noexcept {
+    return offload_size_ > segment_size && segment_size % 2 == 0 && segment_size >= least_offloaded_segment;
+}
+
+std::uint32_t Connection::next_frame_size(std::uint16_t segment_size) noexcept {
+    is_paced_ = sender_.is_held_by_pacing(now());
+    if (is_paced_) return 0;
+    const std::uint32_t size = sender_.frame_size(segment_size, offload_size_);
+    return sender_.defer_small_frame(size) ? 0 : size;
+}
+
 bool Connection::send_burst(const Burst& burst, Header& header, std::uint16_t segment_size) {
-    // Not every device gets the checksums of odd segments right, and i40e takes small ones for an attack.
-    const bool offloads =
-        offload_size_ > segment_size && segment_size % 2 == 0 && segment_size >= least_offloaded_segment;
-    const std::uint32_t step = offloads ? offload_size_ / segment_size * segment_size : segment_size;
+    const bool is_one_frame = offloads(segment_size);
+    const std::uint32_t step = is_one_frame ? burst.length : segment_size;
     Payload rest = sender_.payload_of(burst);
     Burst sent{burst.seq};
-    if (!offloads && burst.length > 2U * segment_size) {
+    if (!is_one_frame && burst.length > 2U * segment_size) {
         header.seq = burst.seq;
         const Payload all_but_last = rest.first((rest.size() - 1) / segment_size * segment_size);
         sent.length = static_cast<std::uint32_t>(stack_.send_run(key(), header, all_but_last, segment_size));

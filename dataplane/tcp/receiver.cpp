@@ -28,6 +28,7 @@ Receiver::Urgency Receiver::receive(const Segment& segment, io::Chain& input, Re
         return receive_irregular(segment, input, memory, counters);
     }
     segment.payload.append_to(input);
+    for (const Borrowed& piece : segment.more) piece.append_to(input);
     advance_to(data.end);
     return next_ - last_ack_ > mss_ || window().size() < mss_ ? Urgency::this_turn : Urgency::delayed;
 }
@@ -46,18 +47,11 @@ Receiver::Urgency Receiver::receive_irregular(const Segment& segment, io::Chain&
     const bool in_order = data.begin == next_;
     const Range fresh{std::max(data.begin, next_),
                       std::min(data.end, fin_ == Fin::ahead ? fin_at_ : window_end_)};
-    if (fresh.begin < fresh.end) {
-        const Borrowed payload = segment.payload.part(fresh.begin - data.begin, fresh.size());
-        if (fresh.begin == next_) {
-            payload.append_to(input);
-            advance_to(reassembly_ ? reassembly_->deliver(fresh.end, input) : fresh.end);
-        } else {
-            ++counters.out_of_order;
-            if (!reassembly_) reassembly_ = std::make_unique<Reassembly>(memory.reassembly_cost);
-            const auto outcome = reassembly_->insert(fresh.begin, payload, std::size_t{2} * capacity_);
-            if (!outcome.stored) ++counters.drops.reassembly_full;
-            if (!outcome.duplicate.empty()) note_duplicate(outcome.duplicate);
-        }
+    if (fresh.begin < fresh.end && fresh.begin == next_) {
+        segment.for_each_piece(fresh, [&](Seq /*at*/, const Borrowed& piece) { piece.append_to(input); });
+        advance_to(reassembly_ ? reassembly_->deliver(fresh.end, input) : fresh.end);
+    } else if (fresh.begin < fresh.end) {
+        keep_beyond_gap(segment, fresh, memory, counters);
     }
     if (fin_ == Fin::ahead && next_ == fin_at_) {
         fin_ = Fin::reached;
@@ -65,6 +59,23 @@ Receiver::Urgency Receiver::receive_irregular(const Segment& segment, io::Chain&
     }
     if (reassembly_ && reassembly_->empty()) reassembly_.reset();
     return in_order && !reassembly_ ? Urgency::this_turn : Urgency::at_once;
+}
+
+void Receiver::keep_beyond_gap(const Segment& segment, Range fresh, ReceiveMemory& memory,
+                               Counters& counters) {
+    ++counters.out_of_order;
+    if (!reassembly_) reassembly_ = std::make_unique<Reassembly>(memory.reassembly_cost);
+    Range duplicate;
+    segment.for_each_piece(fresh, [&](Seq at, const Borrowed& piece) {
+        const Reassembly::Outcome outcome = reassembly_->insert(at, piece, std::size_t{2} * capacity_);
+        if (!outcome.stored) ++counters.drops.reassembly_full;
+        if (duplicate.empty()) {
+            duplicate = outcome.duplicate;
+        } else if (!outcome.duplicate.empty() && outcome.duplicate.begin == duplicate.end) {
+            duplicate.end = outcome.duplicate.end;
+        }
+    });
+    if (!duplicate.empty()) note_duplicate(duplicate);
 }
 
 void Receiver::advance_to(Seq next) noexcept {

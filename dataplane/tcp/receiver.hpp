@@ -57,6 +57,7 @@ class Receiver {
     std::uint32_t offer(std::size_t unread) const noexcept;
     Urgency receive_irregular(const Segment& segment, io::Chain& input, ReceiveMemory& memory,
                               Counters& counters);
+    void keep_beyond_gap(const Segment& segment, Range fresh, ReceiveMemory& memory, Counters& counters);
     void advance_to(Seq next) noexcept;
 
     std::unique_ptr<Reassembly> reassembly_;

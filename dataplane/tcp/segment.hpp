@@ -1,6 +1,7 @@
 // What goes into and comes out of the TCP core.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <cstdint>
 #include <cstring>
@@ -79,7 +80,8 @@ struct Borrowed {
     void append_to(io::Chain& chain) const {
         // A trickle of small segments would otherwise pin a packet buffer each.
         constexpr std::size_t worth_a_buffer = 256;
-        if (block != nullptr && (chain.empty() || bytes.size() >= worth_a_buffer)) {
+        if (block != nullptr &&
+            (chain.empty() || bytes.size() >= std::max<std::size_t>(worth_a_buffer, block->capacity / 16))) {
             chain.append(io::Slice{io::BlockRef(block), bytes});
         } else {
             chain.append_copy(bytes);
@@ -87,15 +89,49 @@ struct Borrowed {
     }
 };
 
-// An arriving segment.
+// The pieces that follow the first, for bytes that lie in several buffers.
+struct MorePieces {
+    const Borrowed* first = nullptr;
+    std::uint32_t count = 0;
+    // Of their bytes.
+    std::uint32_t size = 0;
+
+    static MorePieces of(std::span<const Borrowed> pieces) noexcept {
+        MorePieces more{pieces.data(), static_cast<std::uint32_t>(pieces.size())};
+        for (const Borrowed& piece : pieces) more.size += static_cast<std::uint32_t>(piece.bytes.size());
+        return more;
+    }
+    bool empty() const noexcept { return count == 0; }
+    const Borrowed* begin() const noexcept { return first; }
+    const Borrowed* end() const noexcept { return first + count; }
+};
+
+// An arriving segment. It may be many that a device or the network layer has joined.
 struct Segment {
     FlowKey flow;
     Header header;
     Borrowed payload;
+    MorePieces more;
 
+    std::uint32_t size() const noexcept {
+        return static_cast<std::uint32_t>(payload.bytes.size()) + more.size;
+    }
+    // Calls `visit` with the position and the bytes of each piece, as far as it lies within the range.
+    template <typename Visitor>
+    void for_each_piece(Range range, Visitor visit) const {
+        Seq begin = data().begin;
+        const auto clip = [&](const Borrowed& piece) {
+            const Seq end = begin + static_cast<std::uint32_t>(piece.bytes.size());
+            const Range both{std::max(begin, range.begin), std::min(end, range.end)};
+            if (both.begin < both.end) visit(both.begin, piece.part(both.begin - begin, both.size()));
+            begin = end;
+        };
+        clip(payload);
+        for (const Borrowed& piece : more) clip(piece);
+    }
     Range data() const noexcept {
         const Seq begin = header.seq + (header.has(flag::syn) ? 1 : 0);
-        return {begin, begin + static_cast<std::uint32_t>(payload.bytes.size())};
+        return {begin, begin + size()};
     }
     // The position after the segment, counting SYN and FIN.
     Seq end() const noexcept { return data().end + (header.has(flag::fin) ? 1 : 0); }

@@ -84,6 +84,15 @@ class Sender {
     // `burst` is the last one offered, or its beginning.
     void on_sent(const Burst& burst, Instant now, Counters& counters);
 
+    // In sender_pacing.cpp, for a device that cuts frames of at most `largest` bytes into segments.
+    std::uint32_t frame_size(std::uint32_t segment_size, std::uint32_t largest) const noexcept;
+    // If so, the next frame may leave at release_time().
+    bool is_held_by_pacing(Instant now) const noexcept;
+    Instant release_time() const noexcept { return release_at_; }
+    // True if the next frame is to wait for an ACK.
+    bool defer_small_frame(std::uint32_t frame_size) noexcept;
+    void charge_pacing(std::uint32_t bytes, Instant now) noexcept;
+
     // The ACK must be plausible. `window` is scaled, and `echoed_ticks` is without the connection's offset.
     void on_ack(const Segment& segment, std::uint32_t window, std::optional<Timestamp> echoed_ticks,
                 Instant now, Counters& counters);
@@ -114,6 +123,9 @@ class Sender {
         timer_at_ = when;
     }
 
+    Duration time_to_send_window() const noexcept;
+    std::uint32_t unpaced_bytes() const noexcept;
+
     // In sender_recovery.cpp.
     std::optional<Range> read_sacks(const Header& header, Delivery& delivery);
     void on_duplicate_report(Range duplicate, Counters& counters);
@@ -138,6 +150,7 @@ class Sender {
     Instant reorder_at_ = never;
     Instant last_sent_at_ = never;
     Instant restore_mss_at_ = never;
+    Instant release_at_{};
 
     // SND.UNA, SND.NXT, SND.WND, SND.WL1 and MAX.SND.WND.
     Seq unacked_from_;

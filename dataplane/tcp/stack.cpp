@@ -73,7 +73,7 @@ void Stack::reset_oldest_orphan() {
 
 void Stack::receive(const Segment& segment) {
     ++counters_.segments_in;
-    counters_.bytes_in += segment.payload.bytes.size();
+    counters_.bytes_in += segment.size();
     if (Flow* flow = flows_.find(segment.flow)) return flow->receive(segment);
 
     const int kind = segment.header.flags & (flag::syn | flag::ack | flag::rst);
@@ -100,10 +100,12 @@ void Stack::flush() {
     List<Connection, PendingTag> starved;
     List<Connection, PendingTag> served;
     const std::uint64_t at_first = counters_.segments_out;
+    const std::uint64_t byte_limit = counters_.bytes_out + flush_byte_budget;
+    paced_.release_due(now(), pending_);
     // Trying every connection on a full port would leave no time to read.
     constexpr std::size_t most_refusals = 8;
     for (std::size_t refusals = 0;
-         counters_.segments_out < at_first + flush_budget && refusals < most_refusals;) {
+         counters_.segments_out < at_first + flush_budget && counters_.bytes_out < byte_limit && refusals < most_refusals;) {
         // A few connections must be able to send as much in a turn as the others bring in.
         if (pending_.empty()) pending_.splice(pending_.end(), served);
         if (pending_.empty()) break;

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "dataplane/tcp/connection.hpp"
+#include "dataplane/tcp/pacing_queue.hpp"
 #include "dataplane/tcp/time_wait.hpp"
 #include "dataplane/tcp/wire.hpp"
 #include "portico/config/settings.hpp"
@@ -18,6 +19,8 @@ class Stack final : public io::Dialer, Pinned {
     // A flush stops after about this many segments. If as many are read between flushes, the ACKs that they
     // draw cannot overflow the receive ring.
     static constexpr std::size_t flush_budget = 512;
+    // Or after this many bytes, which large frames reach first.
+    static constexpr std::size_t flush_byte_budget = std::size_t{1} << 20;
 
     // `key` must be unpredictable, except in tests.
     Stack(io::Loop& loop, Network& network, const config::Tcp& settings, const SecretKey& key);
@@ -46,6 +49,8 @@ class Stack final : public io::Dialer, Pinned {
     void flush();
     // Whether another flush() has work to do.
     bool has_output() const noexcept { return !pending_.empty(); }
+    // When it will have more. A flush that comes only with the loop's timers makes the pacing coarser.
+    Instant next_output() noexcept { return paced_.next_due(); }
     // Resets every connection.
     void shut_down();
 
@@ -100,6 +105,7 @@ class Stack final : public io::Dialer, Pinned {
     std::vector<Listener> listeners_;
     io::Acceptor* interceptor_ = nullptr;
     List<Connection, PendingTag> pending_;
+    PacingQueue paced_;
     List<Connection, OrphanTag> orphans_;
     std::size_t connections_ = 0;
     std::size_t half_open_ = 0;

@@ -11,7 +11,7 @@
 
 namespace portico::cluster {
 
-class Lane : Pinned {
+class Lane final : io::Waker {
   public:
     struct Route {
         io::Dialer& dialer;
@@ -21,14 +21,19 @@ class Lane : Pinned {
         Session session;
     };
 
+    // A request that nobody is waiting for gathers others, so that the node is woken once for all of them.
+    enum class Departure : std::uint8_t { this_turn, with_batch };
+    static constexpr Duration batch_delay = 2ms;
+    static constexpr std::size_t batch_size = 256 * config::kib;
+
     // The lane fails if the node owes an answer and sends nothing for `patience`.
     Lane(io::Loop& loop, const Route& route, Duration patience)
-        : route_(route), patience_(patience), fiber_(loop) {}
-    ~Lane() { close("the session has ended"); }
+        : Waker(loop), route_(route), patience_(patience), fiber_(loop) {}
+    ~Lane() override { close("the session has ended"); }
 
-    // The request is on its way when this returns. The task gives nothing if the lane fails, and may outlive
-    // it.
-    io::Task<std::optional<Response>> call(io::Chain request);
+    // The request has its place in the order when this returns. The task gives nothing if the lane fails, and
+    // may outlive it.
+    io::Task<std::optional<Response>> call(io::Chain request, Departure departure = Departure::this_turn);
     // Resets the connection, and fails every request.
     void close(std::string_view reason);
 
@@ -44,7 +49,9 @@ class Lane : Pinned {
     };
 
     static io::Task<std::optional<Response>> await(Ref<Call> call);
-    io::Task<> run();
+    io::Task<> serve();
+    // Sends the batch.
+    void run() override;
     void fail(std::string_view reason);
 
     Route route_;

@@ -216,6 +216,8 @@ struct Cluster {
     std::string state_file;
     // Holds the shared secret: at least 16 bytes.
     std::string secret_file;
+    // Nodes make Unix sockets here, through which accelerators on the same machine reach them. Empty: none.
+    std::string socket_folder;
     // Per core and node: 1 to 64 of each.
     std::uint32_t push_connections = 2;
     std::uint32_t lookup_connections = 2;
@@ -312,7 +314,7 @@ struct Route {
 
 // [[port]]
 struct Port {
-    // A PCI address, or a virtual device with its arguments: "net_af_xdp0,iface=eth1".
+    // "kernel,iface=eth0", a PCI address, or a virtual device with its arguments: "net_af_xdp0,iface=eth1".
     std::string device;
     // Connections are made from the first that is in the next hop's network.
     std::vector<io::Network> address;
@@ -385,13 +387,15 @@ struct Log {
     log::Level level = log::Level::info;
 };
 
-enum class EmbeddedDriver { automatic, af_xdp, af_packet };
+enum class EmbeddedDriver { automatic, kernel, af_xdp, af_packet };
 
 // For `porticoctl up` only.
 struct Embedded {
     io::Network subnet{io::IpAddress::v4(0xc6120000), 24};
     EmbeddedDriver driver = EmbeddedDriver::automatic;
     bool ipv6 = false;
+    // Otherwise the nodes are reached by TCP, as on machines of their own.
+    bool shared_memory = true;
 };
 
 struct Settings {

@@ -39,12 +39,40 @@ struct WritableBlock {
     std::span<char> space;
 };
 WritableBlock allocate_block(std::size_t size);
+
+// Memory for a block that no thread owns yet, and that any may fill, free or claim.
+struct LooseBlock : Block {
+    static LooseBlock* allocate(std::size_t size);
+    char* space() noexcept { return reinterpret_cast<char*>(this + 1); }
+    void free() noexcept;
+    // It is this thread's from then on, as if allocate_block() had made it.
+    BlockRef claim() noexcept;
+};
+
+// Where a thread's larger blocks come from while it has room, such as memory that a device can read.
+class BlockMemory {
+  public:
+    static constexpr std::size_t least_size = 2048;
+
+    // Null if there is no room.
+    virtual void* allocate(std::size_t size) noexcept = 0;
+    virtual void free(void* memory) noexcept = 0;
+
+  protected:
+    ~BlockMemory() = default;
+};
+// For the rest of the thread's life.
+void use_block_memory(BlockMemory& memory) noexcept;
+
 // The size of all such blocks that this thread has in use.
 std::size_t bytes_in_blocks() noexcept;
 
 class Waker;
 // Wakes it once, when that has grown to `size`. A thread has one such alarm; null turns it off.
 void set_block_alarm(Waker* waker, std::size_t size) noexcept;
+
+// Copies are cut into blocks that the pool can recycle.
+inline constexpr std::size_t largest_copied_piece = (std::size_t{64} << 10) - sizeof(Block);
 
 class Chain {
     struct Node : Slice, Pooled {
@@ -93,6 +121,9 @@ class Chain {
     // likely to be appended this way, and sizes any new block.
     void append_copy(std::string_view bytes, std::size_t expected = 0);
     void append_copy(const Chain& other, std::size_t expected = 0);
+
+    // For bytes that may stay for long. Those that all but fill a block of our own are not copied.
+    void append_to_keep(const Chain& other, std::size_t expected = 0);
 
     // Another reference to `length` bytes from `offset`, or to as many as there are.
     Chain share(std::size_t offset = 0, std::size_t length = SIZE_MAX) const;

@@ -79,8 +79,8 @@ class Ring final : public EventSource, Pinned {
     Task<std::int64_t> read(int fd, std::uint64_t offset, std::span<char> target, BlockRef owner);
     Task<std::int64_t> write(int fd, std::uint64_t offset, std::span<const char> bytes, BlockRef owner);
     Task<int> sync_data(int fd);
-    // Ends when the descriptor can be written to, or has failed.
-    Task<> wait_until_writable(int fd);
+    // Ends when the descriptor has one of these events of poll(), or has failed.
+    Task<> wait_until_ready(int fd, unsigned events);
 
     bool poll() override;
     void flush() override;

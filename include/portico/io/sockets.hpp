@@ -33,6 +33,8 @@ class Sockets final : public Dialer, Pinned {
 
     // There is no time limit but the kernel's: let go of the stream to give up.
     StreamPtr dial(const Endpoint& remote) override;
+    // A Unix socket. Null, with errno set, if nobody listens there. `remote` is what the stream is to report.
+    StreamPtr dial(const std::string& path, const Endpoint& remote);
 
     // Including those that were let go and are still closing.
     std::size_t open_streams() const noexcept;

@@ -11,4 +11,7 @@ enum class Keep : std::uint8_t { nothing, what_handoff_needs };
 // CAP_DAC_OVERRIDE, since its files may lie in anybody's folders. Throws Error.
 void drop_privileges(const std::string& user, Keep keep);
 
+// Makes the user, unless that is empty, the file's owner. Throws Error.
+void give_to_user(const std::string& path, const std::string& user);
+
 }  // namespace portico::service

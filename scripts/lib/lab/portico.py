@@ -6,7 +6,7 @@ import select
 import signal
 import subprocess
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -142,15 +142,24 @@ class Program(Proxy):
         self.process: Process | None = None
         # A command that the program is run through.
         self.wrapper: list[Argument] = []
+        self.build = BUILD
+
+    def launch(self, *arguments: Argument, pass_fds: Sequence[int] = ()) -> Process:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        return Process(*self.wrapper, self.build / self.name, "--config", self.config or os.devnull,
+                       *set_options(self.settings), *arguments, log=self.folder / f"{self.name}.log",
+                       pass_fds=pass_fds)
+
+    def start_listening_at(self, socket: Path) -> None:
+        """For a dataplane whose port is not ready until its other end has connected to this socket."""
+        self.process = self.launch()
+        self.process.wait_until(socket.exists, "the port's socket")
 
     def start(self) -> None:
-        self.folder.mkdir(parents=True, exist_ok=True)
         reader, writer = os.pipe()
         with open(reader, "rb", buffering=0) as ready:
             with open(writer, "wb"):
-                process = Process(*self.wrapper, BUILD / self.name, "--config", self.config or os.devnull,
-                                  *set_options(self.settings), "--ready-fd", writer,
-                                  log=self.folder / f"{self.name}.log", pass_fds=[writer])
+                process = self.launch("--ready-fd", writer, pass_fds=[writer])
             if not (select.select([ready], [], [], 60)[0] and ready.read(1)):
                 raise LabError(f"{self.name} did not start (status {process.stop()}):\n{process.output()}")
         self.process = process

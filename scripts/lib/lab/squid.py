@@ -18,6 +18,7 @@ access_log none
 pid_filename none
 pinger_enable off
 client_db off
+maximum_object_size_in_memory 4 MB
 max_filedescriptors 4096
 visible_hostname squid
 """

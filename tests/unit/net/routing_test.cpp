@@ -46,7 +46,7 @@ TEST(Ipv6Header, ExtensionsAreSkippedAndNothingPassesForIpv4) {
     for (std::size_t size = 0; size < whole.size(); ++size) {
         const std::vector<char> exact(whole.data(), whole.data() + size);
         const auto cut = IpPacket::parse({exact.data(), size});
-        EXPECT_TRUE(!cut || cut->is_truncated) << size;
+        EXPECT_TRUE(!cut || cut->missing > 0) << size;
     }
     EXPECT_TRUE(IpPacket::parse(packet("fd00::2", 44, be32(6U << 24) + be32(0)))->is_fragment);
     EXPECT_FALSE(IpPacket::parse(packet("fd00::2", 43, be32(6U << 24 | 1) + be32(0))));

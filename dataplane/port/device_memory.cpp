@@ -1,0 +1,104 @@
+#include "dataplane/port/device_memory.hpp"
+
+#include <fmt/core.h>
+#include <rte_mbuf.h>
+#include <rte_memzone.h>
+
+#include <boost/interprocess/managed_external_buffer.hpp>
+
+#include "dataplane/port/eal.hpp"
+
+namespace portico::port {
+
+// Stands before each block.
+struct alignas(16) DeviceMemory::Header {
+    rte_mbuf_ext_shared_info shared;
+    DeviceMemory* owner;
+    Header* next_returned = nullptr;
+
+    static void come_back(void* /*bytes*/, void* self) noexcept {
+        auto* const header = static_cast<Header*>(self);
+        std::atomic<Header*>& list = header->owner->returned_;
+        header->next_returned = list.load(std::memory_order_relaxed);
+        while (!list.compare_exchange_weak(header->next_returned, header, std::memory_order_release)) continue;
+    }
+};
+
+struct DeviceMemory::Heap : boost::interprocess::managed_external_buffer {
+    using basic_managed_external_buffer::basic_managed_external_buffer;
+};
+
+std::size_t DeviceMemory::size_wanted(const config::Settings& settings, std::size_t cores) {
+    // For the responses that are on their way.
+    constexpr std::size_t besides_the_cache = 64 * config::mib;
+    return settings.ram_cache.size + cores * besides_the_cache;
+}
+
+DeviceMemory::DeviceMemory(std::size_t size) {
+    constexpr std::size_t least = 4 * config::mib;
+    static std::size_t zones_made = 0;
+    const std::string name = fmt::format("blocks{}", zones_made++);
+    const rte_memzone* zone = nullptr;
+    {
+        const Eal::QuietScope quiet;
+        for (; zone == nullptr && size >= least; size = size / 4 * 3)
+            zone = ::rte_memzone_reserve(name.c_str(), size, SOCKET_ID_ANY, 0);
+    }
+    if (zone == nullptr) return;
+    begin_ = static_cast<char*>(zone->addr);
+    size_ = zone->len;
+    heap_ = std::make_unique<Heap>(boost::interprocess::create_only, begin_, size_);
+    if (::rte_eal_iova_mode() == RTE_IOVA_VA) return;
+    page_size_ = zone->hugepage_sz;
+    for (char* page = static_cast<char*>(RTE_PTR_ALIGN_FLOOR(zone->addr, page_size_)); page < begin_ + size_;
+         page += page_size_)
+        page_addresses_.push_back(::rte_mem_virt2iova(page));
+}
+
+// The zone is left to DPDK's end: freeing it would write zeros to pages that were never used.
+DeviceMemory::~DeviceMemory() = default;
+
+void* DeviceMemory::allocate(std::size_t size) noexcept {
+    if (!heap_) return nullptr;
+    if (returned_.load(std::memory_order_relaxed) != nullptr) take_back_returned();
+    void* const memory = heap_->allocate(sizeof(Header) + size, std::nothrow);
+    if (memory == nullptr) return nullptr;
+    return new (memory) Header{{Header::come_back, memory, 1}, this} + 1;
+}
+
+void DeviceMemory::free(void* memory) noexcept {
+    Header* const header = static_cast<Header*>(memory) - 1;
+    if (rte_mbuf_ext_refcnt_update(&header->shared, -1) == 0) heap_->deallocate(header);
+}
+
+void DeviceMemory::take_back_returned() noexcept {
+    for (Header* header = returned_.exchange(nullptr, std::memory_order_acquire); header != nullptr;)
+        heap_->deallocate(std::exchange(header, header->next_returned));
+}
+
+std::uint64_t DeviceMemory::device_address(const char* at) const noexcept {
+    const auto address = reinterpret_cast<std::uintptr_t>(at);
+    if (page_addresses_.empty()) return address;
+    const std::uintptr_t first_page = reinterpret_cast<std::uintptr_t>(begin_) / page_size_;
+    return page_addresses_[address / page_size_ - first_page] + address % page_size_;
+}
+
+bool DeviceMemory::can_attach(std::string_view bytes) const noexcept {
+    return bytes.data() >= begin_ && bytes.data() < begin_ + size_ &&
+           device_address(&bytes.back()) == device_address(bytes.data()) + bytes.size() - 1;
+}
+
+void DeviceMemory::attach(rte_mbuf* mbuf, io::Block* block, std::string_view bytes) noexcept {
+    Header* const header = reinterpret_cast<Header*>(block) - 1;
+    rte_mbuf_ext_refcnt_update(&header->shared, 1);
+    rte_pktmbuf_attach_extbuf(mbuf, const_cast<char*>(bytes.data()), device_address(bytes.data()),
+                              static_cast<std::uint16_t>(bytes.size()), &header->shared);
+}
+
+void DeviceMemory::report(metrics::Report& report) const {
+    report.gauge("port.device_memory_bytes", "Memory from which devices can send without a copy", size_);
+    report.gauge("port.device_memory_used_bytes", "The part of that which is in use",
+                 heap_ ? size_ - heap_->get_free_memory() : 0);
+}
+
+}  // namespace portico::port

@@ -1,0 +1,148 @@
+#include "dataplane/port/kernel/host_filters.hpp"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+#include <linux/pkt_cls.h>
+
+#include <cstddef>
+#include <cstring>
+
+#include "dataplane/port/eal.hpp"
+#include "portico/base/error.hpp"
+
+namespace portico::port {
+namespace {
+
+using Instructions = std::vector<bpf_insn>;
+
+// Late, so that the host's own filters come first.
+constexpr std::uint32_t filter_priority = 0xc0de;
+
+constexpr bpf_insn instruction(int code, int target = 0, int source = 0, std::size_t offset = 0,
+                               std::int64_t value = 0) {
+    return {static_cast<std::uint8_t>(code), static_cast<std::uint8_t>(target), static_cast<std::uint8_t>(source),
+            static_cast<std::int16_t>(offset), static_cast<std::int32_t>(value)};
+}
+
+constexpr bpf_insn set_register(int target, std::int64_t value) {
+    return instruction(BPF_ALU64 | BPF_MOV | BPF_K, target, 0, 0, value);
+}
+
+constexpr bpf_insn copy_register(int target, int source) {
+    return instruction(BPF_ALU64 | BPF_MOV | BPF_X, target, source);
+}
+
+constexpr bpf_insn call_helper(bpf_func_id helper) {
+    return instruction(BPF_JMP | BPF_CALL, 0, 0, 0, helper);
+}
+
+constexpr bpf_insn exit_program = instruction(BPF_JMP | BPF_EXIT);
+
+class FilterWriter {
+  public:
+    // Loads from the frame find it in register 6.
+    FilterWriter() : code_{copy_register(BPF_REG_6, BPF_REG_1)} {}
+
+    void leave_alone_unless_zero(std::size_t field) {
+        append({instruction(BPF_LDX | BPF_MEM | BPF_W, BPF_REG_0, BPF_REG_6, field),
+                instruction(BPF_JMP | BPF_JEQ | BPF_K, BPF_REG_0, 0, 2, 0)});
+        leave_alone();
+    }
+    // The action ends the program.
+    void on(const FramePatterns& patterns, const Instructions& action) {
+        for (const FramePattern& pattern : patterns) {
+            std::size_t left = 2 * pattern.size() + action.size();
+            for (const FieldTest& test : pattern) {
+                append({instruction(BPF_LD | BPF_ABS | test.load_size(), 0, 0, 0, test.offset),
+                        instruction(BPF_JMP32 | BPF_JNE | BPF_K, BPF_REG_0, 0, left -= 2, test.value)});
+            }
+            append(action);
+        }
+    }
+    void jump_through(int table, std::uint32_t slot) {
+        append({instruction(BPF_LD | BPF_DW | BPF_IMM, BPF_REG_2, BPF_PSEUDO_MAP_FD, 0, table), instruction(0),
+                set_register(BPF_REG_3, slot), call_helper(BPF_FUNC_tail_call)});
+    }
+    FileDescriptor load() {
+        leave_alone();
+        FileDescriptor program(
+            ::bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, "portico", "Apache-2.0", code_.data(), code_.size(), nullptr));
+        if (!program) throw Error("the kernel refuses a BPF program: {}", errno_text(errno));
+        return program;
+    }
+
+  private:
+    void append(const Instructions& more) { code_.insert(code_.end(), more.begin(), more.end()); }
+    void leave_alone() { append({set_register(BPF_REG_0, TC_ACT_UNSPEC), exit_program}); }
+
+    Instructions code_;
+};
+
+FileDescriptor ingress_program(const FramePatterns& taken) {
+    FilterWriter writer;
+    writer.leave_alone_unless_zero(offsetof(__sk_buff, vlan_present));
+    writer.on(taken, {set_register(BPF_REG_0, TC_ACT_SHOT), exit_program});
+    return writer.load();
+}
+
+FileDescriptor egress_program(const KernelInterface& interface, std::span<const io::IpAddress> addresses) {
+    FilterWriter writer;
+    // Where the interface has the older "ingress" discipline, this program lands on the way in too.
+    writer.leave_alone_unless_zero(offsetof(__sk_buff, ingress_ifindex));
+    writer.leave_alone_unless_zero(offsetof(__sk_buff, vlan_present));
+    writer.on(frames_to(interface.mac), {set_register(BPF_REG_1, interface.index), set_register(BPF_REG_2, BPF_F_INGRESS),
+                                         call_helper(BPF_FUNC_redirect), exit_program});
+    writer.on(link_messages_about(addresses),
+              {copy_register(BPF_REG_1, BPF_REG_6), set_register(BPF_REG_2, interface.index),
+               set_register(BPF_REG_3, BPF_F_INGRESS), call_helper(BPF_FUNC_clone_redirect),
+               set_register(BPF_REG_0, TC_ACT_UNSPEC), exit_program});
+    return writer.load();
+}
+
+// libbpf checks the padding of its options too.
+template <typename Options>
+void clear_options(Options& options) {
+    std::memset(&options, 0, sizeof options);
+    options.sz = sizeof options;
+}
+
+void attach_filter(const KernelInterface& interface, bpf_tc_attach_point where, std::uint32_t handle,
+                   const FileDescriptor& table, const FileDescriptor& program) {
+    const std::uint32_t slot = where == BPF_TC_INGRESS ? 0 : 1;
+    const int descriptor = program.get();
+    int result = ::bpf_map_update_elem(table.get(), &slot, &descriptor, BPF_ANY);
+    FilterWriter writer;
+    writer.jump_through(table.get(), slot);
+    const FileDescriptor jump = writer.load();
+
+    bpf_tc_hook hook;
+    clear_options(hook);
+    hook.ifindex = interface.index;
+    hook.attach_point = where;
+    bpf_tc_opts options;
+    clear_options(options);
+    options.prog_fd = jump.get();
+    options.flags = BPF_TC_F_REPLACE;
+    options.handle = handle;
+    options.priority = filter_priority;
+    if (result == 0) result = ::bpf_tc_hook_create(&hook);
+    if (result == 0 || result == -EEXIST) result = ::bpf_tc_attach(&hook, &options);
+    if (result != 0) throw Error("the kernel refuses a traffic-control filter: {}", errno_text(-result));
+}
+
+}  // namespace
+
+FileDescriptor attach_host_filters(const KernelInterface& interface, std::span<const io::IpAddress> addresses,
+                                   const FramePatterns& taken) {
+    // libbpf warns of a discipline that is there already.
+    const Eal::QuietScope quiet;
+    FileDescriptor table(::bpf_map_create(BPF_MAP_TYPE_PROG_ARRAY, "portico", 4, 4, 2, nullptr));
+    if (!table) throw Error("the kernel refuses a BPF map: {}", errno_text(errno));
+    // A restart replaces its own filters, and not those of a dataplane with another address.
+    const std::uint32_t handle = std::max(addresses.empty() ? 0 : addresses.front().to_v4(), 1U);
+    attach_filter(interface, BPF_TC_INGRESS, handle, table, ingress_program(taken));
+    attach_filter(interface, BPF_TC_EGRESS, handle, table, egress_program(interface, addresses));
+    return table;
+}
+
+}  // namespace portico::port

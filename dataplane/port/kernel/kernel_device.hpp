@@ -1,0 +1,31 @@
+// A port on an interface that stays with the kernel, and may carry the host's own traffic as well. It has a
+// packet socket for each core.
+#pragma once
+
+#include <deque>
+
+#include "dataplane/port/device.hpp"
+#include "dataplane/port/kernel/packet_socket.hpp"
+
+namespace portico::port {
+
+class KernelDevice final : public Device {
+  public:
+    // Throws Error.
+    KernelDevice(const config::Port& port, const config::Settings& settings, const net::Steering& steering);
+
+    std::size_t receive(std::size_t queue, std::span<rte_mbuf*> frames) override {
+        return sockets_[queue].receive(frames);
+    }
+    std::size_t send(std::size_t queue, std::span<rte_mbuf*> frames) override { return sockets_[queue].send(frames); }
+    Wakeup prepare_to_sleep(std::size_t queue) override { return {sockets_[queue].prepare_to_sleep()}; }
+
+  private:
+    Drops drops() override;
+    void start(const config::Port& port, const config::Settings& settings, std::size_t cores);
+
+    std::deque<PacketSocket> sockets_;
+    FileDescriptor host_filters_;
+};
+
+}  // namespace portico::port
