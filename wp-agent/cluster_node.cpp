@@ -48,7 +48,7 @@ class ClusterNode final : public Role {
           hot_(machinery.driver.loop(), settings().node),
           feeds_(machinery.driver, settings(), hints_, board_, hot_),
           records_({tier_, hasher_, hints_, hot_, feeds_, proxy_.get()}),
-          handoffs_({machinery.driver.loop(), machinery.ring, tier_, hasher_, hot_}, settings().handoff),
+          handoffs_({machinery.driver.loop(), machinery.ring, tier_, hasher_, hot_, settings().node.listen->address}, settings().handoff),
           server_({machinery.driver.loop(), records_, feeds_, handoffs_, proxy_.get()}, secret,
                   {cluster::StoreId(store_->identity()), store_->capacity()}),
           listener_(machinery.sockets, *settings().node.listen, server_, settings().node.max_connections),

@@ -95,10 +95,13 @@ io::Task<bool> NodeTier::store(proxy::Key key, proxy::Encoded record) {
         const hints::NodeIndex node = place(key);
         const cluster::StoreId store = nodes_.state(node).store;
         cluster::Lane& lane = nodes_.push_lane(node, key);
+        // Another accelerator reads the node as soon as it has heard of a change, or has made one.
+        const auto departure = nodes_.roster().has_peers ? cluster::Lane::Departure::this_turn
+                                                         : cluster::Lane::Departure::with_batch;
         std::optional<hints::Label> label;
         if (settings_.registration == config::Registration::eager) label = around_.hints.set(node, key.hash);
         response =
-            co_await nodes_.call(node, lane, cluster::store_request(key.text, std::move(record), label), cluster::Lane::Departure::with_batch);
+            co_await nodes_.call(node, lane, cluster::store_request(key.text, std::move(record), label), departure);
         if (!response && outdated.contains(node)) co_await owe_removal(store, key);
         outdated.erase(node);
     }

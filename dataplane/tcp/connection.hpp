@@ -101,6 +101,7 @@ class Connection final : public Flow,
     void reject_old(const Segment& segment);
     void receive_reset();
     bool complete_handshake(const Segment& segment);
+    std::optional<Duration> handshake_round_trip() const noexcept;
     void establish(const Header& header, std::uint32_t window);
     void receive_ack(const Segment& segment);
     void apply_ack(const Segment& segment, std::uint32_t window);
@@ -135,7 +136,6 @@ class Connection final : public Flow,
     Instant ack_at_ = never;
     // In the handshake, when to retry; for an orphan after it, when to give up.
     Instant limit_at_ = never;
-    Instant syn_sent_at_{};
     Instant challenge_at_{};
     Instant peer_timestamp_at_{};
     Timestamp peer_timestamp_;

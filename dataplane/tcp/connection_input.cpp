@@ -155,12 +155,18 @@ bool Connection::complete_handshake(const Segment& segment) {
     return state_ == State::open;
 }
 
+// The timer of the only SYN tells when that was sent.
+std::optional<Duration> Connection::handshake_round_trip() const noexcept {
+    if (syns_sent_ != 1 || limit_at_ == never) return std::nullopt;
+    return now() - (limit_at_ - RttEstimator().timeout());
+}
+
 void Connection::establish(const Header& header, std::uint32_t window) {
     sender_.start({.mss = agreed_.mss,
                    .sack = agreed_.sack,
                    .window = window,
                    .peer_seq = header.seq,
-                   .rtt = syns_sent_ == 1 ? std::optional(now() - syn_sent_at_) : std::nullopt});
+                   .rtt = handshake_round_trip()});
     state_ = State::open;
     syn_due_ = false;
     limit_at_ = never;

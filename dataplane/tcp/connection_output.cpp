@@ -67,7 +67,6 @@ bool Connection::send_syn() {
     }
     if (!stack_.send(key(), header)) return false;
     syn_due_ = false;
-    if (syns_sent_ == 0) syn_sent_at_ = now();
     // Answering a repeated SYN does not put off the timer.
     if (limit_at_ == never) limit_at_ = now() + RttEstimator().timeout(syns_sent_);
     if (syns_sent_ <= max_handshake_retries) ++syns_sent_;

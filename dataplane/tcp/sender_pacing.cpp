@@ -37,12 +37,12 @@ bool Sender::is_held_by_pacing(Instant now) const noexcept {
 
 // Filling each small opening of the window at once would wear the frames down to what one ACK covers.
 bool Sender::defer_small_frame(std::uint32_t frame_size) noexcept {
-    const std::uint32_t window = congestion_.window();
+    const std::uint32_t window = std::min(congestion_.window(), window_);
     const std::uint32_t opening = window - std::min(window, pipe());
     const bool acks_will_come = phase_ == Phase::open && probe_ != Probe::due && pipe() == in_flight().size() &&
                                 unpaced_bytes() == 0;
     if (!acks_will_come || opening >= std::min<std::size_t>({frame_size, window / 3, unsent_.size()})) return false;
-    // The window is what holds the bytes back, so it may grow.
+    // The window counts as filled, so that it may grow.
     peak_flight_ = std::max(peak_flight_, window);
     peak_until_ = next_;
     return true;

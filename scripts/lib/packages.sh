@@ -14,7 +14,7 @@ build_packages=(
 # To run the tests and benchmarks.
 test_packages=(
     clang libclang-rt-14-dev
-    chromium chromium-driver dnsmasq-base dpdk-dev dpkg-dev haproxy iputils-ping man-db nftables nginx-light procps
+    chromium chromium-driver dnsmasq-base dpdk-dev dpkg-dev git haproxy iputils-ping man-db nftables nginx-light procps
     openssl prometheus python3-pytest python3-selenium squid systemd tcpdump wrk
 )
 
@@ -30,5 +30,5 @@ store_bench_packages=(fio squid)
 
 # To check the sources.
 lint_packages=(
-    clang-format clang-tidy flake8 git mypy shellcheck
+    clang-format clang-tidy flake8 mypy shellcheck
 )

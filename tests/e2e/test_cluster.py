@@ -6,6 +6,7 @@ import random
 
 import pytest
 
+from lab.network import finish_frames, ip, nft
 from lab.process import run, wait_until
 from support.client import curl, fetch
 
@@ -42,7 +43,7 @@ def assert_each_fetched_once(nginx, paths):
     assert sorted(request.target for request in nginx.requests()) == sorted(paths)
 
 
-@pytest.mark.parametrize("driver", ["auto", "af_packet"])
+@pytest.mark.parametrize("driver", ["auto", "af_xdp", "af_packet"])
 def test_objects_of_every_size_come_once_from_the_origin_and_then_from_a_node(
         start_cluster, nginx, download, driver):
     cluster = start_cluster({"embedded.driver": driver, "store.size": "256MiB"})
@@ -57,11 +58,43 @@ def test_objects_of_every_size_come_once_from_the_origin_and_then_from_a_node(
     assert cluster.stats()["requests"]["hit_ram"] == 0
 
 
-def test_af_xdp_is_the_default(cluster):
-    if cluster.state()["driver"] != "af_xdp":
-        pytest.skip("af_xdp does not start here, so the tests ran on af_packet: "
-                    + (cluster.folder / "dataplane.log").read_text()[:500])
-    assert " xdp" in run("ip", "link", "show", "dev", "portico0-port").stdout
+def lose_packets(per_mille):
+    """Both ways between this host and the cluster, at random."""
+    nft("table inet loss {" + "".join(
+        f"chain {hook} {{ type filter hook {hook} priority 0;"
+        f" {side} portico0 meta l4proto tcp numgen random mod 1000 < {per_mille} counter drop; }}\n"
+        for hook, side in (("input", "iifname"), ("output", "oifname"))) + "}")
+
+
+@pytest.mark.parametrize("loss", ["none", "of frames", "of segments"])
+@pytest.mark.parametrize("source, more", [
+    ("ram", {"ram_cache.size": "512MiB", "ram_cache.max_object_size": "128MiB"}),
+    ("splice", {"handoff.enabled": False}),
+    ("splice", {"handoff.enabled": False, "embedded.shared_memory": False}),
+    ("handoff", {"handoff.threshold": "64KiB"})], ids=["ram", "splice", "splice-by-tcp", "handoff"])
+def test_every_way_of_serving_is_right_with_large_frames(
+        start_cluster, nginx, download, source, more, loss):
+    cluster = start_cluster({"store.size": "256MiB", **more})
+    if loss == "of segments":
+        finish_frames("portico0-port")
+    if loss != "none":
+        lose_packets(5)
+    paths = add_objects(nginx, SIZES)
+    for path in paths:
+        assert "fwd" in download(cluster, path)
+    cluster.wait_until_stored()
+    for path, size in zip(paths, SIZES):
+        expected = "splice" if source == "handoff" and size < 64 * KIB else source
+        assert download(cluster, path) == {"hit": True, "detail": expected}, path
+    assert loss == "none" or cluster.stats()["tcp"]["retransmitted_bytes"] > 0
+
+
+def test_the_kernel_port_is_the_default_and_af_xdp_can_be_chosen(start_cluster):
+    for settings, driver in (({}, "kernel"), ({"embedded.driver": "af_xdp"}, "af_xdp")):
+        cluster = start_cluster(settings)
+        assert cluster.state()["driver"] == driver
+        assert (" xdp" in ip("link", "show", "dev", "portico0-port")) == (driver == "af_xdp")
+        cluster.stop()
 
 
 def test_an_object_is_a_hit_at_once(cluster, nginx, connect):

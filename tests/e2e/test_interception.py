@@ -25,7 +25,8 @@ PORTS = {"router": ['address = ["10.1.0.1/24", "fd01::1/64"]',
                     'routes = [{to = "0.0.0.0/0", via = "10.1.0.1"}, {to = "::/0", via = "fd01::1"}]', ""]}
 
 
-@pytest.fixture(params=[("router", "af_packet"), ("bridge", "af_packet"), ("bridge", "af_xdp")], ids="-".join)
+@pytest.fixture(params=[("router", "af_packet"), ("router", "kernel"), ("bridge", "af_packet"),
+                        ("bridge", "af_xdp")], ids="-".join)
 def path(request, cleanup, new_path, spawn, start_origin):
     """Beyond a bridge, the servers' host is the gateway too."""
     mode, driver = request.param

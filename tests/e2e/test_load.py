@@ -22,8 +22,9 @@ end
 @pytest.mark.parametrize("driver, connections, seconds, headers", [
     ("auto", 1000, 30, []),
     ("af_packet", 200, 3, []),
+    ("af_xdp", 200, 3, []),
     ("auto", 64, 3, ["Connection: close"]),
-], ids=["1000-connections", "af_packet", "connection-per-request"])
+], ids=["1000-connections", "af_packet", "af_xdp", "connection-per-request"])
 def test_wrk_sees_no_error_and_every_mbuf_returns(
         start_cluster, nginx, tmp_path, driver, connections, seconds, headers):
     cluster = start_cluster(

@@ -111,7 +111,9 @@ def test_top_shows_rates(cluster, library, spawn):
     assert cluster.ctl("top", "--interval", "5", check=False).returncode == 2
 
 
-def test_tcpdump_reads_a_capture(cluster, library, spawn, tmp_path):
+@pytest.mark.parametrize("driver", ["kernel", "af_xdp"])
+def test_tcpdump_reads_a_capture(start_cluster, library, spawn, tmp_path, driver):
+    cluster = start_cluster({"embedded.driver": driver})
     file = tmp_path / "frames.pcap"
     capture = spawn(BUILD / "porticoctl", "--dir", cluster.folder, "capture", file, "--count", 2,
                     "--duration", "1min",
@@ -123,7 +125,8 @@ def test_tcpdump_reads_a_capture(cluster, library, spawn, tmp_path):
     with file.open("rb") as frames:
         text = subprocess.run(["tcpdump", "-nvvAr", "-"], stdin=frames, capture_output=True, text=True,
                               check=True).stdout
-    assert text.count("(correct)") == 2
+    # On the kernel port, checksums are left to the card.
+    assert text.count("(correct)" if driver == "af_xdp" else "cksum 0x") == 2
     assert text.index(f"GET {library.url('/a/10')}") < text.index("HTTP/1.1 200 OK")
     assert "cannot use the filter" in cluster.ctl("capture", file, "--filter", "(", check=False).stderr
     assert library.get(cluster, "/a/10").is_hit
@@ -131,7 +134,7 @@ def test_tcpdump_reads_a_capture(cluster, library, spawn, tmp_path):
 
 def test_dpdks_telemetry_tool_sees_the_port(start_cluster, library, monkeypatch, tmp_path):
     monkeypatch.setenv("RUNTIME_DIRECTORY", str(tmp_path))
-    library.get(start_cluster(), "/a/1")
+    library.get(start_cluster({"embedded.driver": "af_xdp"}), "/a/1")
     output = subprocess.run(["dpdk-telemetry.py"], input="/ethdev/stats,0\n", capture_output=True,
                             text=True).stdout
     assert json.loads(output.splitlines()[-1])["/ethdev/stats"]["opackets"] > 0

@@ -184,7 +184,7 @@ def test_uploads_that_the_origin_does_not_take_count_as_stalled(cluster, stalled
     wait_until(lambda: upload_more(held) or cluster.stats()["limits"]["resets"]["connections"], "a reset")
 
 
-@pytest.mark.settings({"dataplane.mbufs": 1024})
+@pytest.mark.settings({"dataplane.mbufs": 1024, "embedded.driver": "af_xdp"})
 def test_uploads_to_a_stalled_origin_use_up_the_mbufs(cluster, library, stalled, hoard):
     held = hoard(60, endless_post(stalled))
     wait_until(lambda: upload_more(held) or cluster.stats()["port"]["frames_copied"] > 1000,

@@ -125,6 +125,31 @@ def test_over_memif_to_the_dataplane(cleanup, new_path, write_config, cores):
     assert held[0]["accepted"] == 510
 
 
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_virtio_card_is_sent_cached_bodies_where_they_lie(cleanup, new_path, write_config, cores):
+    """It has one queue, so one core frees the other's frames, and evictions free the blocks behind them."""
+    cpus = sorted(os.sched_getaffinity(0))[:cores]
+    vhost = new_path("vhost")
+    settings = {"proxy.origin": f"http://{HOST_ADDRESS}:8080", "access.clients": HOST_ADDRESS,
+                "dataplane.cores": cpus, "ram_cache.size": "8MiB"}
+    dataplane = Program("portico-dataplane", new_path("dataplane"), settings,
+                        write_config(port_table(f"net_virtio_user0,path={vhost},server=1")))
+    dataplane.start_listening_at(vhost)
+    cleanup.callback(dataplane.stop)
+    report = load(f"{PROXY_ADDRESS}:3128", "--origin", f"{HOST_ADDRESS}:8080", "--address",
+                  f"{HOST_ADDRESS}/24", "--device", f"net_vhost0,iface={vhost},client=1,tso=1",
+                  "--set", "dataplane.always_poll=false", "--size", "50KB-1MB", "--objects", 40,
+                  "--connections", 8, "--warm-up", "0", "--duration", "2s")
+    stats = dataplane.stats()
+    assert "checksum offload on, TSO on" in dataplane.process.output()
+    assert 0 < report["origin_requests"] < report["requests"]
+    assert stats["ram_cache"]["evictions"] > 0
+    assert stats["port"]["bytes_not_copied"] > 0.95 * stats["tcp"]["bytes_out"]
+    assert stats["port"]["drops"]["tx_refused"] == 0
+    # Blocks that never came back would have filled it.
+    assert stats["port"]["device_memory_used_bytes"] < stats["port"]["device_memory_bytes"] / 2
+
+
 def test_the_responder_satisfies_curl_and_the_checks(serve):
     add_wire()
     responder = serve("respond", "--device", "net_af_xdp0,iface=port0", "--address", f"{PROXY_ADDRESS}/24",

@@ -169,10 +169,10 @@ def test_a_node_that_cannot_start_has_its_error_shown(idle):
     assert_nothing_is_left(idle)
 
 
-def test_af_packet_is_used_where_af_xdp_fails(idle, nginx, with_dataplane):
-    program = with_dataplane('if grep -q net_af_xdp "$2"; then echo no XDP here; exit 1; fi')
+def test_af_packet_is_used_where_the_kernel_port_fails(idle, nginx, with_dataplane):
+    program = with_dataplane('if grep -q kernel,iface "$2"; then echo not here; exit 1; fi')
     up = [program, "--dir", idle.folder, "up", "--detach", *SMALL]
-    assert_fails(run(*up, "--set", "embedded.driver=af_xdp", check=False), "no XDP here")
+    assert_fails(run(*up, "--set", "embedded.driver=kernel", check=False), "not here")
     assert_nothing_is_left(idle)
     assert "so af_packet is used" in run(*up).stderr
     assert fetch(idle, nginx.add("/a", b"a")).body == b"a"

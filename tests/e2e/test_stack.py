@@ -16,7 +16,7 @@ from lab.stack import ECHO, HOARD, PROGRAM, SINK, Stack, add_wire, port_table, r
 
 MB = 1 << 20
 DEVICES = {"af_xdp": "net_af_xdp0,iface=port0", "af_packet": "net_af_packet0,iface=port0",
-           "tap": "net_tap0,iface=host0"}
+           "kernel": "kernel,iface=port0", "tap": "net_tap0,iface=host0"}
 # Quick to set up, and short often enough to test both ways of receiving.
 FEW_MBUFS = "dataplane.mbufs=1024"
 CPUS = sorted(os.sched_getaffinity(0))[:2]

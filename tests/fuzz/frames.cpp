@@ -1,5 +1,6 @@
 // Frames into a host and its TCP. Each byte of a stream follows from its position, so whatever the peer does
 // to the headers, the application must read, and the wire must carry, the right ones.
+#include "dataplane/net/segmentation.hpp"
 #include "target.hpp"
 #include "tests/unit/net/packets.hpp"
 
@@ -19,6 +20,7 @@ std::string_view stream_bytes(std::uint32_t position, std::size_t size) {
 class FrameRun final : io::Acceptor {
   public:
     explicit FrameRun(std::string_view input) : script_(input) {
+        link_.largest_payload = script_.next() % 2 == 0 ? 0 : 60000;
         host_.tcp().listen({io::IpAddress(), 80}, *this);
         host_.intercept(ports_.front().address, this);
         for (Flow& flow : flows_) flow.peer_first = tcp::Seq(0U - script_.next() * 997U);
@@ -155,9 +157,11 @@ class FrameRun final : io::Acceptor {
         const tcp::FlowKey key{{}, {}, static_cast<std::uint16_t>(first_peer_port + index), flow.own_port};
         segment.resize(tcp::write_header(key, header, segment.data()));
         const tcp::Seq first = header.seq + (header.has(tcp::flag::syn) ? 1 : 0);
-        if ((extras & 64) != 0) segment += stream_bytes(first - flow.peer_first, script_.next() * 5);
+        const std::size_t size = (extras & 64) != 0 ? script_.next() * ((extras & 128) != 0 ? 250 : 5) : 0;
+        segment += stream_bytes(first - flow.peer_first, size);
         last_ack_ = header.ack;
-        deliver(net::Ip{net::protocol::tcp, segment}.frame());
+        const std::string frame = net::Ip{net::protocol::tcp, segment}.frame();
+        (extras & 128) != 0 && !header.has(tcp::flag::syn) && script_.next() % 2 == 0 ? deliver_as_burst(frame) : deliver(frame);
     }
 
     void send_icmp_error(std::size_t index) {
@@ -193,9 +197,31 @@ class FrameRun final : io::Acceptor {
 
     void deliver(const std::string& frame) {
         static const net::Steering several_cores(3);
-        const std::vector<char> exact(frame.begin(), frame.end());
-        several_cores.core_of({exact.data(), exact.size()});
-        host_.receive(0, {{{exact.data(), exact.size()}}, true});
+        // Now and then in a chain, or marked as many packets.
+        const unsigned shape = script_.next();
+        const std::size_t step = shape % 4 == 0 ? 1 + script_.next() * 9 + frame.size() / 100 : SIZE_MAX / 2;
+        std::vector<std::vector<char>> buffers;
+        std::vector<tcp::Borrowed> pieces;
+        for (std::size_t at = 0; at == 0 || at < frame.size(); at += step) {
+            const std::string_view part = std::string_view(frame).substr(at, step);
+            pieces.push_back({{buffers.emplace_back(part.begin(), part.end()).data(), part.size()}});
+        }
+        several_cores.core_of(pieces.front().bytes);
+        host_.receive(0, {pieces.front(), true, shape % 8 == 1 ? script_.next<std::uint16_t>() : std::uint16_t{0},
+                          tcp::MorePieces::of(std::span(pieces).subspan(1))});
+        wait(0s);
+    }
+
+    // As segments, of which one may be lost, for the host to join again.
+    void deliver_as_burst(std::string_view frame) {
+        std::vector<std::string> segments;
+        const auto packet = net::IpPacket::parse(frame.substr(net::EthernetHeader::size));
+        net::cut_into_packets(frame, *packet, static_cast<std::uint16_t>(500 + script_.next()),
+                              [&](std::string_view one) { segments.emplace_back(one); });
+        if (const std::size_t lost = script_.next(); lost < segments.size()) segments[lost].clear();
+        std::vector<net::IncomingFrame> burst;
+        for (const std::string& segment : segments) burst.push_back({{segment}});
+        host_.receive_burst(0, burst);
         wait(0s);
     }
 
@@ -208,7 +234,7 @@ class FrameRun final : io::Acceptor {
     }
 
     void look_at(std::string_view frame) {
-        require(frame.size() <= 1514, "frames fit the MTU");
+        require(frame.size() <= 1514U + link_.largest_payload, "frames fit the device");
         const auto packet = net::IpPacket::parse(frame.substr(net::EthernetHeader::size));
         if (!packet || packet->protocol != net::protocol::tcp) return;
         tcp::Segment segment;

@@ -4,7 +4,7 @@
 
 namespace portico::simulation {
 
-Accelerator::Accelerator(io::Driver& driver, Switch& network, const io::IpAddress& address,
+Accelerator::Accelerator(io::Driver& driver, Switch& network, LocalNode& local, const io::IpAddress& address,
                          const config::Settings& settings, std::size_t cores)
     : resolver_(Origin::endpoint.address),
       commons_(settings, cores),
@@ -15,7 +15,7 @@ Accelerator::Accelerator(io::Driver& driver, Switch& network, const io::IpAddres
     commons_.control = &control_;
     const auto setup = std::make_shared<const proxy::Setup>(settings);
     for (std::size_t index = 0; index < cores; ++index) {
-        Core& core = cores_.emplace_back(network, address, settings.tcp, index, cores);
+        Core& core = cores_.emplace_back(network, local, address, settings.tcp, index, cores);
         core.worker.emplace(commons_, index, setup, driver, core, resolver_);
         core.wire.tcp().listen({address, port}, core.worker->engine().acceptor(proxy::Entrance::plain));
     }

@@ -4,6 +4,7 @@
 #include "control/plane/control_plane.hpp"
 #include "dataplane/accelerator/core_team.hpp"
 #include "dataplane/accelerator/worker.hpp"
+#include "local_node.hpp"
 #include "switch.hpp"
 #include "tests/support/fixed_resolver.hpp"
 
@@ -13,7 +14,7 @@ class Accelerator : Pinned {
   public:
     static constexpr std::uint16_t port = 3128;
 
-    Accelerator(io::Driver& driver, Switch& network, const io::IpAddress& address,
+    Accelerator(io::Driver& driver, Switch& network, LocalNode& local, const io::IpAddress& address,
                 const config::Settings& settings, std::size_t cores);
 
     control::ControlPlane& control() noexcept { return control_; }
@@ -24,18 +25,30 @@ class Accelerator : Pinned {
     void fall_silent();
 
   private:
+    struct RecordDialer final : io::Dialer {
+        RecordDialer(LocalNode& node, io::Dialer& other) : local(node), network(other) {}
+        io::StreamPtr dial(const io::Endpoint& remote) override {
+            io::StreamPtr stream = local.dial(remote);
+            return stream ? std::move(stream) : network.dial(remote);
+        }
+        LocalNode& local;
+        io::Dialer& network;
+    };
+
     struct Core final : accelerator::Network {
-        Core(Switch& network, const io::IpAddress& address, const config::Tcp& tcp, std::size_t index,
+        Core(Switch& network, LocalNode& local, const io::IpAddress& address, const config::Tcp& tcp, std::size_t index,
              std::size_t count)
-            : wire(network, address, tcp, index, count) {}
+            : wire(network, address, tcp, index, count), records(local, *this) {}
 
         io::StreamPtr dial(const io::Endpoint& remote) override { return wire.tcp().dial(remote); }
+        io::Dialer& record_dialer() override { return records; }
         void stop_listening() override {}
         void retune(const config::Settings& /*settings*/) override {}
         bool is_crowded() override { return wire.tcp().is_crowded(); }
         void report(metrics::Report& report) override { wire.tcp().report(report); }
 
         Switch::Port wire;
+        RecordDialer records;
         std::optional<accelerator::Worker> worker;
     };
 

@@ -39,6 +39,9 @@ TEST_F(Simulation, EveryResponseIsOneThatTheOriginSentAndTheRulesAllow) {
     for (const auto& [name, number] : tally) fmt::print("{:>10} {}\n", number, name);
     EXPECT_GT(tally["whole responses"], tally["failed requests"]);
     EXPECT_GT(tally["portico; hit; detail=splice"], 0U);
+    if (count == 1) return;
+    EXPECT_GT(tally["segments joined"], 0U);
+    EXPECT_GT(tally["connections through shared memory"], 0U);
 }
 
 // In this run a core finds that an object has changed, while another has its head in RAM.

@@ -25,7 +25,7 @@ class Switch : Pinned {
       private:
         friend class Switch;
         std::optional<tcp::Path> path_to(const io::IpAddress& /*remote*/) const override {
-            return tcp::Path{address_, 1460};
+            return tcp::Path{address_, 1460, network_.offload_size};
         }
         bool returns_here(const tcp::FlowKey& flow) const override {
             return flow.local == address_ && (flow.local_port + flow.remote_port) % cores_ == core_;
@@ -50,6 +50,9 @@ class Switch : Pinned {
 
     // Of the segments, this many are lost, and as many are repeated.
     unsigned loss_percent = 0;
+    // If set, hosts send large frames, and those of their segments that arrive in a row do so as one.
+    std::uint16_t offload_size = 0;
+    std::uint64_t joined_segments = 0;
     // Nothing passes from the first to the second.
     std::multiset<std::pair<io::IpAddress, io::IpAddress>> cuts;
 
@@ -57,8 +60,10 @@ class Switch : Pinned {
     struct Packet {
         tcp::FlowKey flow;
         tcp::Header header;
-        std::string payload;
+        std::vector<std::string> pieces;
     };
+
+    void carry(Packet packet);
 
     io::Loop& loop_;
     Chance& chance_;

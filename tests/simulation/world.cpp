@@ -22,7 +22,8 @@ io::IpAddress node_address(std::size_t index) {
 
 }  // namespace
 
-World::World(std::uint64_t seed) : chance_(seed), cores_(1 + chance_.below(2)), nodes_(1 + chance_.below(3)) {
+World::World(std::uint64_t seed) : chance_(seed), cores_(1 + chance_.below(2)), has_local_node_((seed & 2) != 0), nodes_(1 + chance_.below(3)) {
+    if ((seed & 1) != 0) network_.offload_size = 65000;
     accelerators_.resize(history_.accelerators = 1 + chance_.below(2));
     choose_settings();
     choose_resources();
@@ -79,7 +80,7 @@ void World::choose_resources() {
 
 void World::start_accelerator(std::size_t index) {
     accelerators_[index] =
-        std::make_unique<Accelerator>(driver_, network_, accelerator_address(index), settings_, cores_);
+        std::make_unique<Accelerator>(driver_, network_, local_node_, accelerator_address(index), settings_, cores_);
 }
 
 void World::start_node(std::size_t index) {
@@ -96,6 +97,7 @@ void World::start_node(std::size_t index) {
     host.port.emplace(network_, node_address(index))
         .tcp()
         .listen({node_address(index), node_port}, host.node->server);
+    if (has_local_node_ && index == 0) local_node_.listen({node_address(index), node_port}, host.node->server);
 }
 
 void World::run_until(Instant end) {
@@ -106,6 +108,7 @@ void World::run_until(Instant end) {
             is_busy = loop.run_ready();
             for (const auto& accelerator : accelerators_)
                 is_busy = (accelerator && accelerator->poll()) || is_busy;
+            is_busy = local_node_.turn() || is_busy;
             is_busy = network_.flush() || is_busy;
         }
         loop.advance_to(std::min({end, loop.next_deadline(), network_.next_arrival()}));
@@ -184,6 +187,7 @@ io::Task<> World::crash_node(std::size_t index, Duration length) {
         host.port->fall_silent();
     }
     host.port->tcp().shut_down();
+    if (index == 0) local_node_.die();
     host.node.reset();
     host.port.reset();
     co_await io::sleep(length);
@@ -271,6 +275,8 @@ History World::run() {
     run_until(driver_.loop().now() + 1s);
     if (actors_.size() > 0 || history_.tally["accelerators at rest"] != accelerators_.size())
         history_.complain(driver_.loop().now(), "something hangs");
+    history_.tally["segments joined"] = network_.joined_segments;
+    history_.tally["connections through shared memory"] = local_node_.connections;
     history_.judge_reuse();
     return history_;
 }

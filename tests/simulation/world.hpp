@@ -50,6 +50,9 @@ class World : Pinned {
     History history_;
     Switch network_{driver_.loop(), chance_};
     Origin origin_{driver_.loop(), network_, chance_, history_};
+    // The first node, if it has_local_node_.
+    LocalNode local_node_{driver_.loop()};
+    bool has_local_node_;
     std::deque<NodeHost> nodes_;
     // Null while crashed.
     std::vector<std::unique_ptr<Accelerator>> accelerators_;

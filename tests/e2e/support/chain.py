@@ -46,12 +46,16 @@ class Wire:
                 for socket in self._sockets) + "}")
 
 
+def device_name(driver, number):
+    return driver if driver == "kernel" else f"net_{driver}{number}"
+
+
 def start_between(cleanup, folder, wires, ports, settings, driver="af_packet"):
     """A dataplane with a port on each wire; `ports` has the rest of their tables."""
     drivers = [driver] * len(ports) if isinstance(driver, str) else driver
     folder.mkdir()
     (folder / "portico.toml").write_text("".join(
-        f'[[port]]\ndevice = "net_{drivers[number]}{number},iface=port{number}"\n{table}\n'
+        f'[[port]]\ndevice = "{device_name(drivers[number], number)},iface=port{number}"\n{table}\n'
         for number, table in enumerate(ports)))
     namespace = cleanup.enter_context(Namespace())
     with namespace.entered():

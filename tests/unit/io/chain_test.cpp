@@ -57,5 +57,17 @@ TEST(Chain, BehavesLikeAStringUnderRandomOperations) {
     }
 }
 
+TEST(Chain, KeepsLargeFullBlocksAndCopiesTheRest) {
+    const Chain full(std::string(60000, 'a'));
+    const Chain small("b");
+    Chain kept;
+    for (const Chain* part : {&full, &small, &full}) kept.append_to_keep(*part);
+    kept.append_to_keep(full.share(0, 10000));
+    std::vector<bool> is_shared;
+    for (const Slice& slice : kept) is_shared.push_back(slice.block == full.begin()->block);
+    EXPECT_EQ(is_shared, (std::vector{true, false, true, false}));
+    EXPECT_EQ(kept.to_string(), full.to_string() + 'b' + std::string(70000, 'a'));
+}
+
 }  // namespace
 }  // namespace portico::io

@@ -69,9 +69,9 @@ inline std::string icmp_message(int type, int code, std::uint32_t rest, const st
 }
 
 inline Ip tcp_packet(std::uint16_t from, std::uint16_t to, std::uint32_t seq, std::uint32_t ack,
-                     std::uint8_t flags, const std::string& options = "") {
+                     std::uint8_t flags, const std::string& options = "", const std::string& data = "") {
     std::string segment = be16(from) + be16(to) + be32(seq) + be32(ack) +
-                          be16((20 + options.size()) << 10 | flags) + be16(60000) + be32(0) + options;
+                          be16((20 + options.size()) << 10 | flags) + be16(60000) + be32(0) + options + data;
     const std::string pseudo_header = be32(peer) + be32(us) + be16(protocol::tcp) + be16(segment.size());
     return {protocol::tcp, segment.replace(16, 2, plain_checksum(pseudo_header + segment))};
 }
@@ -90,7 +90,10 @@ struct RecordingLink final : Link {
         frame.flatten(frames.emplace_back(frame.size(), '\0').data());
         return true;
     }
+    std::uint16_t offload_size(const io::IpAddress& /*destination*/) const override { return largest_payload; }
+
     std::vector<std::string> frames;
+    std::uint16_t largest_payload = 0;
 };
 
 class OnLink : public ::testing::Test {

@@ -17,8 +17,22 @@ TEST(Offloads, KeepToEachDriversSegmentsPerFrame) {
     EXPECT_EQ(with_everything("net_i40e", 8).max_mbufs, 8);
     EXPECT_EQ(with_everything("net_i40e", 8).offload_size, 7 * 2048);
     EXPECT_EQ(with_everything("net_ena", 17).max_mbufs, 16);
-    EXPECT_EQ(with_everything("net_virtio", UINT16_MAX).offload_size, 32768);
+    EXPECT_EQ(with_everything("net_bnxt", UINT16_MAX).max_mbufs, 31);
+    EXPECT_EQ(with_everything("net_virtio", UINT16_MAX).offload_size, 30 * 2048);
+    EXPECT_EQ(with_everything("net_tap", UINT16_MAX).offload_size, 32768);
     EXPECT_EQ(with_everything("other", 0).offload_size, 0);
+}
+
+TEST(Offloads, TsoDoesNotNeedTheIpv4Checksum) {
+    const Offloads chosen = choose_offloads({"net_vmxnet3", true, true, true, true, 16, false}, 2048, false);
+    EXPECT_EQ(chosen.offload_size, 15 * 2048);
+    EXPECT_FALSE(chosen.ipv4_checksum);
+}
+
+TEST(Offloads, JoinedSegmentsAreNeverForwarded) {
+    const Abilities virtio{"net_virtio", true, true, true, true, 32, false, true};
+    EXPECT_TRUE(choose_offloads(virtio, 2048, false).large_receive);
+    EXPECT_FALSE(choose_offloads(virtio, 2048, true).large_receive);
 }
 
 TEST(Offloads, LeaveOutIpv6WhereItIsRefused) {

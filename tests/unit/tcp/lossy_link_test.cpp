@@ -22,6 +22,8 @@ struct Weather {
     Duration spacing{};
     int queue_limit = 100;
     config::Tcp settings;
+    // Of a device that cuts frames up.
+    std::uint16_t offload_size = 0;
 };
 
 // One direction. Segments cross it as bytes.
@@ -40,9 +42,11 @@ class Wire final : public Network {
         }
     }
 
+    std::vector<std::size_t> frame_sizes;
+
   private:
     std::optional<Path> path_to(const io::IpAddress& /*remote*/) const override {
-        return Path{address_, 1460};
+        return Path{address_, 1460, weather_.offload_size};
     }
     bool returns_here(const FlowKey& /*flow*/) const override { return true; }
     bool chance(double probability) {
@@ -50,7 +54,18 @@ class Wire final : public Network {
     }
 
     bool send(const FlowKey& flow, const Header& header, const Payload& payload,
-              std::uint16_t /*segment_size*/) override {
+              std::uint16_t segment_size) override {
+        frame_sizes.push_back(payload.size());
+        Header each = header;
+        each.flags &= ~(flag::fin | flag::psh);
+        Payload rest = payload;
+        for (; rest.size() > segment_size; rest.skip(segment_size), each.seq = each.seq + segment_size)
+            carry(flow, each, rest.first(segment_size));
+        each.flags = header.flags;
+        return carry(flow, each, rest);
+    }
+
+    bool carry(const FlowKey& flow, const Header& header, const Payload& payload) {
         std::string packet(max_header_size + payload.size(), '\0');
         const std::size_t header_size = write_header(flow, header, packet.data());
         payload.copy_to(packet.data() + header_size);
@@ -140,7 +155,7 @@ struct World {
                 server_stack.flush();
             } while (client_stack.has_output() || server_stack.has_output() || loop.has_ready());
             if (done()) return true;
-            loop.advance_to(std::min({end, loop.next_deadline(), up.next_arrival(), down.next_arrival()}));
+            loop.advance_to(std::min({end, loop.next_deadline(), up.next_arrival(), down.next_arrival(), client_stack.next_output(), server_stack.next_output()}));
         }
         return false;
     }
@@ -204,6 +219,8 @@ INSTANTIATE_TEST_SUITE_P(
                 .duplication = 0.05,
                 .reordering = 0.1,
                 .settings = {.timestamps = false}},
+        Weather{.name = "storm_with_large_frames", .loss = 0.02, .duplication = 0.05, .reordering = 0.1, .offload_size = 65000},
+        Weather{.name = "large_frames_nearby", .loss = 0.01, .delay = 20us, .offload_size = 65000},
         Weather{.name = "shallow_queue", .spacing = 1ms, .queue_limit = 5}),
     [](const auto& weather) { return weather.param.name; });
 
@@ -233,6 +250,26 @@ TEST(Bottleneck, IsKeptBusyWithFewRetransmissions) {
     EXPECT_LT(world.loop.now().time_since_epoch(), segments * 200us * 1.1);
     EXPECT_LT(counters.retransmitted_bytes, segments * 1448 / 20);
     EXPECT_EQ(counters.retransmission_timeouts, 0U);
+}
+
+// 100 Mbit/s, 20 ms, and a buffer of a third of the largest frame.
+TEST(OffloadedFrames, AreSizedAndPacedSoThatAShallowBufferSurvives) {
+    constexpr std::size_t segments = 30000;
+    World world({.spacing = 120us, .queue_limit = 15, .offload_size = 65000}, 1, 0, segments * 1448);
+    ASSERT_TRUE(world.talk());
+    const Counters& counters = world.server_stack.counters();
+    EXPECT_LT(world.loop.now().time_since_epoch(), segments * 120us * 1.4);
+    EXPECT_LT(counters.retransmitted_bytes, segments * 1448 / 100);
+    EXPECT_EQ(counters.retransmission_timeouts, 0U);
+    EXPECT_LT(world.down.frame_sizes.size(), segments / 3);
+}
+
+TEST(OffloadedFrames, ReachTheirFullSizeOnAFastPath) {
+    World world({.delay = 50us, .spacing = 1us, .queue_limit = 1000, .offload_size = 65000}, 1, 0, 20'000'000);
+    ASSERT_TRUE(world.talk());
+    const std::vector<std::size_t>& sizes = world.down.frame_sizes;
+    EXPECT_EQ(std::ranges::max(sizes), 44U * 1448);
+    EXPECT_GT(20'000'000 / sizes.size(), 40'000U);
 }
 
 TEST(RandomLoss, IsRepairedWithoutWasteOrTimeouts) {

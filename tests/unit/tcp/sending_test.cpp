@@ -152,7 +152,18 @@ TEST_F(ScriptedPeer, ATinyMssIsRaised) {
 TEST_F(ScriptedPeer, ADeviceThatCutsSegmentsGetsWholeMultiples) {
     path.offload_size = 4500;
     establish();
-    EXPECT_THAT(write(9500), ElementsAre("A 0+4000 ack=0", "A 4000+4000 ack=0", "PA 8000+1500 ack=0"));
+    EXPECT_THAT(write(9500), ElementsAre("PA 0+4000 ack=0", "PA 4000+4000 ack=0", "PA 8000+1500 ack=0"));
+}
+
+TEST_F(ScriptedPeer, TheInitialWindowLeavesAtOnceAndTheNextIsSpreadOverHalfARoundTrip) {
+    path.offload_size = 60000;
+    establish();
+    EXPECT_THAT(write(100000), ElementsAre("PA 0+10000 ack=0"));
+    wait(100ms);
+    EXPECT_THAT(deliver({.ack = 10000}), ElementsAre("PA 10000+10000 ack=0"));
+    EXPECT_THAT(wait(24ms), IsEmpty());
+    EXPECT_THAT(wait(3ms), ElementsAre("PA 20000+2000 ack=0"));
+    EXPECT_EQ(wait(23ms).size(), 4U);
 }
 
 TEST_F(ScriptedPeer, TinySegmentsAreNotLeftToTheDevice) {

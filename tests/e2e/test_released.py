@@ -1,0 +1,47 @@
+"""The released programs and this tree's in one cluster, as while it is upgraded one machine at a time."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+from lab.portico import BUILD
+from support.library import objects
+
+RELEASED = Path(f"{BUILD}-released/build")
+PATHS = objects(30, 9000) + objects(3, 2_500_000, folder="large")
+
+pytestmark = [pytest.mark.settings({"ram_cache.size": 0, "cluster.placement": "round-robin"}),
+              pytest.mark.unsanitized("the released programs are built only beside the plain ones"),
+              pytest.mark.skipif(not os.access(RELEASED / "portico-wp", os.X_OK),
+                                 reason="the released programs are not built: run scripts/test in a git clone")]
+
+
+@pytest.mark.parametrize("order", ["nodes first", "accelerator first"])
+def test_a_cluster_is_upgraded_and_taken_back_one_program_at_a_time(site, library, tmp_path_factory, order):
+    nodes = [site.add_node(start=False) for _ in range(2)]
+    accelerator = site.add_accelerator(start=False)
+    hosts = [*nodes, accelerator] if order == "nodes first" else [accelerator, *nodes]
+    folder = tmp_path_factory.mktemp("run")
+    for host in [*nodes, accelerator]:
+        host.build = RELEASED
+        host.start()
+    stocked = library.stock(accelerator, list(PATHS))
+
+    for step, (host, build) in enumerate([(host, build) for build in (BUILD, RELEASED) for host in hosts]):
+        host.stop()
+        if host is not accelerator:
+            accelerator.wait_for(host, "down")
+        host.build = build
+        host.settings.pop("cluster.socket_folder", None)
+        if build == BUILD:
+            host.settings["cluster.socket_folder"] = folder
+        host.start()
+        for node in nodes:
+            accelerator.wait_for(node, "up")
+
+        stocked += library.stock(accelerator, objects(4, 70_000 * (step + 1), folder=f"step-{step}"))
+        answers = [library.get(accelerator, path) for path in stocked]
+        assert {answer.cache_status.get("detail") for answer in answers} == {"splice", "handoff"}
+        accelerator.ctl("purge", library.url(stocked[0]))
+        assert not library.is_cached(accelerator, stocked.pop(0))
