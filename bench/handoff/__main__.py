@@ -14,7 +14,7 @@ from lab.process import LabError, cpu_seconds
 from lab.report import machine, run_benchmark, table
 from lab.wrk import get, wrk
 
-SIZES_IN_KIB = [16, 32, 64, 128, 256, 1024, 8192]
+SIZES_IN_KIB = [64, 128, 256, 512, 1024, 2048, 4096, 8192, 32768]
 
 
 @dataclass(frozen=True)
@@ -39,10 +39,11 @@ def measure(cluster: Cluster, path: str, outcome: str, seconds: int, cpu: int) -
     return Cost(1 / load.per_second, accelerator / hits, (accelerator + nodes) / hits)
 
 
-def measure_sizes(folder: Path, handoff: bool, seconds: int) -> dict[int, Cost]:
+def measure_sizes(folder: Path, handoff: bool, shared_memory: bool, seconds: int) -> dict[int, Cost]:
     load_cpu, *_, server_cpu = sorted(os.sched_getaffinity(0))
     with Namespace() as namespace, namespace.entered(), Nginx(folder / "origin", logged=False) as origin:
-        settings = {"proxy.origin": origin.origin, "dataplane.cores": server_cpu, "store.size": "64MiB",
+        settings = {"proxy.origin": origin.origin, "dataplane.cores": server_cpu, "store.size": "256MiB",
+                    "store.memory_cache": "256MiB", "embedded.shared_memory": shared_memory,
                     "ram_cache.size": 0, "handoff.enabled": handoff, "handoff.threshold": "4KiB"}
         with Cluster(folder, settings, nodes=1) as cluster:
             # The node is not on the dataplane's CPU, as it would not be on its machine.
@@ -59,6 +60,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench handoff", description="Compares it with splice.")
     parser.add_argument("--runs", type=int, choices=range(1, 100), default=3, metavar="N")
     parser.add_argument("--seconds", type=int, choices=range(1, 100), default=1, metavar="N")
+    parser.add_argument("--shared-memory", action="store_true",
+                        help="for a node on the accelerator's machine")
     arguments = parser.parse_args()
     if len(os.sched_getaffinity(0)) < 2:
         raise LabError("two CPUs are needed")
@@ -68,7 +71,8 @@ def main() -> None:
         for handoff in (False, True):
             print(f"run {run + 1}, {'handoff' if handoff else 'splice'}", file=sys.stderr)
             with tempfile.TemporaryDirectory(prefix="portico-bench-") as scratch:
-                for size, cost in measure_sizes(Path(scratch), handoff, arguments.seconds).items():
+                measured = measure_sizes(Path(scratch), handoff, arguments.shared_memory, arguments.seconds)
+                for size, cost in measured.items():
                     costs[handoff, size].append(cost)
 
     def compared(size: int, name: str) -> str:

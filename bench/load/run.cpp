@@ -22,6 +22,7 @@ struct Seat {
     std::atomic<bool> exhausted{false};
     std::atomic<std::uint64_t> requests{0};
     std::atomic<std::uint64_t> errors{0};
+    std::atomic<bool> summed_up{false};
     // Read once the core has ended.
     Tally result;
 };
@@ -38,6 +39,10 @@ class Conductor {
         phase = Phase::over;
     }
 
+    // A core that left sooner would take its share of the origin from under the others' requests.
+    bool may_leave() const { return has_failed || sum(&Seat::summed_up) == seats.size(); }
+
+    std::atomic<bool> has_failed{false};
     std::atomic<Phase> phase{Phase::preparing};
     std::deque<Seat> seats;
 
@@ -124,6 +129,7 @@ class Player final : io::Waker {
             seat_.exhausted = generator_->is_exhausted();
         }
         seat_.prepared = !generator_ || generator_->is_prepared();
+        if (phase_ == Phase::over && conductor_.may_leave()) core_.driver().stop();
         wake_at(loop().now() + beat);
     }
 
@@ -137,7 +143,7 @@ class Player final : io::Waker {
         phase_ = next;
         if (phase_ != Phase::over) return;
         sum_up(read(), seat_.result);
-        core_.driver().stop();
+        seat_.summed_up = true;
     }
 
     void sum_up(const Readings& ended, Tally& tally) {
@@ -177,6 +183,7 @@ Tally carry_out(const Plan& plan) {
         try {
             Player(plan, conductor, core).play();
         } catch (...) {
+            conductor.has_failed = true;
             conductor.phase = Phase::over;
             throw;
         }

@@ -20,8 +20,8 @@ from support.origin import ScriptedOrigin
 from support.proxies import KINDS, SharedProxies, lone_node
 from support.site import Site
 
-# Touching the default sizes' memory would take most of a test's time.
-SMALL = {"store.size": "64MiB", "hints.size": "256KiB", "dataplane.mbufs": 4096}
+# Touching the default sizes' memory would take most of a test's time, and so would large objects.
+SMALL = {"store.size": "64MiB", "hints.size": "256KiB", "dataplane.mbufs": 4096, "handoff.threshold": "64KiB"}
 
 
 def pytest_configure(config):

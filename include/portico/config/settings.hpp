@@ -253,7 +253,7 @@ struct Hints {
 struct Handoff {
     bool enabled = true;
     // Responses of this size or more are handed off.
-    Bytes threshold = 64 * kib;
+    Bytes threshold = 2 * mib;
     // At once, for each core and for each node. Further responses are spliced.
     std::uint32_t max_connections = 1024;
 };
