@@ -9,23 +9,27 @@ constexpr std::uint64_t longest_delta = std::uint64_t{1} << 31;
 
 struct Directive {
     explicit Directive(std::string_view element) {
-        const std::size_t end = std::min(element.find_first_of("=;"), element.size());
+        // find_first_of() would make a call for each character.
+        std::size_t end = 0;
+        while (end < element.size() && element[end] != '=' && element[end] != ';') ++end;
         name = trim(element.substr(0, end));
-        if (end < element.size() && element[end] == '=') argument = element.substr(end + 1);
+        has_argument = end < element.size() && element[end] == '=';
+        if (has_argument) argument = element.substr(end + 1);
     }
 
     bool is(std::string_view other) const { return equal_ignoring_case(name, other); }
 
     // Lowers `time` to this directive's.
     void limit(std::optional<Seconds>& time) const {
-        std::string_view digits = argument.value_or("");
+        std::string_view digits = argument;
         if (digits.size() >= 2 && digits.front() == '"' && digits.back() == '"')
             digits = digits.substr(1, digits.size() - 2);
         time = std::min(time.value_or(Seconds::max()), parse_delta_seconds(digits).value_or(Seconds(0)));
     }
 
     std::string_view name;
-    std::optional<std::string_view> argument;
+    bool has_argument;
+    std::string_view argument;
 };
 
 void apply_directive(const Directive& directive, ResponseDirectives& result) {
@@ -56,7 +60,7 @@ std::optional<ResponseDirectives> targeted_directives(const http::Fields& fields
     bool valid = true;
     fields.for_each_element(http::FieldId::cdn_cache_control, [&](std::string_view element) {
         const Directive directive(element.substr(0, element.find(';')));
-        const std::string_view value = directive.argument.value_or("?1");
+        const std::string_view value = directive.has_argument ? directive.argument : "?1";
         valid = valid && is_structured_key(element.substr(0, element.find_first_of("=;"))) &&
                 !value.empty() && value == trim(value) &&
                 (!directive.is("max-age") || parse_delta_seconds(value));
@@ -82,7 +86,7 @@ RequestDirectives request_directives(const http::Fields& fields) {
     }
     fields.for_each_element(http::FieldId::cache_control, [&](std::string_view element) {
         Directive directive(element);
-        if (directive.is("max-stale") && !directive.argument) directive.argument = "2147483648";
+        if (directive.is("max-stale") && !directive.has_argument) directive.argument = "2147483648";
         if (directive.is("max-age")) directive.limit(result.max_age);
         if (directive.is("max-stale")) directive.limit(result.max_stale);
         if (directive.is("min-fresh")) directive.limit(result.min_fresh);

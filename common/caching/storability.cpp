@@ -41,7 +41,7 @@ bool could_be_reused(const http::Response& response, const Terms& terms, const P
 }  // namespace
 
 std::string_view name_of(Refusal refusal) {
-    constexpr std::array<std::string_view, refusal_count> names{
+    static constexpr std::array<std::string_view, refusal_count> names{
         "none",          "status",     "request-no-store", "no-store",     "private",
         "authorization", "vary-star",  "cookie",           "no-freshness", "too-large",
         "unsliceable",   "overloaded", "new-vary"};

@@ -64,16 +64,6 @@ inline const char* skip_field_text(const char* at, const char* end) {
     return at;
 }
 
-inline bool is_ascii(std::string_view text) {
-#ifdef __SSE2__
-    for (; text.size() >= 16; text.remove_prefix(16)) {
-        if (_mm_movemask_epi8(_mm_loadu_si128(reinterpret_cast<const __m128i*>(text.data()))) != 0)
-            return false;
-    }
-#endif
-    return std::ranges::all_of(text, [](unsigned char c) { return c < 0x80; });
-}
-
 inline bool is_field_text(char c) {
     return skip_field_text(&c, &c + 1) != &c;
 }

@@ -94,7 +94,8 @@ bool matches_by_words(std::string_view token, std::string_view known) {
 
 bool is_known_name(std::string_view token, std::string_view known) {
     if (token.size() != known.size()) return false;
-    return token.size() >= 8 ? matches_by_words<std::uint64_t>(token, known)
+    if (token.size() >= 8) return matches_by_words<std::uint64_t>(token, known);
+    return token.size() >= 4 ? matches_by_words<std::uint32_t>(token, known)
                              : matches_by_words<std::uint16_t>(token, known);
 }
 
@@ -144,13 +145,14 @@ void Fields::note(FieldId id) noexcept {
     present_.add(id);
 }
 
-void Fields::add(std::string_view name, std::string_view value) {
+void Fields::add(std::string_view name, std::string_view value, bool is_plain_line) {
     const FieldId id = identify_field(name);
-    fields_.push_back({name, value, id, always_hop_by_hop.has(id)});
+    fields_.push_back({name, value, id, always_hop_by_hop.has(id), is_plain_line});
     note(id);
 }
 
 void Fields::apply_connection_options() {
+    if (!has(FieldId::connection)) return;
     bool changed = false;
     if (!repeated(FieldId::connection) && first(FieldId::connection) == "keep-alive") return;
     for_each_element(FieldId::connection, [&](std::string_view option) {

@@ -6,9 +6,18 @@
 namespace portico::http {
 
 void HeadWriter::end_to_end_fields(const Fields& fields, FieldSet except) {
+    // Lines that arrived one after another, and as they would be written, are copied together.
+    std::string_view run;
     for (const Field& each : fields) {
-        if (!each.hop_by_hop && !except.has(each.id)) field(each.name, each.value);
+        if (each.hop_by_hop || except.has(each.id)) continue;
+        if (each.is_plain_line && each.name.data() == run.data() + run.size()) {
+            run = {run.data(), run.size() + each.line().size()};
+            continue;
+        }
+        append(std::exchange(run, each.is_plain_line ? each.line() : std::string_view()));
+        if (!each.is_plain_line) field(each.name, each.value);
     }
+    append(run);
 }
 
 io::Slice HeadWriter::take() {

@@ -73,6 +73,17 @@ bool needs_no_escape(char c, bool in_path) {
     return is_host_character(c) || c == '~';
 }
 
+// Whether it is free of escapes, dot segments, doubled slashes and all but ASCII.
+bool has_one_spelling(std::string_view text) {
+    const auto is_odd = [](char c, char next) {
+        return (c == '%') | (static_cast<signed char>(c) < 0) | ((c == '/') & ((next == '/') | (next == '.')));
+    };
+    // Without a branch, so that the compiler takes many at a time.
+    unsigned char odd = is_odd(text.back(), 0);
+    for (std::size_t i = 0; i + 1 < text.size(); ++i) odd |= is_odd(text[i], text[i + 1]);
+    return odd == 0;
+}
+
 PoolString with_one_spelling(std::string_view text, bool in_path) {
     constexpr std::string_view hex_digits = "0123456789ABCDEF";
     PoolString result;
@@ -102,12 +113,15 @@ SyntaxError Url::assign_parts(std::string_view scheme, std::string_view authorit
     if (!port || *port == 0 || *port > UINT16_MAX) return SyntaxError::bad_host;
 
     text_.reserve(scheme.size() + authority.size() + path.size() + 1);
-    text_ = scheme;
+    text_.clear();
+    text_ += scheme;
     if (!append_host(text_, authority.substr(0, colon))) return SyntaxError::bad_host;
     authority_start_ = static_cast<std::uint16_t>(scheme.size());
     host_end_ = static_cast<std::uint16_t>(text_.size());
     port_ = static_cast<std::uint16_t>(*port);
-    if (port_ != default_port) {
+    if (port_ != default_port && authority[colon + 1] != '0') {
+        text_ += authority.substr(colon);
+    } else if (port_ != default_port) {
         std::array<char, 6> digits{':'};
         text_ += std::string_view(digits.data(), std::to_chars(digits.begin() + 1, digits.end(), port_).ptr);
     }
@@ -187,8 +201,7 @@ std::string_view Url::host() const noexcept {
 
 std::string_view Url::canonical(PoolString& storage) const {
     const std::string_view rest = path_and_query();
-    if (rest.find('%') == npos && is_ascii(rest) && rest.find("/.") == npos && rest.find("//") == npos)
-        return text();
+    if (has_one_spelling(rest)) return text();
     const std::string_view path = rest.substr(0, rest.find('?'));
     storage = text().substr(0, path_start_);
     append_without_dot_segments(storage, with_one_spelling(path, true), true);

@@ -78,7 +78,8 @@ Instant Loop::next_deadline() const noexcept {
 
 bool Loop::run_ready() {
     const bool any = has_ready();
-    for (int rounds = 8; rounds > 0 && has_ready(); --rounds) {
+    ready_.splice(ready_.end(), next_turn_);
+    for (int rounds = 8; rounds > 0 && !ready_.empty(); --rounds) {
         List<Waker, ReadyTag> generation;
         generation.swap(ready_);
         while (!generation.empty()) {

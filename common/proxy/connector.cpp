@@ -100,6 +100,25 @@ io::StreamPtr Connector::take_idle(const Circuit& circuit) {
     return nullptr;
 }
 
+Connector::RecentHop* Connector::slot_of(const NextHop& hop) noexcept {
+    if (!hop.tls_host.empty() || hop.own_address || hop.host.empty()) return nullptr;
+    const std::size_t mix = hop.host.size() + static_cast<unsigned char>(hop.host.front()) +
+                            static_cast<unsigned char>(hop.host[hop.host.size() / 2]) + hop.port;
+    return &recent_hops_[mix % recent_hops_.size()];
+}
+
+io::StreamPtr Connector::reuse_recent(const Tuning& tuning, const NextHop& hop, Circuit& circuit) {
+    const RecentHop* recent = slot_of(hop);
+    if (recent == nullptr || loop_.now() >= recent->expiry || recent->tuning != tuning.id ||
+        recent->port != hop.port || recent->configured != hop.configured || recent->host != hop.host)
+        return nullptr;
+    circuit.endpoint = recent->endpoint;
+    circuit.verified.clear();
+    io::StreamPtr stream = take_idle(circuit);
+    if (stream) ++reused_;
+    return stream;
+}
+
 io::Task<Connection> Connector::connect(const Tuning& tuning, NextHop hop, Pooling pooling) {
     const config::Settings& settings = tuning.settings;
     dns::Answer answer = co_await resolver_.resolve(hop.host);
@@ -124,6 +143,8 @@ io::Task<Connection> Connector::connect(const Tuning& tuning, NextHop hop, Pooli
         // The new connection will take its place, so that the pool does not grow with every such request.
         if (pooling == Pooling::replace) break;
         ++reused_;
+        if (RecentHop* recent = slot_of(hop))
+            *recent = {tuning.id, PoolString(hop.host), hop.port, hop.configured, endpoint, loop_.now() + recent_hop_lifetime};
         co_return Connection{std::move(stream), true, {}, std::move(circuit)};
     }
     Connection connection = co_await race(endpoints, settings.upstream.connect_timeout);

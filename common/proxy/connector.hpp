@@ -2,7 +2,10 @@
 #pragma once
 
 #include <cstdint>
+#include <array>
+#include <bit>
 #include <map>
+#include <tuple>
 
 #include "failure.hpp"
 #include "portico/config/settings.hpp"
@@ -33,7 +36,13 @@ struct Circuit {
     // Whom TLS has verified, and by which roots. Empty without TLS.
     PoolString verified;
 
-    friend auto operator<=>(const Circuit&, const Circuit&) = default;
+    // Any order will do, and this one is quick.
+    friend bool operator<(const Circuit& a, const Circuit& b) noexcept {
+        using Halves = std::array<std::uint64_t, 2>;
+        const auto x = std::bit_cast<Halves>(a.endpoint.address.bytes());
+        const auto y = std::bit_cast<Halves>(b.endpoint.address.bytes());
+        return std::tie(x[1], x[0], a.endpoint.port, a.verified) < std::tie(y[1], y[0], b.endpoint.port, b.verified);
+    }
 };
 
 // A request that cannot be repeated takes a new connection: the server may be closing a pooled one.
@@ -54,6 +63,8 @@ class Connector : Pinned {
     ~Connector();
 
     io::Task<Connection> connect(const Tuning& tuning, NextHop hop, Pooling pooling);
+    // A pooled connection, if connect() has only just resolved and checked the same hop. Otherwise null.
+    io::StreamPtr reuse_recent(const Tuning& tuning, const NextHop& hop, Circuit& circuit);
     // For a stream that is between responses.
     void keep(io::StreamPtr stream, const Circuit& circuit, const config::Upstream& settings);
 
@@ -83,6 +94,20 @@ class Connector : Pinned {
         Instant expiry_;
     };
 
+    // Too brief for a name's address or the list of nodes to be noticeably out of date.
+    static constexpr Duration recent_hop_lifetime = 50ms;
+
+    struct RecentHop {
+        TuningId tuning = TuningId::none;
+        PoolString host;
+        std::uint16_t port = 0;
+        bool configured = false;
+        io::Endpoint endpoint;
+        Instant expiry;
+    };
+
+    // Null for a hop with TLS, or with a loop to look for.
+    RecentHop* slot_of(const NextHop& hop) noexcept;
     io::StreamPtr take_idle(const Circuit& circuit);
     io::Task<Failure> tunnel(io::Stream& parent, NextHop hop, Instant deadline);
     io::Task<Failure> secure(io::StreamPtr& stream, const Tuning& tuning, NextHop hop);
@@ -95,6 +120,7 @@ class Connector : Pinned {
     tls::Handshakes& handshakes_;
     Pools pools_;
     List<Idle, ByAge> by_age_;
+    std::array<RecentHop, 16> recent_hops_;
     std::size_t idle_count_ = 0;
     std::uint64_t dialled_ = 0;
     std::uint64_t reused_ = 0;

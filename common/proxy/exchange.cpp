@@ -10,8 +10,13 @@ namespace portico::proxy {
 
 io::Task<> Exchange::run() {
     const Failure refusal = query_->interpret(context_.hasher);
+    if (!refusal) client_.expect_body();
+    const bool is_usual = !refusal && query_->entrance != Entrance::intercepted && !reason_to_pass();
+    return is_usual ? through_cache() : run_unusual(refusal);
+}
+
+io::Task<> Exchange::run_unusual(Failure refusal) {
     if (refusal) co_return client_.fail(refusal);
-    client_.expect_body();
 
     if (query_->request.method == http::Method::connect)
         co_return co_await open_tunnel(context_, query_, client_);
@@ -43,7 +48,8 @@ io::Task<> Exchange::through_cache() {
         const bool handed_over = co_await hand_to_sibling(context_, *query_, client_);
         if (handed_over) co_return;
     }
-    lookup_ = co_await look_up(context_, *query_);
+    lookup_.filed_under = query_->key.hash;
+    if (may_be_stored(context_, *query_)) lookup_ = co_await look_up(context_, *query_);
     if (lookup_.first) why_ = Forward::vary_miss;
 
     for (;;) {
@@ -147,7 +153,8 @@ io::Task<> Exchange::ask_origin() {
         if (handed_over) co_return;
     }
 
-    Retrieval result = co_await retrieve(context_, query_, lookup_, &client_);
+    Retrieval result;
+    co_await retrieve(context_, query_, lookup_, &client_, result);
     const bool shared = result.admission.refusal == caching::Refusal::none;
     // The failure to reach a server is everybody's; a refusal by the access rules may not be.
     if (leading_)
@@ -161,7 +168,7 @@ io::Task<> Exchange::ask_origin() {
     if (!shared) verdict.detail = name_of(result.admission.refusal);
     if (result.fetch) {
         if (is_about_the_response(result.admission.refusal)) verdict.outcome = Outcome::pass;
-        lookup_ = {};
+        if (lookup_.first) lookup_ = {};
         co_return co_await relay_response(context_, *query_, *result.fetch, client_, verdict);
     }
 

@@ -23,6 +23,7 @@ class Exchange : Pinned {
     enum class Step : std::uint8_t { done, go_on };
 
     std::optional<Forward> reason_to_pass() const;
+    io::Task<> run_unusual(Failure refusal);
     io::Task<> through_cache();
     io::Task<Step> try_stored();
     io::Task<Step> wait_for(Ref<Inquiry> inquiry);

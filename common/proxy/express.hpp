@@ -22,6 +22,9 @@ class Express final : io::Waker {
 
   private:
     static constexpr std::size_t burst_size = 16;
+    // Requests that need an Exchange, in one turn of the loop. A turn reads the responses to more than that, so an
+    // overloaded core finishes what it has begun, and the rest waits unread.
+    static constexpr std::size_t exchanges_per_turn = 32;
     // A longer URL takes the ordinary way.
     static constexpr std::size_t max_url_size = 512;
 
@@ -38,13 +41,17 @@ class Express final : io::Waker {
     };
 
     void run() override;
+    void take_burst(List<ClientConnection, ExpressTag>& from);
     void serve_burst(std::span<Ticket> tickets);
     void read(Ticket& ticket);
     bool applies(const Ticket& ticket) const;
     void answer(Ticket& ticket);
 
     Context& context_;
-    List<ClientConnection, ExpressTag> waiting_;
+    List<ClientConnection, ExpressTag> arrived_;
+    // Those that an earlier turn had no room for. They go first.
+    List<ClientConnection, ExpressTag> deferred_;
+    std::size_t exchanges_begun_ = 0;
     std::array<Ticket, burst_size> tickets_;
 };
 

@@ -35,17 +35,21 @@ Fetch::~Fetch() {
     if (stream_) stream_->abort();
 }
 
-io::Task<Failure> Fetch::start(Ask ask) {
+io::Task<Failure> Fetch::start(const Ask& ask) {
+    const bool may_follow = (ask.follow_redirects || query_->follows_redirects()) && query_->framing.empty() &&
+                            http::is_safe(query_->request.method);
+    return may_follow ? follow_redirects(ask) : ask_target({query_->url, origin_for(*query_)}, ask);
+}
+
+io::Task<Failure> Fetch::follow_redirects(Ask ask) {
     const config::Server* origin = origin_for(*query_);
-    const bool may_follow = (ask.follow_redirects || query_->follows_redirects()) &&
-                            query_->framing.empty() && http::is_safe(query_->request.method);
     std::optional<http::Url> moved;
     for (unsigned redirects = 0;; ++redirects) {
         const http::Url& url = moved ? *moved : query_->url;
         const bool same_host = url.authority() == query_->url.authority();
         const Target target{url, same_host ? origin : nullptr, same_host};
         const Failure failure = co_await ask_target(target, ask);
-        if (failure || !may_follow || !is_redirect(response_.status)) co_return failure;
+        if (failure || !is_redirect(response_.status)) co_return failure;
 
         const std::string_view location = response_.fields.first(http::FieldId::location);
         auto next = location.empty() ? std::nullopt : url.resolve(location);
@@ -57,63 +61,71 @@ io::Task<Failure> Fetch::start(Ask ask) {
     }
 }
 
-io::Task<Failure> Fetch::ask_target(const Target& target, const Ask& ask) {
-    const config::Settings& settings = query_->settings();
-    if (!allowed_through_parent(settings, target)) co_return cause::destination_denied;
+io::Task<Failure> Fetch::ask_target(Target target, Ask ask) {
+    if (!allowed_through_parent(query_->settings(), target)) co_return cause::destination_denied;
+    const NextHop hop = next_hop(*query_, target);
     const bool repeatable = http::is_idempotent(query_->request.method) && query_->framing.empty();
     for (Pooling pooling = repeatable ? Pooling::reuse : Pooling::replace;; pooling = Pooling::avoid) {
         answered_ = false;
-        Connection connection =
-            co_await context_.connector.connect(*query_->tuning, next_hop(*query_, target), pooling);
-        if (connection.failure) co_return connection.failure;
-        stream_ = std::move(connection.stream);
-        circuit_ = std::move(connection.circuit);
-        query_->peer = stream_->remote().address;
-        stream_->write(request_head(*query_, target, ask));
-        ++context_.counters.origin_requests;
+        io::StreamPtr stream =
+            pooling == Pooling::reuse ? context_.connector.reuse_recent(*query_->tuning, hop, circuit_) : nullptr;
+        bool reused = true;
+        if (!stream) {
+            Connection connection = co_await context_.connector.connect(*query_->tuning, hop, pooling);
+            if (connection.failure) co_return connection.failure;
+            stream = std::move(connection.stream);
+            circuit_ = std::move(connection.circuit);
+            reused = connection.reused;
+        }
+        HeadWait wait = send_request(std::move(stream), target, ask);
+        while (!has_head_or_failure(wait)) co_await io::wait(wait.deadline);
+        const Failure failure = failure_ ? failure_ : begin_body(wait.requested);
 
-        const Failure failure = co_await receive_response();
         // Some servers say 408 as they close an idle connection (RFC 9110, 15.5.9).
         const bool was_closing = failure ? failure.is(cause::server_closed) : response_.status == 408;
-        if (!connection.reused || !was_closing || interims_ > 0) co_return failure;
+        if (!reused || !was_closing || interims_ > 0) co_return failure;
         ++context_.counters.origin_retries;
     }
 }
 
-io::Task<Failure> Fetch::receive_response() {
-    const WallTime requested = context_.loop.wall_time();
+Fetch::HeadWait Fetch::send_request(io::StreamPtr stream, const Target& target, const Ask& ask) {
+    stream_ = std::move(stream);
+    query_->peer = circuit_.endpoint.address;
+    stream_->write(request_head(*query_, target, ask));
+    ++context_.counters.origin_requests;
     failure_ = {};
     uploaded_ = query_->framing.empty();
     attach();
     const bool expects = !uploaded_ && query_->has(http::FieldId::expect);
-    Instant continue_at = expects ? last_progress_ + continue_patience : never;
+    return {.requested = context_.loop.wall_time(), .continue_at = expects ? last_progress_ + continue_patience : never};
+}
 
-    http::HeadParser parser;
-    for (;;) {
-        upload();
-        if (parse_heads(parser)) break;
-        Instant deadline = never;
-        check_patience(deadline);
-        if (failure_) co_return failure_;
-        if (context_.loop.now() >= continue_at) {
-            client_->send_continue();
-            continue_at = never;
-        }
-        co_await io::wait(std::min(deadline, continue_at));
+bool Fetch::has_head_or_failure(HeadWait& wait) {
+    upload();
+    const bool has_news = !stream_->input().empty() || stream_->finished_reading();
+    if (has_news && parse_heads(wait.parser)) return true;
+    check_patience(wait.deadline);
+    if (failure_) return true;
+    if (context_.loop.now() >= wait.continue_at) {
+        client_->send_continue();
+        wait.continue_at = never;
     }
+    wait.deadline = std::min(wait.deadline, wait.continue_at);
+    return false;
+}
 
+Failure Fetch::begin_body(WallTime requested) {
     framing_ = http::framing_of(response_, query_->request.method);
-    if (framing_.error != http::SyntaxError::none) co_return Failure::of_response(framing_.error);
+    if (framing_.error != http::SyntaxError::none) return Failure::of_response(framing_.error);
     arrival_ = caching::arrival_of(response_, requested, context_.loop.wall_time());
     body_ = http::BodyDecoder(framing_);
     answered_ = true;
     last_progress_ = context_.loop.now();
-    co_return Failure();
+    return {};
 }
 
 bool Fetch::parse_heads(http::HeadParser& parser) {
     while (!failure_) {
-        response_ = {};
         const http::ParseResult result = parser.parse(stream_->input(), response_);
         if (result.error != http::SyntaxError::none) failure_ = Failure::of_response(result.error);
         if (result.needs_more() && stream_->finished_reading()) {

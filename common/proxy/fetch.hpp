@@ -19,7 +19,7 @@ class Fetch : public Pooled, Pinned {
     ~Fetch();
 
     // Ends when the final response's head has arrived.
-    io::Task<Failure> start(Ask ask);
+    io::Task<Failure> start(const Ask& ask);
 
     const http::Response& response() const noexcept { return response_; }
     std::optional<std::uint64_t> length() const noexcept { return framing_.known_length(); }
@@ -40,8 +40,20 @@ class Fetch : public Pooled, Pinned {
     io::StreamPtr take_stream() noexcept { return std::move(stream_); }
 
   private:
-    io::Task<Failure> ask_target(const Target& target, const Ask& ask);
-    io::Task<Failure> receive_response();
+    // From sending a request until its final head.
+    struct HeadWait {
+        WallTime requested;
+        Instant continue_at;
+        // For the next look.
+        Instant deadline = never;
+        http::HeadParser parser;
+    };
+
+    io::Task<Failure> follow_redirects(Ask ask);
+    io::Task<Failure> ask_target(Target target, Ask ask);
+    HeadWait send_request(io::StreamPtr stream, const Target& target, const Ask& ask);
+    bool has_head_or_failure(HeadWait& wait);
+    Failure begin_body(WallTime requested);
     // Whether the final head has arrived; sets failure_ if it never will.
     bool parse_heads(http::HeadParser& parser);
     void check_patience(Instant& deadline);

@@ -38,6 +38,10 @@ bool suits(const Query& query, const Record& record) {
     return caching::variant_suits(variant_for(query, record.head), record.variant, record.head);
 }
 
+bool may_be_stored(Context& context, const Query& query) {
+    return context.cache.may_hold(query.key) || Fill::offering(context, query.key, query.key);
+}
+
 io::Task<Lookup> look_up(Context& context, Query& query) {
     Found found = find_here(context, query, query.key);
     if (!found) found = co_await find_in_tier(context, query, query.key);

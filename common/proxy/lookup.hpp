@@ -25,6 +25,8 @@ struct Lookup {
 
 // From RAM, the push queue or a fill.
 Found find_here(Context& context, const Query& query, Key key);
+// False if look_up() is sure to find nothing.
+bool may_be_stored(Context& context, const Query& query);
 io::Task<Lookup> look_up(Context& context, Query& query);
 
 // The request's side of a response's Vary.

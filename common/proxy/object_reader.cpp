@@ -138,7 +138,8 @@ io::Task<Failure> ObjectReader::start_over() {
     if (query_->request.method != http::Method::get || query_->directives.only_if_cached)
         co_return cause::object_changed;
     const Lookup nothing;
-    Retrieval again = co_await retrieve(context_, query_, nothing, nullptr);
+    Retrieval again;
+    co_await retrieve(context_, query_, nothing, nullptr, again);
     if (again.failure) co_return again.failure;
     Found& object = again.admission.object;
     if (!object || !has_same_shape(*object_.record, *object.record)) co_return cause::object_changed;

@@ -41,7 +41,8 @@ bool stale_stands_in(Context& context, const Query& query, const Lookup& lookup,
 }
 
 io::Task<> revalidate(Context& context, Ref<Inquiry> inquiry, Lookup lookup) {
-    Retrieval result = co_await retrieve(context, inquiry->query, lookup, nullptr);
+    Retrieval result;
+    co_await retrieve(context, inquiry->query, lookup, nullptr, result);
     Found& object = result.admission.object;
     if (object.fill && object.fill->holds_back_head()) object.fill->complete_unread();
     inquiry->conclude(result.admission.refusal == caching::Refusal::none ? object : Found(), result.failure);
@@ -49,18 +50,19 @@ io::Task<> revalidate(Context& context, Ref<Inquiry> inquiry, Lookup lookup) {
 
 }  // namespace
 
-io::Task<Retrieval> retrieve(Context& context, QueryRef query, const Lookup& lookup, Client* client) {
+io::Task<> retrieve(Context& context, const QueryRef& query, const Lookup& lookup, Client* client,
+                    Retrieval& result) {
     context.cache.begin(query->watch, query->key);
     if (lookup.match) query->watch.intend_to_store(lookup.match.record->key);
     Ask ask = plan_ask(context, *query, lookup, client != nullptr);
-    for (;;) {
-        Retrieval result{.fetch = std::make_unique<Fetch>(context, query, client)};
+    for (;; result = {}) {
+        result.fetch = std::make_unique<Fetch>(context, query, client);
         result.failure = co_await result.fetch->start(ask);
-        if (result.failure) co_return result;
+        if (result.failure) co_return;
         result.response = result.fetch->response();
         result.conditions_forwarded = !ask.own_conditions;
-        const unsigned status = result.response.status;
 
+        const unsigned status = result.response.status;
         if (status == 304 && ask.validate != nullptr) {
             if (!caching::confirms(result.response, *ask.validate)) {
                 ask.validate = nullptr;
@@ -72,10 +74,10 @@ io::Task<Retrieval> retrieve(Context& context, QueryRef query, const Lookup& loo
         } else {
             result.admission = admit(context, query, lookup, result.fetch, ask.range);
         }
-
         if (result.admission.object || result.stale_stands_in) result.fetch.reset();
+
         const bool answers_widened_range = ask.range && (status == 206 || status == 416);
-        if (!result.fetch || !answers_widened_range || client == nullptr) co_return result;
+        if (!result.fetch || !answers_widened_range || client == nullptr) co_return;
         // It is of no use to the cache, and not what the client asked for.
         ask = {};
     }

@@ -21,7 +21,8 @@ struct Retrieval {
 
 // With a client, it fetches what that client's answer needs first. Without, the whole object, or the first
 // slice of one that is stored in slices and may be fetched so.
-io::Task<Retrieval> retrieve(Context& context, QueryRef query, const Lookup& lookup, Client* client);
+io::Task<> retrieve(Context& context, const QueryRef& query, const Lookup& lookup, Client* client,
+                    Retrieval& result);
 
 // For stale-while-revalidate. Does nothing if the origin is being asked already.
 void revalidate_in_background(Context& context, const QueryRef& query, const Lookup& lookup);

@@ -1,6 +1,7 @@
 #include <algorithm>
 
 #include "portico/base/error.hpp"
+#include "portico/base/text.hpp"
 #include "portico/rules/rule_set.hpp"
 #include "program.hpp"
 
@@ -38,10 +39,10 @@ class Matcher::Scan : Pinned {
 
         const std::size_t host_start = url.find('/') + 2;
         path_start_ = url.find('/', host_start);
-        const std::size_t last_mark = url.substr(0, path_start_).find_last_of(":]");
-        const bool has_port =
-            last_mark != std::string_view::npos && last_mark > host_start && url[last_mark] == ':';
-        host_end_ = has_port ? last_mark : path_start_;
+        std::size_t digits_start = std::min(path_start_, url.size());
+        while (digits_start > host_start && is_digit(url[digits_start - 1])) --digits_start;
+        const bool has_port = digits_start > host_start + 1 && url[digits_start - 1] == ':';
+        host_end_ = has_port ? digits_start - 1 : path_start_;
 
         // It fails only if given the wrong database or scratch.
         hs_scan(program_.database.get(), url.data(), static_cast<unsigned>(url.size()), 0, scratch_, on_match,

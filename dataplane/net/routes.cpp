@@ -71,7 +71,7 @@ void RouteTable::add_own(const io::Network& network, std::string_view setting) {
     own_.emplace_back(network);
 }
 
-std::optional<NextHop> RouteTable::find(const io::IpAddress& destination) const noexcept {
+std::optional<NextHop> RouteTable::search(const io::IpAddress& destination) const noexcept {
     // A link-local address does not say which link.
     if (!is_peer(destination) || is_ipv6_link_local(destination)) return std::nullopt;
     for (const Route& route : routes_) {

@@ -59,8 +59,12 @@ class RouteTable {
     // Throws Error for settings that cannot work.
     explicit RouteTable(std::span<const config::Port> ports);
 
-    // None for our own addresses, and for those that name no single host.
-    std::optional<NextHop> find(const io::IpAddress& destination) const noexcept;
+    // None for our own addresses, and for those that name no single host. Valid until the next call.
+    const std::optional<NextHop>& find(const io::IpAddress& destination) const noexcept {
+        Found& found = recent_[destination.to_v4() % recent_.size()];
+        if (found.destination != destination) found = {destination, search(destination)};
+        return found.hop;
+    }
     // A port's own, or a service address.
     bool is_local(const io::IpAddress& address) const noexcept;
     // Whether it could be the address of one other host.
@@ -73,10 +77,18 @@ class RouteTable {
         std::optional<io::IpAddress> gateway;
     };
 
+    struct Found {
+        io::IpAddress destination;
+        std::optional<NextHop> hop;
+    };
+
+    std::optional<NextHop> search(const io::IpAddress& destination) const noexcept;
     void add_own(const io::Network& network, std::string_view setting);
 
     std::vector<Subnet> own_;
     std::vector<Route> routes_;
+    // Routes never change, so nothing here grows old. At first it says that 0.0.0.0 has no route.
+    mutable std::array<Found, 256> recent_{};
 };
 
 }  // namespace portico::net

@@ -80,7 +80,7 @@ void Worker::flush() {
     for (const auto& queue : queues_) queue->flush(driver_.loop().now());
     const std::uint64_t count = counters_.frames_out - before;
     // Short turns keep their work in the processor's caches. But the ACKs of a long one must all be read.
-    reading_budget_ = std::clamp<std::size_t>(count / 2, Queue::burst_size, tcp::Stack::flush_budget);
+    reading_budget_ = std::clamp<std::size_t>(count / 2, least_reading_budget, tcp::Stack::flush_budget);
     const bool sent = count > 0;
     sending_ = sent && host_.tcp().has_output();
     if (sent) last_traffic_ = driver_.loop().now();

@@ -67,7 +67,8 @@ class Worker final : public Core, io::EventSource, Pinned {
     ReceivedBurst burst_{counters_};
     Instant last_traffic_;
     // Frames from each port in the next turn.
-    std::size_t reading_budget_ = Queue::burst_size;
+    static constexpr std::size_t least_reading_budget = 2 * Queue::burst_size;
+    std::size_t reading_budget_ = least_reading_budget;
     // Whether the last flush sent something and left more.
     bool sending_ = false;
     std::vector<std::unique_ptr<Queue>> queues_;

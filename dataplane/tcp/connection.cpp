@@ -51,6 +51,12 @@ void Connection::input_consumed() {
     schedule();
 }
 
+void Connection::set_input_deferred(bool is_deferred) {
+    if (ack_at_ == never) return;
+    ack_at_ = is_deferred ? now() + deferred_ack_delay : std::min(ack_at_, now() + ack_delay);
+    schedule();
+}
+
 void Connection::write(io::Chain bytes) {
     if (state_ == State::closed || sender_.ended()) return;
     sender_.write(std::move(bytes));

@@ -91,6 +91,10 @@ struct Field {
     FieldId id = FieldId::other;
     // It concerns one connection only, by its name or because Connection lists it (RFC 9110, 7.6.1).
     bool hop_by_hop = false;
+    // It arrived as "name: value" and CR LF, with no other white space. Then line() is all of that.
+    bool is_plain_line = false;
+
+    std::string_view line() const noexcept { return {name.data(), name.size() + value.size() + 4}; }
 };
 
 // Removes and returns the next element of a comma-separated list; commas in quotes do not count.
@@ -100,7 +104,7 @@ std::string_view next_element(std::string_view& list) noexcept;
 class Fields {
   public:
     void reserve(std::size_t count) { fields_.reserve(count); }
-    void add(std::string_view name, std::string_view value);
+    void add(std::string_view name, std::string_view value, bool is_plain_line = false);
     // After the last add(). A field that Connection lists is from then on found only by iterating, so that
     // no decision rests on a field that the next hop will not see.
     void apply_connection_options();

@@ -24,6 +24,8 @@ class Waker : public ListHook<ReadyTag>, public ListHook<TimerTag>, Pinned {
 
     // Queues one run, however often it is called before that run.
     void wake() noexcept;
+    // The same, but the run comes only after the thread has looked for events again.
+    void wake_next_turn() noexcept;
     // Replaces the earlier time; `never` cancels. Fires within a millisecond after `when`, never before.
     // Moving the time later, or cancelling, costs one store.
     void wake_at(Instant when) noexcept;
@@ -57,7 +59,7 @@ class Loop : Pinned {
 
     // Runs what is ready, and what that wakes, for a few generations. Returns whether any ran.
     bool run_ready();
-    bool has_ready() const noexcept { return !ready_.empty(); }
+    bool has_ready() const noexcept { return !ready_.empty() || !next_turn_.empty(); }
     // No timer fires before this.
     Instant next_deadline() const noexcept;
 
@@ -81,6 +83,7 @@ class Loop : Pinned {
     WallTime wall_time_;
     Tick tick_;
     List<Waker, ReadyTag> ready_;
+    List<Waker, ReadyTag> next_turn_;
     std::array<std::array<List<Waker, TimerTag>, slots>, levels> wheel_;
     // A bit per slot that may hold a timer.
     std::array<std::uint64_t, levels> occupied_{};
@@ -88,6 +91,10 @@ class Loop : Pinned {
 
 inline void Waker::wake() noexcept {
     if (!ListHook<ReadyTag>::is_linked()) loop_.ready_.push_back(*this);
+}
+
+inline void Waker::wake_next_turn() noexcept {
+    if (!ListHook<ReadyTag>::is_linked()) loop_.next_turn_.push_back(*this);
 }
 
 inline void Waker::wake_at(Instant when) noexcept {

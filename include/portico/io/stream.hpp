@@ -29,6 +29,8 @@ class Stream : Pinned {
     // this is full, so call input_consumed() after removing bytes.
     Chain& input() noexcept { return input_; }
     virtual void input_consumed() = 0;
+    // While set, the reader has put the input off, and the transport need not hurry to acknowledge it.
+    virtual void set_input_deferred(bool /*is_deferred*/) {}
     // The peer ended its output in good order; all that it sent has been put in input().
     bool input_ended() const noexcept { return input_ended_; }
     bool finished_reading() const noexcept { return input_ended_ || failed(); }
