@@ -3,7 +3,10 @@
 namespace portico {
 
 CoreNetwork::CoreNetwork(port::Core& core, const config::Settings& settings)
-    : core_(core), doors_(proxy::doors_of(settings)), clients_(settings.access.clients), may_use_kernel_tcp_(settings.upstream.kernel_sockets) {
+    : core_(core),
+      doors_(proxy::doors_of(settings)),
+      clients_(settings.access.clients),
+      may_use_kernel_tcp_(settings.upstream.kernel_sockets) {
     const std::string& folder = settings.cluster.socket_folder;
     if (!may_use_kernel_tcp_ && folder.empty()) return;
     core_.driver().add(ring_.emplace());

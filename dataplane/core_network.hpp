@@ -17,8 +17,12 @@ class CoreNetwork final : public accelerator::Network, Pinned {
     void retune(const config::Settings& settings) override;
     void stop_listening() override;
     io::StreamPtr dial(const io::Endpoint& remote) override;
-    io::Dialer& node_dialer() override { return local_nodes_ ? local_nodes_->by_socket : Network::node_dialer(); }
-    io::Dialer& record_dialer() override { return local_nodes_ ? local_nodes_->by_memory : Network::record_dialer(); }
+    io::Dialer& node_dialer() override {
+        return local_nodes_ ? local_nodes_->by_socket : Network::node_dialer();
+    }
+    io::Dialer& record_dialer() override {
+        return local_nodes_ ? local_nodes_->by_memory : Network::record_dialer();
+    }
     bool is_crowded() override { return core_.is_crowded(); }
     void report(metrics::Report& report) override;
 

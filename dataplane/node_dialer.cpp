@@ -30,7 +30,8 @@ io::StreamPtr NodeDialer::dial_locally(const io::Endpoint& listening, const io::
     const int error = stream ? 0 : errno;
     // These two only mean that the node is elsewhere, is down, or has no such socket.
     if (error != 0 && error != ENOENT && error != ECONNREFUSED && !std::exchange(has_warned_, true))
-        log::warning("node {} is reached by TCP, not through {}: {}", node.to_string(), path, errno_text(error));
+        log::warning("node {} is reached by TCP, not through {}: {}", node.to_string(), path,
+                     errno_text(error));
     return stream;
 }
 

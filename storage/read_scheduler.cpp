@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "portico/io/shared_heap.hpp"
+
 namespace portico::storage {
 namespace {
 
@@ -23,7 +25,10 @@ constexpr std::size_t full_sweep = 64;
 io::Task<ReadScheduler::Result> ReadScheduler::read_now(std::uint64_t offset, std::size_t size) {
     const std::uint64_t start = round_down(offset, device_.sector_size());
     const std::size_t length = round_up(offset + size, device_.sector_size()) - start;
-    const Buffer buffer = device_.allocate_buffer(length).part(0, length);
+    // What is read into the shared heap reaches an accelerator on this machine without a copy.
+    const Buffer buffer =
+        (io::SharedHeap::takes(length) ? Buffer::allocate(length) : device_.allocate_buffer(length))
+            .part(0, length);
     ++device_reads_;
     bytes_read_ += length;
     const int error = co_await device_.read(start, buffer);

@@ -48,12 +48,15 @@ class ClusterNode final : public Role {
           hot_(machinery.driver.loop(), settings().node),
           feeds_(machinery.driver, settings(), hints_, board_, hot_),
           records_({tier_, hasher_, hints_, hot_, feeds_, proxy_.get()}),
-          handoffs_({machinery.driver.loop(), machinery.ring, tier_, hasher_, hot_, settings().node.listen->address}, settings().handoff),
+          handoffs_({machinery.driver.loop(), machinery.ring, tier_, hasher_, hot_,
+                     settings().node.listen->address},
+                    settings().handoff),
           server_({machinery.driver.loop(), records_, feeds_, handoffs_, proxy_.get()}, secret,
                   {cluster::StoreId(store_->identity()), store_->capacity()}),
           listener_(machinery.sockets, *settings().node.listen, server_, settings().node.max_connections),
           rebuilder_(machinery.driver.loop()) {
-        if (!settings().cluster.socket_folder.empty()) local_listeners_.emplace(machinery, settings(), server_);
+        if (!settings().cluster.socket_folder.empty())
+            local_listeners_.emplace(machinery, settings(), server_);
         rebuilder_.start(hints_.keep_rebuilding(*store_));
         log::info("serving accelerators on {}", listener_.local().to_string());
     }

@@ -7,6 +7,13 @@
 namespace portico::wp {
 namespace {
 
+std::unique_ptr<io::SharedHeap> make_shared_heap(const config::Settings& settings) {
+    // For records that have been read and are on their way to clients.
+    constexpr std::size_t besides_the_cache = 128 * config::mib;
+    if (!settings.node.listen || settings.cluster.socket_folder.empty()) return nullptr;
+    return std::make_unique<io::SharedHeap>(settings.store.memory_cache + besides_the_cache);
+}
+
 void serve(service::Launch& launch) {
     const config::Settings given = launch.load_settings();
     log::set_level(given.log.level);
@@ -15,16 +22,18 @@ void serve(service::Launch& launch) {
     const config::Settings& settings = setup->settings;
     if (settings.store.path.empty()) throw Error("store.path is not set");
 
+    const std::unique_ptr<io::SharedHeap> heap = make_shared_heap(settings);
     io::Driver driver;
     service::Shutdown shutdown(driver);
     io::Ring ring;
     driver.add(ring);
     io::Sockets sockets(driver.loop(), ring);
-    io::SharedSockets shared_sockets(driver.loop(), ring);
+    io::SharedSockets shared_sockets(driver.loop(), ring, heap.get());
     driver.add(shared_sockets);
     const bool has_clients = !settings.node.listen || settings.overload.enabled();
     service::AccessLog access_log(settings.access_log, has_clients ? 1 : 0);
-    const Machinery machinery{driver, ring, sockets, shared_sockets, has_clients ? &access_log.journal(0) : nullptr};
+    const Machinery machinery{driver, ring, sockets, shared_sockets,
+                              has_clients ? &access_log.journal(0) : nullptr};
     const auto role =
         settings.node.listen ? make_cluster_node(setup, machinery) : make_lone_proxy(setup, machinery);
     service::Reloader reloader({driver.loop(), launch, *role, access_log}, given, setup);

@@ -56,7 +56,10 @@ void Responder::send(const net::Mac& peer, const tcp::FlowKey& flow, const tcp::
                      const tcp::Payload& payload) {
     net::SegmentHead head(flow, header, payload.size());
     net::EthernetHeader{peer, link_.mac(), net::EtherType::ipv4}.write(head.data());
-    link_.transmit({.head = head.view(), .payload = payload, .needs_tcp_checksum = true, .segment_size = payload.size() > mss_ ? mss_ : std::uint16_t{0}});
+    link_.transmit({.head = head.view(),
+                    .payload = payload,
+                    .needs_tcp_checksum = true,
+                    .segment_size = payload.size() > mss_ ? mss_ : std::uint16_t{0}});
 }
 
 }  // namespace portico::load

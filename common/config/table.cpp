@@ -220,7 +220,8 @@ Fields fields_of(Settings& s) {
         {"embedded.ipv6", s.embedded.ipv6, Flag{}},
         {"embedded.shared_memory", s.embedded.shared_memory, Flag{}},
         {"embedded.subnet", s.embedded.subnet, Subnet{}},
-        {"embedded.driver", s.embedded.driver, Choice<EmbeddedDriver>{{"auto", "kernel", "af_xdp", "af_packet"}}},
+        {"embedded.driver", s.embedded.driver,
+         Choice<EmbeddedDriver>{{"auto", "kernel", "af_xdp", "af_packet"}}},
 
         {"port", s.ports, Record<Port>{}},
         {"rule", s.rules, Record<Rule>{}},

@@ -114,7 +114,8 @@ class HeadReader {
     // Takes a line of the form that nearly all have, or leaves it to the careful reading.
     static const char* plain_line(const char* at, const char* end, Fields& fields) {
         const char* const colon = skip_token(at, end);
-        if (colon == at || end - colon < 5 || colon[0] != ':' || colon[1] != ' ' || colon[2] == ' ') return nullptr;
+        if (colon == at || end - colon < 5 || colon[0] != ':' || colon[1] != ' ' || colon[2] == ' ')
+            return nullptr;
         const char* const stop = skip_above<0x1f>(colon + 2, end);
         if (end - stop < 2 || stop[0] != '\r' || stop[1] != '\n' || stop[-1] == ' ') return nullptr;
         fields.add({at, colon}, {colon + 2, stop}, true);
@@ -123,7 +124,8 @@ class HeadReader {
 
     [[gnu::flatten]] bool field_lines(Fields& fields) {
         while (at_ != end_) {
-            if (const char* next = *at_ != '\r' && fields.size() < field_limit_ ? plain_line(at_, end_, fields) : nullptr) {
+            if (const char* next =
+                    *at_ != '\r' && fields.size() < field_limit_ ? plain_line(at_, end_, fields) : nullptr) {
                 at_ = next;
                 continue;
             }

@@ -76,7 +76,8 @@ bool needs_no_escape(char c, bool in_path) {
 // Whether it is free of escapes, dot segments, doubled slashes and all but ASCII.
 bool has_one_spelling(std::string_view text) {
     const auto is_odd = [](char c, char next) {
-        return (c == '%') | (static_cast<signed char>(c) < 0) | ((c == '/') & ((next == '/') | (next == '.')));
+        return (c == '%') | (static_cast<signed char>(c) < 0) |
+               ((c == '/') & ((next == '/') | (next == '.')));
     };
     // Without a branch, so that the compiler takes many at a time.
     unsigned char odd = is_odd(text.back(), 0);

@@ -15,36 +15,72 @@ char* chunks_of(const SharedRegion& region, std::size_t side) noexcept {
 
 }  // namespace
 
-ChannelWriter::ChannelWriter(const SharedRegion& region) noexcept
-    : state_(ChannelState::of(region, region.side)), chunks_(chunks_of(region, region.side)) {}
+ChannelWriter::ChannelWriter(const SharedRegion& region, Lender& lender) noexcept
+    : state_(ChannelState::of(region, region.side)),
+      lender_(lender),
+      chunks_(chunks_of(region, region.side)) {}
 
 bool ChannelWriter::has_room() const noexcept {
     return written_ % chunk_size != 0 || state_.taken != UINT64_MAX;
 }
 
-bool ChannelWriter::write(Chain& bytes) noexcept {
-    const std::uint64_t before = written_;
-    while (!bytes.empty()) {
-        if (written_ % chunk_size == 0) {
-            // The lowest that is free, so that few pages are ever used, and those stay in the caches.
-            const auto chunk = static_cast<std::size_t>(std::countr_one(state_.taken.load()));
-            if (chunk == SharedRegion::chunks) break;
-            state_.taken |= std::uint64_t{1} << chunk;
-            state_.order[written_ / chunk_size % SharedRegion::chunks].store(static_cast<std::uint8_t>(chunk),
-                                                                             std::memory_order_relaxed);
-            next_ = chunks_ + chunk * chunk_size;
-        }
-        const std::size_t copied = bytes.copy_to({next_, chunk_size - written_ % chunk_size});
-        bytes.drop(copied);
-        next_ += copied;
-        written_ += copied;
+std::size_t ChannelWriter::copy_in(std::string_view bytes) noexcept {
+    if (written_ % chunk_size == 0) {
+        // The lowest that is free, so that few pages are ever used, and those stay in the caches.
+        const auto chunk = static_cast<std::size_t>(std::countr_one(state_.taken.load()));
+        if (chunk == SharedRegion::chunks) return 0;
+        state_.taken |= std::uint64_t{1} << chunk;
+        state_.order[written_ / chunk_size % SharedRegion::chunks].store(static_cast<std::uint8_t>(chunk),
+                                                                         std::memory_order_relaxed);
+        next_ = chunks_ + chunk * chunk_size;
     }
-    if (written_ != before) state_.written = written_;
-    return written_ != before;
+    const std::size_t copied = bytes.copy(next_, chunk_size - written_ % chunk_size);
+    next_ += copied;
+    written_ += copied;
+    return copied;
 }
 
-ChannelReader::ChannelReader(const SharedRegion& region) noexcept
-    : region_(region), state_(ChannelState::of(region, 1 - region.side)), chunks_(chunks_of(region, 1 - region.side)) {}
+bool ChannelWriter::write(Chain& bytes) noexcept {
+    const std::size_t before = bytes.size();
+    while (!bytes.empty()) {
+        const Slice& slice = *bytes.begin();
+        const bool is_lent = lender_.would_lend(slice.bytes) && lender_.lend(slice, written_);
+        const std::size_t taken = is_lent ? slice.bytes.size() : copy_in(slice.bytes);
+        if (taken == 0) break;
+        bytes.drop(taken);
+    }
+    if (bytes.size() == before) return false;
+    state_.written = written_;
+    return true;
+}
+
+ChannelReader::ChannelReader(const SharedRegion& region)
+    : region_(region),
+      state_(ChannelState::of(region, 1 - region.side)),
+      chunks_(chunks_of(region, 1 - region.side)) {}
+
+struct ChannelReader::Borrowed : Block, Pooled {
+    Borrowed(ChannelReader* from, std::uint32_t size, std::size_t number)
+        : Block{[](Block* block) noexcept { delete static_cast<Borrowed*>(block); }, 0, size},
+          reader(from),
+          slot(number) {}
+    ~Borrowed() { reader->state_.loans.lent[slot / 64] &= ~LoanState::bit_of(slot); }
+
+    Ref<ChannelReader> reader;
+    std::size_t slot;
+};
+
+bool ChannelReader::read_loan(Chain& input) {
+    const LoanState::Loan& loan = state_.loans.ring[loans_read_++ % LoanState::slots];
+    const std::uint64_t offset = loan.offset;
+    const std::uint32_t size = loan.size;
+    const std::uint32_t slot = loan.slot;
+    const std::string_view heap = region_.peer_heap;
+    if (size == 0 || offset > heap.size() || size > heap.size() - offset || slot >= LoanState::slots)
+        return false;
+    input.append(Slice{new Borrowed(this, size, slot), heap.substr(offset, size)});
+    return true;
+}
 
 void ChannelReader::give_back(Block* block) noexcept {
     auto* const chunk = static_cast<Chunk*>(block);
@@ -55,7 +91,8 @@ void ChannelReader::give_back(Block* block) noexcept {
 }
 
 bool ChannelReader::begin_chunk() {
-    const std::size_t number = state_.order[read_ / chunk_size % SharedRegion::chunks].load(std::memory_order_relaxed);
+    const std::size_t number =
+        state_.order[read_ / chunk_size % SharedRegion::chunks].load(std::memory_order_relaxed);
     if (number >= SharedRegion::chunks || blocks_[number].reader) return false;
     blocks_[number] = {{give_back, 0, chunk_size}, this};
     current_ = &blocks_[number];
@@ -68,9 +105,17 @@ bool ChannelReader::begin_chunk() {
 bool ChannelReader::read(Chain& input, std::size_t limit) {
     const std::uint64_t written = state_.written;
     if (written - read_ > SharedRegion::chunks * chunk_size) return false;
-    while (read_ < written && input.size() < limit) {
+    while (input.size() < limit) {
+        // A loan is published before the bytes that follow it.
+        const std::uint64_t loan_at = next_loan_at();
+        if (loan_at <= read_) {
+            if (loan_at < read_ || !read_loan(input)) return false;
+            continue;
+        }
+        if (read_ == written) break;
         if (!current_ && !begin_chunk()) return false;
-        const std::string_view bytes(next_, std::min(written - read_, chunk_size - read_ % chunk_size));
+        const std::string_view bytes(
+            next_, std::min(std::min(written, loan_at) - read_, chunk_size - read_ % chunk_size));
         copies_current_ ? input.append_copy(bytes) : input.append(Slice{current_, bytes});
         next_ += bytes.size();
         read_ += bytes.size();

@@ -7,6 +7,7 @@
 
 #include "portico/base/counted.hpp"
 #include "portico/io/shared_memory.hpp"
+#include "shared_loans.hpp"
 
 namespace portico::io::detail {
 
@@ -22,6 +23,7 @@ struct ChannelState {
     alignas(64) std::atomic<std::uint64_t> taken;
     // What the writer's thread is asleep for. Whoever wakes it clears this.
     alignas(64) std::atomic<std::uint32_t> wishes;
+    LoanState loans;
 
     static ChannelState& of(const SharedRegion& region, std::size_t side) noexcept {
         return reinterpret_cast<ChannelState*>(region.memory.get())[side];
@@ -30,7 +32,7 @@ struct ChannelState {
 
 class ChannelWriter {
   public:
-    explicit ChannelWriter(const SharedRegion& region) noexcept;
+    ChannelWriter(const SharedRegion& region, Lender& lender) noexcept;
 
     // Moves as much as there is room for, and gives whether that was anything.
     bool write(Chain& bytes) noexcept;
@@ -38,7 +40,11 @@ class ChannelWriter {
     void end() noexcept { state_.ended = 1; }
 
   private:
+    // Gives how many it had room for.
+    std::size_t copy_in(std::string_view bytes) noexcept;
+
     ChannelState& state_;
+    Lender& lender_;
     char* chunks_;
     std::uint64_t written_ = 0;
     char* next_ = nullptr;
@@ -46,9 +52,9 @@ class ChannelWriter {
 
 class ChannelReader : public Counted<ChannelReader>, Pinned {
   public:
-    explicit ChannelReader(const SharedRegion& region) noexcept;
+    explicit ChannelReader(const SharedRegion& region);
 
-    bool has_input() const noexcept { return state_.written != read_; }
+    bool has_input() const noexcept { return state_.written != read_ || next_loan_at() <= read_; }
     // Whether all has been read that the writer will ever write.
     bool has_ended() const noexcept { return state_.ended != 0 && !has_input(); }
     // Stops when `input` has reached the limit. False if the writer has broken the rules.
@@ -64,8 +70,16 @@ class ChannelReader : public Counted<ChannelReader>, Pinned {
         Ref<ChannelReader> reader;
     };
 
+    struct Borrowed;
+
     static void give_back(Block* block) noexcept;
     bool begin_chunk();
+    std::uint64_t next_loan_at() const noexcept {
+        const LoanState& loans = state_.loans;
+        return loans.count == loans_read_ ? UINT64_MAX
+                                          : loans.ring[loans_read_ % LoanState::slots].position.load();
+    }
+    bool read_loan(Chain& input);
 
     SharedRegion region_;
     ChannelState& state_;
@@ -73,6 +87,7 @@ class ChannelReader : public Counted<ChannelReader>, Pinned {
     std::array<Chunk, SharedRegion::chunks> blocks_;
     std::size_t held_ = 0;
     std::uint64_t read_ = 0;
+    std::uint64_t loans_read_ = 0;
     BlockRef current_;
     const char* next_ = nullptr;
     bool copies_current_ = false;

@@ -9,15 +9,15 @@ namespace portico::io {
 
 using detail::ChannelState;
 
-// Each end publishes its work and then reads the other's wishes, and states its wishes and then looks for work.
-// All of that is sequentially consistent, so no wake-up is lost.
+// Each end publishes its work and then reads the other's wishes, and states its wishes and then looks for
+// work. All of that is sequentially consistent, so no wake-up is lost.
 class SharedStreams::End final : public Stream, Waker {
   public:
     End(Loop& loop, std::unique_ptr<SharedPeer> peer, const Endpoint& remote)
         : Waker(loop), peer_(std::move(peer)), remote_(remote) {}
     ~End() override { disconnect(); }
 
-    bool is_finished() const noexcept { return let_go_ && (failed() || has_written_end_ || (!connected_ && output_.empty())); }
+    bool is_finished() const noexcept { return is_over() && !(lender_ && lender_->has_loans()); }
 
     bool poll() {
         if (!has_work()) return false;
@@ -29,6 +29,15 @@ class SharedStreams::End final : public Stream, Waker {
     }
 
     void flush() {
+        if (lender_) lender_->take_back_returned();
+        write_out();
+        if (!is_over() || is_finished() || loop().now() < next_look_at_borrower_) return;
+        disconnect();
+        lender_->take_back_if_unmapped();
+        next_look_at_borrower_ = loop().now() + 100ms;
+    }
+
+    void write_out() {
         if (!writer_) return;
         std::uint32_t news = reader_->has_made_room() ? ChannelState::for_room : 0U;
         if (!output_.empty() && writer_->write(output_)) {
@@ -80,8 +89,11 @@ class SharedStreams::End final : public Stream, Waker {
     }
     void run() override { abort(); }
 
+    bool is_over() const noexcept {
+        return let_go_ && (failed() || has_written_end_ || (!connected_ && output_.empty()));
+    }
     bool has_work() const {
-        if (failed()) return false;
+        if (!peer_) return false;
         if (!connected_) return peer_->is_gone() || peer_->region() != nullptr;
         const bool can_read = reader_->has_input() ? input_.size() < input_limit : reader_->has_ended();
         return (can_read && !input_ended_) || (!output_.empty() && writer_->has_room()) || has_lost_peer();
@@ -89,11 +101,12 @@ class SharedStreams::End final : public Stream, Waker {
     // What it wrote before it went is read first, and an end in good order is no error until we write.
     bool has_lost_peer() const {
         if (!peer_->is_gone()) return false;
-        return !connected_ || !output_.empty() || (!input_ended_ && !reader_->has_input() && !reader_->has_ended());
+        return !connected_ || !output_.empty() ||
+               (!input_ended_ && !reader_->has_input() && !reader_->has_ended());
     }
 
     void connect(const SharedRegion& region) {
-        writer_.emplace(region);
+        writer_.emplace(region, lender_.emplace(region, ChannelState::of(region, region.side).loans));
         reader_ = make_ref<detail::ChannelReader>(region);
         own_wishes_ = &ChannelState::of(region, region.side).wishes;
         peer_wishes_ = &ChannelState::of(region, 1 - region.side).wishes;
@@ -122,6 +135,9 @@ class SharedStreams::End final : public Stream, Waker {
 
     std::unique_ptr<SharedPeer> peer_;
     Endpoint remote_;
+    // It outlasts the connection, as the other end's use of what it has read does.
+    std::optional<detail::Lender> lender_;
+    Instant next_look_at_borrower_;
     // These four are set while it is connected and has not failed. The reader keeps the memory.
     Ref<detail::ChannelReader> reader_;
     std::optional<detail::ChannelWriter> writer_;

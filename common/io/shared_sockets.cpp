@@ -20,14 +20,16 @@ constexpr std::string_view greeting = "Portico memory 1";
 // A file that shrank under its mapping would end the process.
 constexpr int required_seals = F_SEAL_SHRINK | F_SEAL_SEAL;
 
-// Each end sends its doorbell, and the one that dialled the memory after it.
+// Each end sends its doorbell. The one that dialled adds the region. The other may add its heap, and a pipe's
+// end that is to be kept open for as long as the heap is mapped.
 struct Greeting : Pinned {
-    static constexpr std::size_t max_descriptors = 2;
+    static constexpr std::size_t max_descriptors = 3;
 
     std::array<char, greeting.size() + 1> text{};
     iovec part{text.data(), text.size()};
     alignas(cmsghdr) std::array<char, CMSG_SPACE(max_descriptors * sizeof(int))> control{};
-    msghdr message{.msg_iov = &part, .msg_iovlen = 1, .msg_control = control.data(), .msg_controllen = control.size()};
+    msghdr message{
+        .msg_iov = &part, .msg_iovlen = 1, .msg_control = control.data(), .msg_controllen = control.size()};
 };
 
 bool send_greeting(int socket, std::span<const int> descriptors) {
@@ -62,15 +64,24 @@ FileDescriptor make_memory() {
     return is_made ? std::move(file) : FileDescriptor();
 }
 
-std::shared_ptr<char> map_memory(const FileDescriptor& file) {
+Mapping map_sealed(const FileDescriptor& file, int access) {
     struct stat status {};
     const int seals = ::fcntl(file.get(), F_GET_SEALS);
-    if (seals < 0 || (seals & required_seals) != required_seals || ::fstat(file.get(), &status) != 0 ||
-        status.st_size != SharedRegion::size)
-        return nullptr;
-    const auto mapping = std::make_shared<Mapping>(Mapping::shared(file.get(), SharedRegion::size));
+    if (seals < 0 || (seals & required_seals) != required_seals || ::fstat(file.get(), &status) != 0)
+        return {};
+    return Mapping::shared(file.get(), static_cast<std::size_t>(status.st_size), access);
+}
+
+std::shared_ptr<char> map_memory(const FileDescriptor& file) {
+    const auto mapping = std::make_shared<Mapping>(map_sealed(file, PROT_READ | PROT_WRITE));
+    if (mapping->bytes().size() != SharedRegion::size) return nullptr;
     return {mapping, mapping->data()};
 }
+
+struct MappedHeap {
+    FileDescriptor sign_of_use;
+    Mapping mapping;
+};
 
 }  // namespace
 
@@ -99,14 +110,39 @@ class SharedSockets::Peer final : public SharedPeer {
         co_await owner_.ring_.wait_until_ready(socket_.get(), POLLIN);
     }
     bool greet() {
+        if (!has_dialled() && owner_.heap_ != nullptr) return greet_with(*owner_.heap_);
         if (!has_dialled()) return send_greeting(socket_.get(), std::array{owner_.doorbell_.get()});
         const FileDescriptor memory = make_memory();
         region_.memory = map_memory(memory);
-        return region_.memory && send_greeting(socket_.get(), std::array{owner_.doorbell_.get(), memory.get()});
+        return region_.memory &&
+               send_greeting(socket_.get(), std::array{owner_.doorbell_.get(), memory.get()});
+    }
+    bool greet_with(SharedHeap& heap) {
+        std::array<int, 2> ends{};
+        if (::pipe2(ends.data(), O_CLOEXEC) != 0) return false;
+        const FileDescriptor far_end(ends[1]);
+        heap.put_to_use();
+        region_.own_heap = heap.bytes();
+        region_.is_own_heap_mapped = [near_end = std::make_shared<FileDescriptor>(ends[0])] {
+            pollfd hang_up{near_end->get(), 0, 0};
+            return ::poll(&hang_up, 1, 0) != 1;
+        };
+        return send_greeting(socket_.get(),
+                             std::array{owner_.doorbell_.get(), heap.descriptor(), far_end.get()});
+    }
+    bool map_heap(const FileDescriptor& file, FileDescriptor sign_of_use) {
+        const auto heap =
+            std::make_shared<MappedHeap>(MappedHeap{std::move(sign_of_use), map_sealed(file, PROT_READ)});
+        region_.peer_heap = heap->mapping.bytes();
+        region_.peer_heap_owner = heap;
+        return !region_.peer_heap.empty();
     }
     bool take_greeting() {
         std::vector<FileDescriptor> descriptors = receive_greeting(socket_.get());
-        if (descriptors.size() != (has_dialled() ? 1 : 2)) return false;
+        const bool offers_heap = has_dialled() && descriptors.size() == 3;
+        if (offers_heap ? !map_heap(descriptors[1], std::move(descriptors[2]))
+                        : descriptors.size() != (has_dialled() ? 1 : 2))
+            return false;
         if (!has_dialled()) region_.memory = map_memory(descriptors.back());
         if (region_.memory) doorbell_ = std::move(descriptors.front());
         return region_.memory != nullptr;
@@ -119,8 +155,12 @@ class SharedSockets::Peer final : public SharedPeer {
     Fiber fiber_;
 };
 
-SharedSockets::SharedSockets(Loop& loop, Ring& ring)
-    : loop_(loop), ring_(ring), doorbell_(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)), streams_(loop) {
+SharedSockets::SharedSockets(Loop& loop, Ring& ring, SharedHeap* heap)
+    : loop_(loop),
+      ring_(ring),
+      heap_(heap),
+      doorbell_(::eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK)),
+      streams_(loop) {
     if (!doorbell_) throw Error("cannot create an eventfd: {}", errno_text(errno));
 }
 
@@ -137,7 +177,8 @@ Duration SharedSockets::prepare_to_sleep(std::vector<pollfd>& descriptors) {
     return streams_.prepare_to_sleep(descriptors);
 }
 
-SharedListener::SharedListener(SharedSockets& sockets, std::string path, Acceptor& acceptor, std::size_t max_streams)
+SharedListener::SharedListener(SharedSockets& sockets, std::string path, Acceptor& acceptor,
+                               std::size_t max_streams)
     : sockets_(sockets),
       path_(std::move(path)),
       acceptor_(acceptor),

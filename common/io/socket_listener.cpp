@@ -118,7 +118,9 @@ SocketListener::SocketListener(Sockets& sockets, const Endpoint& local, Acceptor
     sockaddr_storage address{};
     const unsigned length = local.to_sockaddr(address);
     FileDescriptor socket(::socket(address.ss_family, SOCK_STREAM | SOCK_CLOEXEC | SOCK_NONBLOCK, 0));
-    const auto refusal = [&] { return Error("cannot listen on {}: {}", local.to_string(), errno_text(errno)); };
+    const auto refusal = [&] {
+        return Error("cannot listen on {}: {}", local.to_string(), errno_text(errno));
+    };
     if (!socket) throw refusal();
     const int on = 1;
     const int off = 0;

@@ -29,7 +29,8 @@ StreamPtr Sockets::dial(const Endpoint& remote) {
 
 StreamPtr Sockets::dial(const std::string& path, const Endpoint& remote) {
     FileDescriptor socket = detail::connect_to_path(path);
-    return socket ? detail::SocketStream::connected_to(*context_, std::move(socket), remote, nullptr) : nullptr;
+    return socket ? detail::SocketStream::connected_to(*context_, std::move(socket), remote, nullptr)
+                  : nullptr;
 }
 
 std::size_t Sockets::open_streams() const noexcept {

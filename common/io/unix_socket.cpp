@@ -41,7 +41,8 @@ void remove_stale_socket(const std::string& path) {
 FileDescriptor listen_on_path(const std::string& path) {
     const std::optional<sockaddr_un> address = unix_address(path);
     if (!address)
-        throw Error("cannot listen on {}: a socket's path must have 1 to {} bytes", path, longest_socket_path);
+        throw Error("cannot listen on {}: a socket's path must have 1 to {} bytes", path,
+                    longest_socket_path);
     remove_stale_socket(path);
     FileDescriptor socket = new_unix_socket();
     // Linux creates the file with the socket's mode, so it is never open to others.
@@ -57,7 +58,8 @@ FileDescriptor connect_to_path(const std::string& path) {
     int error = ENAMETOOLONG;
     if (address) {
         FileDescriptor socket = new_unix_socket();
-        if (socket && ::connect(socket.get(), reinterpret_cast<const sockaddr*>(&*address), sizeof *address) == 0)
+        if (socket &&
+            ::connect(socket.get(), reinterpret_cast<const sockaddr*>(&*address), sizeof *address) == 0)
             return socket;
         error = errno;
     }

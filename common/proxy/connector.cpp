@@ -144,7 +144,9 @@ io::Task<Connection> Connector::connect(const Tuning& tuning, NextHop hop, Pooli
         if (pooling == Pooling::replace) break;
         ++reused_;
         if (RecentHop* recent = slot_of(hop))
-            *recent = {tuning.id, PoolString(hop.host), hop.port, hop.configured, endpoint, loop_.now() + recent_hop_lifetime};
+            *recent = {tuning.id, PoolString(hop.host),
+                       hop.port,  hop.configured,
+                       endpoint,  loop_.now() + recent_hop_lifetime};
         co_return Connection{std::move(stream), true, {}, std::move(circuit)};
     }
     Connection connection = co_await race(endpoints, settings.upstream.connect_timeout);

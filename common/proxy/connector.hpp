@@ -1,9 +1,9 @@
 // Connections to origins and parents: resolved, checked, raced and pooled.
 #pragma once
 
-#include <cstdint>
 #include <array>
 #include <bit>
+#include <cstdint>
 #include <map>
 #include <tuple>
 
@@ -41,7 +41,8 @@ struct Circuit {
         using Halves = std::array<std::uint64_t, 2>;
         const auto x = std::bit_cast<Halves>(a.endpoint.address.bytes());
         const auto y = std::bit_cast<Halves>(b.endpoint.address.bytes());
-        return std::tie(x[1], x[0], a.endpoint.port, a.verified) < std::tie(y[1], y[0], b.endpoint.port, b.verified);
+        return std::tie(x[1], x[0], a.endpoint.port, a.verified) <
+               std::tie(y[1], y[0], b.endpoint.port, b.verified);
     }
 };
 

@@ -77,7 +77,8 @@ void Express::run() {
 
 void Express::take_burst(List<ClientConnection, ExpressTag>& from) {
     std::size_t count = 0;
-    for (; count < burst_size && !from.empty(); from.pop_front()) tickets_[count++].connection = &from.front();
+    for (; count < burst_size && !from.empty(); from.pop_front())
+        tickets_[count++].connection = &from.front();
     const std::span<Ticket> burst = std::span(tickets_).first(count);
     if (&from == &deferred_) {
         // They have waited for long enough to have left the processor's caches.

@@ -22,8 +22,8 @@ class Express final : io::Waker {
 
   private:
     static constexpr std::size_t burst_size = 16;
-    // Requests that need an Exchange, in one turn of the loop. A turn reads the responses to more than that, so an
-    // overloaded core finishes what it has begun, and the rest waits unread.
+    // Requests that need an Exchange, in one turn of the loop. A turn reads the responses to more than that,
+    // so an overloaded core finishes what it has begun, and the rest waits unread.
     static constexpr std::size_t exchanges_per_turn = 32;
     // A longer URL takes the ordinary way.
     static constexpr std::size_t max_url_size = 512;

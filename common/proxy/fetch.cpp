@@ -36,8 +36,8 @@ Fetch::~Fetch() {
 }
 
 io::Task<Failure> Fetch::start(const Ask& ask) {
-    const bool may_follow = (ask.follow_redirects || query_->follows_redirects()) && query_->framing.empty() &&
-                            http::is_safe(query_->request.method);
+    const bool may_follow = (ask.follow_redirects || query_->follows_redirects()) &&
+                            query_->framing.empty() && http::is_safe(query_->request.method);
     return may_follow ? follow_redirects(ask) : ask_target({query_->url, origin_for(*query_)}, ask);
 }
 
@@ -67,8 +67,9 @@ io::Task<Failure> Fetch::ask_target(Target target, Ask ask) {
     const bool repeatable = http::is_idempotent(query_->request.method) && query_->framing.empty();
     for (Pooling pooling = repeatable ? Pooling::reuse : Pooling::replace;; pooling = Pooling::avoid) {
         answered_ = false;
-        io::StreamPtr stream =
-            pooling == Pooling::reuse ? context_.connector.reuse_recent(*query_->tuning, hop, circuit_) : nullptr;
+        io::StreamPtr stream = pooling == Pooling::reuse
+                                   ? context_.connector.reuse_recent(*query_->tuning, hop, circuit_)
+                                   : nullptr;
         bool reused = true;
         if (!stream) {
             Connection connection = co_await context_.connector.connect(*query_->tuning, hop, pooling);
@@ -97,7 +98,8 @@ Fetch::HeadWait Fetch::send_request(io::StreamPtr stream, const Target& target, 
     uploaded_ = query_->framing.empty();
     attach();
     const bool expects = !uploaded_ && query_->has(http::FieldId::expect);
-    return {.requested = context_.loop.wall_time(), .continue_at = expects ? last_progress_ + continue_patience : never};
+    return {.requested = context_.loop.wall_time(),
+            .continue_at = expects ? last_progress_ + continue_patience : never};
 }
 
 bool Fetch::has_head_or_failure(HeadWait& wait) {

@@ -57,7 +57,9 @@ class RecordCache : Pinned {
     // In RAM or waiting to be pushed. Valid until the fiber next waits.
     const Record* find(Key key);
     // Anywhere, and without counting as a use.
-    bool may_hold(Key key) const { return ram_.guess(key.hash) != nullptr || pushes_.find(key) || tier_.may_hold(key); }
+    bool may_hold(Key key) const {
+        return ram_.guess(key.hash) != nullptr || pushes_.find(key) || tier_.may_hold(key);
+    }
     // For a key that find() did not have. Null if the tier is not worth asking. `object_size` is that of a
     // slice's object.
     Ref<Load> load(Key key, std::uint64_t object_size = 0);

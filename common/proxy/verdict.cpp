@@ -27,8 +27,8 @@ Verdict with_staleness(Verdict verdict, const caching::Terms& terms, const cachi
 
 void write_cache_status(http::HeadWriter& head, const Verdict& verdict, unsigned status) {
     static constexpr std::array<std::string_view, 8> reasons{"hit",        "fwd=uri-miss", "fwd=vary-miss",
-                                                      "fwd=stale",  "fwd=request",  "fwd=partial",
-                                                      "fwd=method", "fwd=bypass"};
+                                                             "fwd=stale",  "fwd=request",  "fwd=partial",
+                                                             "fwd=method", "fwd=bypass"};
     head.text("Cache-Status: portico; ", reasons[static_cast<std::size_t>(verdict.forward)]);
     if (verdict.origin_status != 0 && verdict.origin_status != status)
         head.text("; fwd-status=", verdict.origin_status);

@@ -100,7 +100,8 @@ int demote_thread(const std::filesystem::path& task) {
 void give_to_user(const std::string& path, const std::string& user) {
     if (user.empty()) return;
     if (::lchown(path.c_str(), account_of(user).user, static_cast<gid_t>(-1)) != 0)
-        throw Error("cannot give {} to process.user {}: {}", printable(path), printable(user), errno_text(errno));
+        throw Error("cannot give {} to process.user {}: {}", printable(path), printable(user),
+                    errno_text(errno));
 }
 
 void drop_privileges(const std::string& user, Keep keep) {

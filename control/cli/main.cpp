@@ -246,7 +246,9 @@ class CommandLine {
         add_change(add("bind", "Take a card from the kernel, for DPDK", bind_nic), "Instead of vfio-pci");
         add_change(add("unbind", "Give a card back to its former driver", unbind_nic),
                    "Instead of the one remembered");
-        nic.footer("A card that carries a route or your login is refused. A kernel or af_xdp port needs no binding.");
+        nic.footer(
+            "A card that carries a route or your login is refused. A kernel or af_xdp port needs no "
+            "binding.");
     }
 
     CLI::App app_{"Runs and inspects Portico, an HTTP cache cluster.", "porticoctl"};

@@ -67,7 +67,8 @@ cluster::Lane& NodePool::push_lane(hints::NodeIndex node, proxy::Key key) {
 }
 
 io::Task<std::optional<cluster::Response>> NodePool::call(hints::NodeIndex node, cluster::Lane& lane,
-                                                          io::Chain request, cluster::Lane::Departure departure) {
+                                                          io::Chain request,
+                                                          cluster::Lane::Departure departure) {
     const cluster::SessionNumber session = state(node).session;
     std::optional<cluster::Response> response = co_await lane.call(std::move(request), departure);
     // While the node is up in the same session, the lane is still there.

@@ -51,8 +51,9 @@ class NodePool : Pinned {
     cluster::Lane& lookup_lane(hints::NodeIndex node, proxy::Key key);
     cluster::Lane& push_lane(hints::NodeIndex node, proxy::Key key);
     // Nothing if the lane fails, which takes the node out of use.
-    io::Task<std::optional<cluster::Response>> call(hints::NodeIndex node, cluster::Lane& lane,
-                                                    io::Chain request, cluster::Lane::Departure departure = cluster::Lane::Departure::this_turn);
+    io::Task<std::optional<cluster::Response>> call(
+        hints::NodeIndex node, cluster::Lane& lane, io::Chain request,
+        cluster::Lane::Departure departure = cluster::Lane::Departure::this_turn);
     // For connections of one's own.
     cluster::Lane::Route route(hints::NodeIndex node) const;
     Duration timeout() const noexcept { return settings_.timeout; }

@@ -100,8 +100,8 @@ io::Task<bool> NodeTier::store(proxy::Key key, proxy::Encoded record) {
                                                          : cluster::Lane::Departure::with_batch;
         std::optional<hints::Label> label;
         if (settings_.registration == config::Registration::eager) label = around_.hints.set(node, key.hash);
-        response =
-            co_await nodes_.call(node, lane, cluster::store_request(key.text, std::move(record), label), departure);
+        response = co_await nodes_.call(
+            node, lane, cluster::store_request(key.text, std::move(record), label), departure);
         if (!response && outdated.contains(node)) co_await owe_removal(store, key);
         outdated.erase(node);
     }

@@ -26,7 +26,9 @@ Worker::Worker(Commons& commons, std::size_t core, const std::shared_ptr<const p
       station_(commons.cores[core].station),
       network_(network),
       duty_(std::in_place, station_, driver.loop()),
-      nodes_({driver.loop(), network.node_dialer(), network.record_dialer(), *this, commons.secret, commons.id}, setup->settings.cluster),
+      nodes_(
+          {driver.loop(), network.node_dialer(), network.record_dialer(), *this, commons.secret, commons.id},
+          setup->settings.cluster),
       tier_({nodes_, *this, commons.hints, commons.hasher}, setup->settings),
       relief_(driver, nodes_, setup->settings),
       courier_(nodes_, tier_, setup->settings),

@@ -14,7 +14,8 @@ bool Coalescer::continues(const tcp::Segment& segment) const noexcept {
 void Coalescer::join(const tcp::Segment& segment) {
     ++joined_;
     pieces_.push_back(segment.payload);
-    held_->more = {pieces_.data(), static_cast<std::uint32_t>(pieces_.size()), held_->more.size + segment.size()};
+    held_->more = {pieces_.data(), static_cast<std::uint32_t>(pieces_.size()),
+                   held_->more.size + segment.size()};
     if (pieces_.size() == max_pieces) deliver_held();
 }
 

@@ -22,8 +22,10 @@ std::vector<Interface> make_interfaces(const Host::Setup& setup, Bridge* bridge)
 bool has_valid_checksum(const IpPacket& packet, const tcp::MorePieces& more) {
     std::size_t offset = packet.payload.size();
     Checksum sum;
-    sum.add_pseudo_header(packet.source, packet.destination, protocol::tcp, offset + more.size).add(packet.payload);
-    for (const tcp::Borrowed& piece : more) sum.add_at(std::exchange(offset, offset + piece.bytes.size()), piece.bytes);
+    sum.add_pseudo_header(packet.source, packet.destination, protocol::tcp, offset + more.size)
+        .add(packet.payload);
+    for (const tcp::Borrowed& piece : more)
+        sum.add_at(std::exchange(offset, offset + piece.bytes.size()), piece.bytes);
     return sum.is_valid();
 }
 
@@ -227,7 +229,8 @@ void Host::on_unresolved(std::string_view frame) {
 void Host::report(metrics::Report& report) const {
     tcp_.report(report);
     report.gauge("net.neighbors", "Entries in the cores' neighbour caches", neighbors_.size());
-    report.counter("net.coalesced", "TCP segments that were joined to the one before them", coalescer_.joined());
+    report.counter("net.coalesced", "TCP segments that were joined to the one before them",
+                   coalescer_.joined());
     counters_.report(report);
 }
 

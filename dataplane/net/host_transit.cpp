@@ -18,9 +18,9 @@ bool Host::bridge(std::size_t port, const EthernetHeader& ethernet, const Incomi
 
     const bool is_ip = ethernet.type == EtherType::ipv4 || ethernet.type == EtherType::ipv6;
     const auto packet = is_ip ? IpPacket::parse(bytes.substr(EthernetHeader::size)) : std::nullopt;
-    const bool is_plain = packet && ether_type_for(packet->source) == ethernet.type &&
-                          packet->missing == 0 && !is_group(ethernet.destination) &&
-                          !is_local(packet->destination) && !is_neighbor_discovery(*packet) &&
+    const bool is_plain = packet && ether_type_for(packet->source) == ethernet.type && packet->missing == 0 &&
+                          !is_group(ethernet.destination) && !is_local(packet->destination) &&
+                          !is_neighbor_discovery(*packet) &&
                           (!packet->source.is_v4() || Checksum().add(packet->header).is_valid());
     if (is_plain) {
         transit(port, *packet, frame);
@@ -34,7 +34,8 @@ void Host::transit(std::size_t port, const IpPacket& packet, const IncomingFrame
     if (take_for_tcp(packet, frame)) return;
     if (frame.segment_size == 0) return pass_along({port, frame.data.bytes, packet});
     const auto pass_one = [this, port](std::string_view one) {
-        if (const auto part = IpPacket::parse(one.substr(EthernetHeader::size))) pass_along({port, one, *part});
+        if (const auto part = IpPacket::parse(one.substr(EthernetHeader::size)))
+            pass_along({port, one, *part});
     };
     if (!cut_into_packets(frame.data.bytes, packet, frame.segment_size, pass_one)) ++counters_.drops.too_big;
 }

@@ -37,10 +37,11 @@ void write_transport_checksum(std::span<char> transport, const IpPacket& whole) 
     const bool is_udp = whole.protocol == protocol::udp;
     char* const field = &transport[is_udp ? 6 : tcp::checksum_offset];
     bytes::store16(field, 0);
-    const std::uint16_t sum = Checksum()
-                                  .add_pseudo_header(whole.source, whole.destination, whole.protocol, transport.size())
-                                  .add({transport.data(), transport.size()})
-                                  .finished();
+    const std::uint16_t sum =
+        Checksum()
+            .add_pseudo_header(whole.source, whole.destination, whole.protocol, transport.size())
+            .add({transport.data(), transport.size()})
+            .finished();
     // In UDP, 0 would mean that there is none.
     bytes::store_native<std::uint16_t>(field, is_udp && sum == 0 ? UINT16_MAX : sum);
 }

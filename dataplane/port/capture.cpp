@@ -4,8 +4,8 @@
 #include <rte_mbuf.h>
 
 #include <atomic>
-#include <span>
 #include <memory>
+#include <span>
 
 #include "portico/base/error.hpp"
 #include "portico/base/time.hpp"

@@ -6,6 +6,7 @@
 #include "dataplane/port/eal.hpp"
 #include "dataplane/port/worker.hpp"
 #include "portico/base/log.hpp"
+#include "portico/config/device_memory.hpp"
 
 namespace portico::port {
 
@@ -21,12 +22,15 @@ struct Dataplane::Parts {
             return device->offloads().multi_segment && !device->offloads().is_kernel;
         };
         if (std::ranges::none_of(shared.devices, reads_it)) return;
-        const std::size_t wanted = DeviceMemory::size_wanted(shared.settings, cpus.size());
+        const std::size_t wanted = config::device_memory_size(shared.settings, cpus.size());
         std::size_t reserved = 0;
-        while (shared.memories.size() < cpus.size()) reserved += shared.memories.emplace_back(wanted / cpus.size()).size();
+        while (shared.memories.size() < cpus.size())
+            reserved += shared.memories.emplace_back(wanted / cpus.size()).size();
         if (reserved >= wanted / 8 * 7) return;
-        log::warning("DPDK has only {} MiB for the RAM cache, so the rest is copied as it is sent: reserve {} MiB more in hugepages",
-                     reserved >> 20, (wanted - reserved) >> 20);
+        log::warning(
+            "DPDK has only {} MiB for the RAM cache, so the rest is copied as it is sent: reserve {} MiB "
+            "more in hugepages",
+            reserved >> 20, (wanted - reserved) >> 20);
     }
 
     void run_core(std::size_t index) {

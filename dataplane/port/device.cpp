@@ -13,7 +13,8 @@ namespace portico::port {
 
 std::unique_ptr<Device> Device::open(const config::Port& port, const config::Settings& settings,
                                      const net::Steering& steering) {
-    if (DeviceArguments(port.device).is_kernel()) return std::make_unique<KernelDevice>(port, settings, steering);
+    if (DeviceArguments(port.device).is_kernel())
+        return std::make_unique<KernelDevice>(port, settings, steering);
     return std::make_unique<EthDevice>(port, settings, steering);
 }
 

@@ -20,19 +20,14 @@ struct alignas(16) DeviceMemory::Header {
         auto* const header = static_cast<Header*>(self);
         std::atomic<Header*>& list = header->owner->returned_;
         header->next_returned = list.load(std::memory_order_relaxed);
-        while (!list.compare_exchange_weak(header->next_returned, header, std::memory_order_release)) continue;
+        while (!list.compare_exchange_weak(header->next_returned, header, std::memory_order_release))
+            continue;
     }
 };
 
 struct DeviceMemory::Heap : boost::interprocess::managed_external_buffer {
     using basic_managed_external_buffer::basic_managed_external_buffer;
 };
-
-std::size_t DeviceMemory::size_wanted(const config::Settings& settings, std::size_t cores) {
-    // For the responses that are on their way.
-    constexpr std::size_t besides_the_cache = 64 * config::mib;
-    return settings.ram_cache.size + cores * besides_the_cache;
-}
 
 DeviceMemory::DeviceMemory(std::size_t size) {
     constexpr std::size_t least = 4 * config::mib;
@@ -95,10 +90,8 @@ void DeviceMemory::attach(rte_mbuf* mbuf, io::Block* block, std::string_view byt
                               static_cast<std::uint16_t>(bytes.size()), &header->shared);
 }
 
-void DeviceMemory::report(metrics::Report& report) const {
-    report.gauge("port.device_memory_bytes", "Memory from which devices can send without a copy", size_);
-    report.gauge("port.device_memory_used_bytes", "The part of that which is in use",
-                 heap_ ? size_ - heap_->get_free_memory() : 0);
+std::size_t DeviceMemory::used() const noexcept {
+    return heap_ ? size_ - heap_->get_free_memory() : 0;
 }
 
 }  // namespace portico::port

@@ -15,7 +15,6 @@
 #include "portico/base/list.hpp"
 #include "portico/config/settings.hpp"
 #include "portico/io/chain.hpp"
-#include "portico/metrics/report.hpp"
 
 struct rte_mbuf;
 
@@ -23,14 +22,12 @@ namespace portico::port {
 
 class DeviceMemory final : public io::BlockMemory, Pinned {
   public:
-    // What all cores together would like to have.
-    static std::size_t size_wanted(const config::Settings& settings, std::size_t cores);
-
     // Takes as much of `size` as DPDK has. It must outlive the ports, whose rings refer to it.
     explicit DeviceMemory(std::size_t size);
     ~DeviceMemory();
 
     std::size_t size() const noexcept { return size_; }
+    std::size_t used() const noexcept;
 
     void* allocate(std::size_t size) noexcept override;
     void free(void* memory) noexcept override;
@@ -39,8 +36,6 @@ class DeviceMemory final : public io::BlockMemory, Pinned {
     bool can_attach(std::string_view bytes) const noexcept;
     // Makes an empty mbuf stand for such bytes of the block.
     void attach(rte_mbuf* mbuf, io::Block* block, std::string_view bytes) noexcept;
-
-    void report(metrics::Report& report) const;
 
   private:
     struct Header;

@@ -16,10 +16,10 @@
 #include "dataplane/net/routes.hpp"
 #include "dataplane/port/device.hpp"
 #include "dataplane/port/device_arguments.hpp"
-#include "dataplane/port/device_memory.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
 #include "portico/base/text.hpp"
+#include "portico/config/device_memory.hpp"
 
 namespace portico::port {
 namespace {
@@ -96,7 +96,8 @@ std::size_t memory_needed(const config::Settings& settings, std::size_t cores) {
     const auto may_read_cache = [](const config::Port& port) {
         return port.offloads && DeviceArguments(port.device).may_read_cache();
     };
-    if (std::ranges::any_of(settings.ports, may_read_cache)) memory += DeviceMemory::size_wanted(settings, cores);
+    if (std::ranges::any_of(settings.ports, may_read_cache))
+        memory += config::device_memory_size(settings, cores);
     return memory;
 }
 

@@ -14,7 +14,8 @@ namespace portico::port {
 // The CPUs for dataplane.cores. Throws Error if the process may not use one of them.
 std::vector<std::uint32_t> choose_cpus(const config::Dataplane& settings);
 bool wants_hugepages(const config::Settings& settings);
-// For the ports' pools and the cores' device memory. Throws Error for what is wrong with the ports, before anything is started.
+// For the ports' pools and the cores' device memory. Throws Error for what is wrong with the ports, before
+// anything is started.
 std::size_t memory_needed(const config::Settings& settings, std::size_t cores);
 
 // DPDK's command line. `memory` is what to reserve if there are no hugepages.

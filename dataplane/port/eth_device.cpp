@@ -1,8 +1,8 @@
 #include "dataplane/port/eth_device.hpp"
 
 #include <net/if.h>
-#include <rte_dev.h>
 #include <poll.h>
+#include <rte_dev.h>
 #include <rte_ethdev.h>
 #include <unistd.h>
 
@@ -22,7 +22,9 @@ constexpr std::uint64_t large_receive_offloads = RTE_ETH_RX_OFFLOAD_TCP_LRO | RT
 
 Abilities abilities_of(const rte_eth_dev_info& info) {
     const auto has = [&](std::uint64_t offloads) { return (info.tx_offload_capa & offloads) == offloads; };
-    const auto receives = [&](std::uint64_t offloads) { return (info.rx_offload_capa & offloads) == offloads; };
+    const auto receives = [&](std::uint64_t offloads) {
+        return (info.rx_offload_capa & offloads) == offloads;
+    };
     // The lower of the device's two limits holds for segments that it cuts, too.
     return {info.driver_name,
             receives(RTE_ETH_RX_OFFLOAD_TCP_CKSUM),
@@ -45,7 +47,8 @@ void ask_for(const Offloads& offloads, rte_eth_conf& conf) {
 
 }  // namespace
 
-EthDevice::EthDevice(const config::Port& port, const config::Settings& settings, const net::Steering& steering)
+EthDevice::EthDevice(const config::Port& port, const config::Settings& settings,
+                     const net::Steering& steering)
     : Device(settings.dataplane) {
     const config::Dataplane& dataplane = settings.dataplane;
     DeviceArguments arguments(port.device);
@@ -226,7 +229,8 @@ std::size_t EthDevice::send(std::size_t queue, std::span<rte_mbuf*> frames) {
 Device::Wakeup EthDevice::prepare_to_sleep(std::size_t queue) {
     if (descriptors_[queue] < 0 || !has_interrupts_) return {descriptors_[queue]};
     // Where there is nothing to enable (tap), the descriptor is the queue itself.
-    interrupt_enabled_[queue] = ::rte_eth_dev_rx_intr_enable(id(), static_cast<std::uint16_t>(queue)) == 0 ? 1 : 0;
+    interrupt_enabled_[queue] =
+        ::rte_eth_dev_rx_intr_enable(id(), static_cast<std::uint16_t>(queue)) == 0 ? 1 : 0;
     return {descriptors_[queue], true};
 }
 

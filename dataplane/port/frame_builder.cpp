@@ -46,8 +46,9 @@ bool FrameBuilder::gather(const net::OutgoingFrame& frame) noexcept {
         const tcp::Borrowed piece = rest.next(offloads_.is_kernel ? UINT16_MAX : largest_descriptor);
         const bool aligned = !offloads_.needs_even_mbufs || (offset | piece.bytes.size()) % 2 == 0;
         // After a reference, copying the rest must still stay within the device's limit.
-        const bool by_reference = piece.bytes.size() >= worth_a_reference && aligned && can_refer_to(piece) &&
-                                  first_->nb_segs + 1 + (rest.size() + room_ - 1) / room_ <= offloads_.max_mbufs;
+        const bool by_reference =
+            piece.bytes.size() >= worth_a_reference && aligned && can_refer_to(piece) &&
+            first_->nb_segs + 1 + (rest.size() + room_ - 1) / room_ <= offloads_.max_mbufs;
         if (!(by_reference ? refer_to(piece) : copy(piece.bytes))) return false;
     }
     return true;
@@ -66,7 +67,8 @@ bool FrameBuilder::refer_to(const tcp::Borrowed& piece) noexcept {
         attach_for_this_thread(last_, piece);
     } else if (rte_mbuf* received = mbuf_behind(piece.block)) {
         rte_pktmbuf_attach(last_, received);
-        last_->data_off = static_cast<std::uint16_t>(piece.bytes.data() - static_cast<char*>(last_->buf_addr));
+        last_->data_off =
+            static_cast<std::uint16_t>(piece.bytes.data() - static_cast<char*>(last_->buf_addr));
     } else {
         memory_->attach(last_, piece.block, piece.bytes);
     }

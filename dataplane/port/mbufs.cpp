@@ -93,7 +93,8 @@ rte_mbuf* mbuf_behind(io::Block* block) noexcept {
 
 void enlarge(rte_mbuf* mbuf, std::uint16_t size) {
     io::LooseBlock* const block = io::LooseBlock::allocate(size);
-    rte_pktmbuf_attach_extbuf(mbuf, block->space(), RTE_BAD_IOVA, size, share_once(mbuf, free_loose_block, block));
+    rte_pktmbuf_attach_extbuf(mbuf, block->space(), RTE_BAD_IOVA, size,
+                              share_once(mbuf, free_loose_block, block));
 }
 
 io::BlockRef claim_enlarged(rte_mbuf* mbuf) noexcept {

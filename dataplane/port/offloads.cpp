@@ -10,8 +10,7 @@ Offloads choose_offloads(const Abilities& device, std::uint32_t room, bool forwa
     const bool is_tap = device.driver == "net_tap";
     // virtio's host would then leave checksums unfinished. ena says what it does for IPv4, and may do nothing
     // for IPv6.
-    Offloads chosen{.receive_checksum =
-                        device.verifies_checksums && !(forwards && is_virtio),
+    Offloads chosen{.receive_checksum = device.verifies_checksums && !(forwards && is_virtio),
                     .checksum = device.makes_checksums,
                     .checksum_ipv6 = device.makes_checksums && !is_ena,
                     .multi_segment = device.makes_checksums && device.gathers,

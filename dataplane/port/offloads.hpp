@@ -37,8 +37,8 @@ struct Offloads {
     bool ipv4_checksum = false;
     // It delivers many segments as one frame, in a chain of mbufs.
     bool large_receive = false;
-    // The kernel's way: it reads any memory on the sending thread, and takes the checksums as the stack begins
-    // them.
+    // The kernel's way: it reads any memory on the sending thread, and takes the checksums as the stack
+    // begins them.
     bool is_kernel = false;
 };
 

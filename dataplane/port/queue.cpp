@@ -135,7 +135,8 @@ std::size_t Queue::send_some() {
     if (has_own_queue()) prepare_unsent();
     if (unsent_count_ == 0) return unsent_bytes_ = 0;
     const std::span<rte_mbuf*> frames(unsent_.data(), unsent_count_);
-    const std::size_t sent = has_own_queue() ? device_.send(queue_, frames) : inboxes_[queue_]->to_send.push(frames);
+    const std::size_t sent =
+        has_own_queue() ? device_.send(queue_, frames) : inboxes_[queue_]->to_send.push(frames);
     forget_unsent(0, sent);
     prepared_ -= std::min(prepared_, sent);
     if (sent == 0) return 0;

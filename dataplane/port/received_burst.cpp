@@ -4,7 +4,8 @@
 
 namespace portico::port {
 
-std::span<const net::IncomingFrame> ReceivedBurst::take(const Device& device, std::span<rte_mbuf* const> frames) {
+std::span<const net::IncomingFrame> ReceivedBurst::take(const Device& device,
+                                                        std::span<rte_mbuf* const> frames) {
     std::size_t pieces = 0;
     for (const rte_mbuf* mbuf : frames) pieces += mbuf->nb_segs - 1U;
     // The frames point into it.

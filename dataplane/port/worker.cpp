@@ -8,7 +8,6 @@
 
 namespace portico::port {
 
-
 Worker::Worker(Shared& shared, std::size_t index)
     : shared_(shared),
       index_(index),
@@ -105,7 +104,10 @@ void Worker::report(metrics::Report& report) {
     host_.report(report);
     snooper_.report(report);
     counters_.report(report);
-    if (memory() != nullptr) memory()->report(report);
+    report.gauge("port.device_memory_bytes", "Memory from which devices can send without a copy",
+                 memory() != nullptr ? memory()->size() : 0);
+    report.gauge("port.device_memory_used_bytes", "The part of that which is in use",
+                 memory() != nullptr ? memory()->used() : 0);
     std::size_t held = burst_.adopted();
     std::uint64_t not_copied = 0;
     for (const auto& queue : queues_) {

@@ -27,7 +27,8 @@ class Connection final : public Flow,
   public:
     // Short, because a peer that uses Nagle's algorithm waits for it.
     static constexpr Duration ack_delay = 5ms;
-    // For a request that waits its turn, and whose reply can then carry the ACK. It is well below any time-out.
+    // For a request that waits its turn, and whose reply can then carry the ACK. It is well below any
+    // time-out.
     static constexpr Duration deferred_ack_delay = 100ms;
     // Per connection: a shared limit would tell an attacker about other connections.
     static constexpr Duration challenge_interval = 100ms;

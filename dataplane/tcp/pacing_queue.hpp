@@ -35,7 +35,9 @@ class PacingQueue {
     static constexpr std::int64_t slot_count = 32;
 
     static std::int64_t tick_of(Instant time) noexcept { return time.time_since_epoch() / resolution; }
-    Connections& slot(std::int64_t tick) noexcept { return slots_[static_cast<std::size_t>(tick % slot_count)]; }
+    Connections& slot(std::int64_t tick) noexcept {
+        return slots_[static_cast<std::size_t>(tick % slot_count)];
+    }
 
     std::array<Connections, slot_count> slots_;
     // The ticks whose slots may be in use.

@@ -27,7 +27,8 @@ std::uint32_t Sender::frame_size(std::uint32_t segment_size, std::uint32_t large
     std::uint64_t size = window * frame_time.count() / std::max(time_to_send_window(), Duration(1)).count();
     size += largest >> std::min<std::int64_t>(rtt_.minimum() / halving_distance, 31);
     // With two frames in flight, the loss of one is reported by the other.
-    size = std::max({std::min(size, window / 2), std::uint64_t{2} * segment_size, std::uint64_t{unpaced_bytes()}});
+    size = std::max(
+        {std::min(size, window / 2), std::uint64_t{2} * segment_size, std::uint64_t{unpaced_bytes()}});
     return static_cast<std::uint32_t>(std::min<std::uint64_t>(size, largest)) / segment_size * segment_size;
 }
 
@@ -39,9 +40,10 @@ bool Sender::is_held_by_pacing(Instant now) const noexcept {
 bool Sender::defer_small_frame(std::uint32_t frame_size) noexcept {
     const std::uint32_t window = std::min(congestion_.window(), window_);
     const std::uint32_t opening = window - std::min(window, pipe());
-    const bool acks_will_come = phase_ == Phase::open && probe_ != Probe::due && pipe() == in_flight().size() &&
-                                unpaced_bytes() == 0;
-    if (!acks_will_come || opening >= std::min<std::size_t>({frame_size, window / 3, unsent_.size()})) return false;
+    const bool acks_will_come =
+        phase_ == Phase::open && probe_ != Probe::due && pipe() == in_flight().size() && unpaced_bytes() == 0;
+    if (!acks_will_come || opening >= std::min<std::size_t>({frame_size, window / 3, unsent_.size()}))
+        return false;
     // The window counts as filled, so that it may grow.
     peak_flight_ = std::max(peak_flight_, window);
     peak_until_ = next_;

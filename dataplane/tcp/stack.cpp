@@ -104,8 +104,8 @@ void Stack::flush() {
     paced_.release_due(now(), pending_);
     // Trying every connection on a full port would leave no time to read.
     constexpr std::size_t most_refusals = 8;
-    for (std::size_t refusals = 0;
-         counters_.segments_out < at_first + flush_budget && counters_.bytes_out < byte_limit && refusals < most_refusals;) {
+    for (std::size_t refusals = 0; counters_.segments_out < at_first + flush_budget &&
+                                   counters_.bytes_out < byte_limit && refusals < most_refusals;) {
         // A few connections must be able to send as much in a turn as the others bring in.
         if (pending_.empty()) pending_.splice(pending_.end(), served);
         if (pending_.empty()) break;

@@ -104,7 +104,7 @@ def test_the_doctor_leads_to_a_bound_card(sysfs, nic, write_config):
     assert {subject: result for subject, (result, _) in faults(sysfs).items()} == {"hugepages": "warning"}
     assert faults(sysfs, "--config", config) == {
         "hugepages": ("failure",
-                      "echo vm.nr_hugepages=128 > /etc/sysctl.d/60-portico.conf && sysctl --system"),
+                      "echo vm.nr_hugepages=288 > /etc/sysctl.d/60-portico.conf && sysctl --system"),
         "numa": ("warning", "set dataplane.cores to some of 8-15"),
         f"port {CARD}": ("failure", f"porticoctl nic bind {CARD}")}
     assert "Fix: porticoctl nic bind" in sysfs.porticoctl("doctor", "--config", config).stdout
@@ -113,6 +113,8 @@ def test_the_doctor_leads_to_a_bound_card(sysfs, nic, write_config):
         sysfs.write(f"{place}/hugepages/hugepages-2048kB/nr_hugepages", 128)
     sysfs.write("devices/system/node/node1/cpu1")
     nic("bind", CARD)
+    assert [result for result, _ in faults(sysfs, "--config", config).values()] == ["warning"]
+    sysfs.write("kernel/mm/hugepages/hugepages-2048kB/nr_hugepages", 288)
     assert faults(sysfs, "--config", config) == {}
 
 
@@ -132,6 +134,17 @@ def test_the_doctor_counts_an_af_xdp_cards_queues(sysfs, write_config):
         sysfs.write(f"class/net/eth1/queues/rx-{queue}")
     config = write_config('[[port]]\ndevice = "net_af_xdp0,iface=eth1"\naddress = "10.0.0.2/24"\n')
     assert faults(sysfs, "--config", config)["port net_af_xdp0"][1].startswith("ethtool -L eth1 combined 1")
+
+
+@pytest.mark.parametrize("device, mtu, fix", [("kernel,iface=eth0", 1500, None),
+                                              ("kernel,iface=eth0", 1400, "set port.mtu to that"),
+                                              ("kernel,iface=eth7", 1500, "set iface="),
+                                              ("kernel", 1500, "write port.device as")])
+def test_the_doctor_checks_a_kernel_ports_interface(sysfs, write_config, device, mtu, fix):
+    sysfs.write("class/net/eth0/mtu", mtu)
+    config = write_config(f'[[port]]\ndevice = "{device}"\naddress = "10.1.0.2/24"\n')
+    failures = [text for result, text in faults(sysfs, "--config", config).values() if result == "failure"]
+    assert [text[:len(fix or "")] for text in failures] == ([fix] if fix else [])
 
 
 def test_the_doctors_fix_makes_handoff_work(site, library, write_config):

@@ -188,14 +188,15 @@ def service_privileges(machine, name):
 
 
 def test_one_box(campus):
-    box = campus.add(None, "the box")
+    box = campus.add("10.0.0.5/24", "the box")
     output = campus.follow("One box")
     assert re.search(r"127.0.0.1:7400 +up", output) and re.findall(r"portico; (\w+)", output) == ["fwd",
                                                                                                   "hit"]
     assert [service_privileges(box, name) for name in ("portico-dataplane", "portico-wp")] == [0, 0]
     assert box.sh("systemctl reload portico-dataplane") == "Nothing has changed.\n"
     assert '"ok"' in box.sh("curl -sS 127.0.0.1:9180/health")
-    assert ": [0]" in box.sh("echo /ethdev/list | RUNTIME_DIRECTORY=/run/portico dpdk-telemetry.py")
+    assert json.loads(box.sh("porticoctl stats --json"))["cluster"]["shared_memory_connections"] > 0
+    assert "hit" in box.sh(f"curl -sSf -o /dev/null -w '%header{{cache-status}}' -x 10.0.0.2:3128 {README}")
     box.sh("systemctl restart portico-dataplane")
     assert "hit; detail=splice" in campus.fetch("10.0.0.2", README)
     assert "TCP_MISS/200" in box.path("/var/log/portico/access.log").read_text()
@@ -209,6 +210,7 @@ def test_a_cluster_and_then_several_accelerators(campus):
     assert len(re.findall(r":7400 +up", output)) == len(re.findall(r"ok +handoff", output)) == 2
     wait_until(lambda: "handoff" in campus.fetch("10.0.0.2", README), "a handoff")
     assert service_privileges(nodes[0], "portico-wp") == CAP_NET_ADMIN
+    assert ": [0]" in accelerators[0].sh("echo /ethdev/list | RUNTIME_DIRECTORY=/run/portico dpdk-telemetry.py")
 
     campus.follow("Several accelerators")
 

@@ -1,8 +1,10 @@
 """Some clients take all they can. Memory keeps to its budget, the others are served, and it all passes."""
 
 import contextlib
+import os
 import random
 import resource
+import signal
 import socket
 import struct
 import sys
@@ -67,6 +69,23 @@ def recovers(proxy, library, connections):
     wait_until(lambda: proxy.stats()["clients"]["connections"] == 0, "the connections to go")
     wait_until(lambda: proxy.stats().get("mbufs", {"held": 0})["held"] == 0, "the mbufs to return")
     assert library.hits(proxy, library.stock(proxy, objects(3, 300_000, "after"))) == 3
+
+
+def test_requests_that_wait_for_a_later_turn_are_all_answered(proxy, library, connect):
+    clients = [connect(proxy) for _ in range(200)]
+    paths = objects(len(clients))
+    wait_until(lambda: proxy.stats()["clients"]["connections"] == len(clients), "the connections")
+    os.kill(pid_of(proxy), signal.SIGSTOP)
+    try:
+        for client, path in zip(clients, paths):
+            client.send_request("GET", library.url(path))
+        for client in clients[::7]:
+            client.reset()
+    finally:
+        os.kill(pid_of(proxy), signal.SIGCONT)
+    for number, (client, path) in enumerate(zip(clients, paths)):
+        assert number % 7 == 0 or client.read_response().body == content(path, 0)
+    recovers(proxy, library, clients)
 
 
 @few_connections

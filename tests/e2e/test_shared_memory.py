@@ -13,7 +13,7 @@ import pytest
 
 from lab.network import linux_counter
 from lab.process import wait_until
-from support.library import objects
+from support.library import content, objects
 
 PATHS = objects(20, 9000) + objects(4, 1_500_000, folder="large")
 
@@ -33,7 +33,7 @@ def pair(site, folder):
 
 
 def shared_mappings(host):
-    return Path(f"/proc/{host.process.pid}/maps").read_text().count("memfd:portico")
+    return Path(f"/proc/{host.process.pid}/maps").read_text().count("memfd:portico ")
 
 
 @contextmanager
@@ -105,6 +105,24 @@ def test_an_accelerator_may_be_killed_at_any_moment(pair, library):
         assert library.hits(accelerator, PATHS) == len(PATHS)
 
 
+@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+def test_what_a_node_has_lent_stays_whole_after_it_has_gone(pair, library, cleanup, how):
+    node, accelerator = pair
+    path, = library.stock(accelerator, objects(1, 900_000, folder="lent"))
+    client = cleanup.enter_context(socket.socket())
+    client.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 4096)
+    client.connect(accelerator.address)
+    client.sendall(f"GET {library.url(path)} HTTP/1.0\r\n\r\n".encode())
+    assert client.recv(1)
+    node.process.stop(how)
+    accelerator.wait_for(node, "down")
+    maps = Path(f"/proc/{accelerator.process.pid}/maps")
+    assert "memfd:portico-heap" in maps.read_text()
+    assert client.makefile("rb").read().endswith(content(path, 0))
+    assert library.fetches(path) == 1
+    wait_until(lambda: "memfd:portico" not in maps.read_text(), "the memory to be let go")
+
+
 def test_a_frozen_node_is_given_up_and_used_again(pair, library):
     node, accelerator = pair
     library.stock(accelerator, PATHS)
@@ -132,7 +150,7 @@ def test_memory_that_is_too_small_or_could_shrink_is_refused(pair, library, fold
     node, accelerator = pair
     doorbell = os.eventfd(0)
     small, unsealed = os.memfd_create("small"), os.memfd_create("unsealed")
-    os.ftruncate(unsealed, 4096 + (16 << 20))
+    os.ftruncate(unsealed, 16384 + (16 << 20))
     for text, descriptors in [(b"GET / HTTP/1.1\r\n", []), (b"Portico memory 2", [doorbell, unsealed]),
                               (b"Portico memory 1", [doorbell, small]), (b"Portico memory 1", [doorbell] * 5),
                               (b"Portico memory 1", [doorbell, unsealed])]:

@@ -161,7 +161,9 @@ class FrameRun final : io::Acceptor {
         segment += stream_bytes(first - flow.peer_first, size);
         last_ack_ = header.ack;
         const std::string frame = net::Ip{net::protocol::tcp, segment}.frame();
-        (extras & 128) != 0 && !header.has(tcp::flag::syn) && script_.next() % 2 == 0 ? deliver_as_burst(frame) : deliver(frame);
+        (extras & 128) != 0 && !header.has(tcp::flag::syn) && script_.next() % 2 == 0
+            ? deliver_as_burst(frame)
+            : deliver(frame);
     }
 
     void send_icmp_error(std::size_t index) {
@@ -207,8 +209,9 @@ class FrameRun final : io::Acceptor {
             pieces.push_back({{buffers.emplace_back(part.begin(), part.end()).data(), part.size()}});
         }
         several_cores.core_of(pieces.front().bytes);
-        host_.receive(0, {pieces.front(), true, shape % 8 == 1 ? script_.next<std::uint16_t>() : std::uint16_t{0},
-                          tcp::MorePieces::of(std::span(pieces).subspan(1))});
+        host_.receive(
+            0, {pieces.front(), true, shape % 8 == 1 ? script_.next<std::uint16_t>() : std::uint16_t{0},
+                tcp::MorePieces::of(std::span(pieces).subspan(1))});
         wait(0s);
     }
 

@@ -18,8 +18,8 @@ struct Target {
 
 extern const Target frames_target, http_target, proxy_target, cluster_target, otp_target, hello_target,
     store_target, logs_target, memory_target;
-inline const std::array targets{&frames_target, &http_target,  &proxy_target, &cluster_target,
-                                &otp_target,    &hello_target, &store_target, &logs_target, &memory_target};
+inline const std::array targets{&frames_target, &http_target,  &proxy_target, &cluster_target, &otp_target,
+                                &hello_target,  &store_target, &logs_target,  &memory_target};
 
 inline void require(bool condition, std::string_view promise) {
     if (!condition) throw std::logic_error("broken: " + std::string(promise));

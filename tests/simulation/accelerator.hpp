@@ -36,8 +36,8 @@ class Accelerator : Pinned {
     };
 
     struct Core final : accelerator::Network {
-        Core(Switch& network, LocalNode& local, const io::IpAddress& address, const config::Tcp& tcp, std::size_t index,
-             std::size_t count)
+        Core(Switch& network, LocalNode& local, const io::IpAddress& address, const config::Tcp& tcp,
+             std::size_t index, std::size_t count)
             : wire(network, address, tcp, index, count), records(local, *this) {}
 
         io::StreamPtr dial(const io::Endpoint& remote) override { return wire.tcp().dial(remote); }

@@ -26,7 +26,9 @@ class LocalNode : Pinned {
     // Null unless that is this node, and it is running.
     io::StreamPtr dial(const io::Endpoint& remote) {
         if (acceptor_ == nullptr || remote != endpoint_) return nullptr;
-        testing::SharedPair pair(streams_, streams_);
+        // Both ends are in this process, so anything can be lent.
+        const std::string_view all_memory(reinterpret_cast<const char*>(4096), std::size_t{1} << 56);
+        testing::SharedPair pair(streams_, streams_, all_memory);
         lines_.push_back(pair.line);
         ++connections;
         acceptor_->accept(std::move(pair.ends[1]));

@@ -22,7 +22,11 @@ io::IpAddress node_address(std::size_t index) {
 
 }  // namespace
 
-World::World(std::uint64_t seed) : chance_(seed), cores_(1 + chance_.below(2)), has_local_node_((seed & 2) != 0), nodes_(1 + chance_.below(3)) {
+World::World(std::uint64_t seed)
+    : chance_(seed),
+      cores_(1 + chance_.below(2)),
+      has_local_node_((seed & 2) != 0),
+      nodes_(1 + chance_.below(3)) {
     if ((seed & 1) != 0) network_.offload_size = 65000;
     accelerators_.resize(history_.accelerators = 1 + chance_.below(2));
     choose_settings();
@@ -79,8 +83,8 @@ void World::choose_resources() {
 }
 
 void World::start_accelerator(std::size_t index) {
-    accelerators_[index] =
-        std::make_unique<Accelerator>(driver_, network_, local_node_, accelerator_address(index), settings_, cores_);
+    accelerators_[index] = std::make_unique<Accelerator>(driver_, network_, local_node_,
+                                                         accelerator_address(index), settings_, cores_);
 }
 
 void World::start_node(std::size_t index) {
@@ -97,7 +101,8 @@ void World::start_node(std::size_t index) {
     host.port.emplace(network_, node_address(index))
         .tcp()
         .listen({node_address(index), node_port}, host.node->server);
-    if (has_local_node_ && index == 0) local_node_.listen({node_address(index), node_port}, host.node->server);
+    if (has_local_node_ && index == 0)
+        local_node_.listen({node_address(index), node_port}, host.node->server);
 }
 
 void World::run_until(Instant end) {

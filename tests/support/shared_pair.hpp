@@ -7,6 +7,20 @@
 
 namespace portico::testing {
 
+// Stands for bytes in a heap, and counts how many such blocks are in use.
+inline io::Chain counted_slice(std::string_view bytes, std::size_t& in_use) {
+    struct Counting : io::Block {
+        std::size_t& count;
+    };
+    const auto release = [](io::Block* block) noexcept {
+        const std::unique_ptr<Counting> counting(static_cast<Counting*>(block));
+        --counting->count;
+    };
+    io::Chain chain;
+    chain.append(io::Slice{new Counting{{release}, ++in_use}, bytes});
+    return chain;
+}
+
 struct SharedPair {
     // What the two ends have in common.
     struct Line {
@@ -21,7 +35,8 @@ struct SharedPair {
 
     class End final : public io::SharedPeer {
       public:
-        End(std::shared_ptr<Line> line, std::size_t side) : line_(std::move(line)), region_{line_->memory, side} {}
+        End(std::shared_ptr<Line> line, io::SharedRegion region)
+            : line_(std::move(line)), region_(std::move(region)) {}
         ~End() override { line_->is_broken = true; }
 
         const io::SharedRegion* region() const override { return &region_; }
@@ -33,8 +48,19 @@ struct SharedPair {
         io::SharedRegion region_;
     };
 
-    SharedPair(io::SharedStreams& dialling, io::SharedStreams& accepting)
-        : ends{dialling.open(std::make_unique<End>(line, 0), {}), accepting.open(std::make_unique<End>(line, 1), {})} {}
+    // The accepting end lends what lies in `heap`.
+    SharedPair(io::SharedStreams& dialling, io::SharedStreams& accepting, std::string_view heap) {
+        const auto mapping = std::make_shared<int>();
+        const io::SharedRegion borrower{
+            .memory = line->memory, .side = 0, .peer_heap = heap, .peer_heap_owner = mapping};
+        const io::SharedRegion lender{
+            .memory = line->memory,
+            .side = 1,
+            .own_heap = heap,
+            .is_own_heap_mapped = [mapped = std::weak_ptr(mapping)] { return !mapped.expired(); }};
+        ends = {dialling.open(std::make_unique<End>(line, borrower), {}),
+                accepting.open(std::make_unique<End>(line, lender), {})};
+    }
 
     std::shared_ptr<Line> line = std::make_shared<Line>();
     std::array<io::StreamPtr, 2> ends;

@@ -10,6 +10,7 @@
 #include "portico/base/error.hpp"
 #include "portico/base/file_descriptor.hpp"
 #include "portico/base/text.hpp"
+#include "portico/config/device_memory.hpp"
 
 namespace portico::cli {
 namespace {
@@ -18,7 +19,7 @@ class DataplaneCheckup {
   public:
     explicit DataplaneCheckup(const config::Settings& settings) : settings_(settings) {
         for (const config::Port& port : settings.ports) {
-            if (port.device.starts_with("net_")) continue;
+            if (!is_pci(port)) continue;
             ++pci_ports_;
             if (const auto card = find_card(name_of(port))) cards_.push_back(*card);
         }
@@ -27,7 +28,7 @@ class DataplaneCheckup {
     std::vector<Diagnosis> run() const {
         std::vector<Diagnosis> all{cpu(), hugepages(), iommu(), vfio(), af_xdp(), numa()};
         for (const config::Port& port : settings_.ports)
-            all.push_back(port.device.starts_with("net_") ? virtual_port(port) : pci_port(port));
+            all.push_back(is_pci(port) ? pci_port(port) : virtual_port(port));
         return all;
     }
 
@@ -36,6 +37,11 @@ class DataplaneCheckup {
 
     static std::string name_of(const config::Port& port) {
         return port.device.substr(0, port.device.find(','));
+    }
+    static bool is_kernel(const config::Port& port) { return name_of(port) == "kernel"; }
+    static bool is_pci(const config::Port& port) {
+        return !port.device.starts_with("net_") && !port.device.starts_with("virtio_user") &&
+               !is_kernel(port);
     }
     static Grade lacking(bool is_needed) { return is_needed ? Grade::failure : Grade::warning; }
     std::size_t cores() const { return std::max<std::size_t>(settings_.dataplane.cores.size(), 1); }
@@ -95,10 +101,12 @@ class DataplaneCheckup {
             "{} MiB are reserved and {} MiB free; {} about {} MiB", reserved >> 20,
             hugepage_memory("/sys/kernel/mm/hugepages", "free_hugepages") >> 20,
             is_needed ? "the dataplane needs" : "only a PCI port would need them,", memory_wanted() >> 20);
-        if (reserved >= memory_wanted()) return {"hugepages", Grade::ok, finding};
-        return {"hugepages", lacking(is_needed), finding,
+        const std::uint64_t best = memory_wanted() + config::device_memory_size(settings_, cores());
+        if (reserved >= best) return {"hugepages", Grade::ok, finding};
+        return {"hugepages", lacking(is_needed && reserved < memory_wanted()),
+                fmt::format("{}, or {} MiB to send the RAM cache without copying it", finding, best >> 20),
                 fmt::format("echo vm.nr_hugepages={} > /etc/sysctl.d/60-portico.conf && sysctl --system",
-                            memory_wanted() >> 21)};
+                            (best + 2 * config::mib - 1) >> 21)};
     }
 
     Diagnosis iommu() const {
@@ -106,7 +114,8 @@ class DataplaneCheckup {
             return {"iommu", Grade::warning, "vfio runs without one, so a card can reach all memory",
                     "turn it on if the machine has one"};
         if (!names_in("/sys/kernel/iommu_groups").empty()) return {"iommu", Grade::ok, "it is on"};
-        return {"iommu", lacking(needs_vfio()), "it is off, and a bound card needs it; af_xdp does not",
+        return {"iommu", lacking(needs_vfio()),
+                "it is off, and a bound card needs it; kernel and af_xdp ports do not",
                 "turn on VT-d or AMD-Vi in the firmware, add `intel_iommu=on iommu=pt` to GRUB_CMDLINE_LINUX "
                 "in /etc/default/grub, "
                 "run update-grub, and reboot"};
@@ -174,7 +183,10 @@ class DataplaneCheckup {
         const std::string subject = "port " + name_of(port);
         constexpr std::string_view key = ",iface=";
         const std::size_t at = port.device.find(key);
-        if (!port.device.starts_with("net_af_") || at == std::string::npos)
+        if (is_kernel(port) && at == std::string::npos)
+            return {subject, Grade::failure, "it names no interface",
+                    "write port.device as \"kernel,iface=NAME\""};
+        if (!(port.device.starts_with("net_af_") || is_kernel(port)) || at == std::string::npos)
             return {subject, Grade::ok, "it needs no interface"};
         const std::string rest = port.device.substr(at + key.size());
         const std::string interface = rest.substr(0, rest.find(','));
@@ -185,6 +197,10 @@ class DataplaneCheckup {
         if (read_attribute(folder / "operstate") == "down")
             return {subject, Grade::failure, interface + " is down",
                     fmt::format("ip link set {} up, and check its cable", interface)};
+        const std::uint64_t mtu = parse_unsigned(read_attribute(folder / "mtu")).value_or(UINT64_MAX);
+        if (is_kernel(port) && port.mtu > mtu)
+            return {subject, Grade::failure, fmt::format("{} has an MTU of {}", interface, mtu),
+                    "set port.mtu to that"};
         const auto queues = static_cast<std::size_t>(std::ranges::count_if(
             names_in(folder / "queues"), [](const std::string& name) { return name.starts_with("rx-"); }));
         const bool reads_all =

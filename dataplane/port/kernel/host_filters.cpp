@@ -20,8 +20,9 @@ constexpr std::uint32_t filter_priority = 0xc0de;
 
 constexpr bpf_insn instruction(int code, int target = 0, int source = 0, std::size_t offset = 0,
                                std::int64_t value = 0) {
-    return {static_cast<std::uint8_t>(code), static_cast<std::uint8_t>(target), static_cast<std::uint8_t>(source),
-            static_cast<std::int16_t>(offset), static_cast<std::int32_t>(value)};
+    return {static_cast<std::uint8_t>(code), static_cast<std::uint8_t>(target),
+            static_cast<std::uint8_t>(source), static_cast<std::int16_t>(offset),
+            static_cast<std::int32_t>(value)};
 }
 
 constexpr bpf_insn set_register(int target, std::int64_t value) {
@@ -60,13 +61,13 @@ class FilterWriter {
         }
     }
     void jump_through(int table, std::uint32_t slot) {
-        append({instruction(BPF_LD | BPF_DW | BPF_IMM, BPF_REG_2, BPF_PSEUDO_MAP_FD, 0, table), instruction(0),
-                set_register(BPF_REG_3, slot), call_helper(BPF_FUNC_tail_call)});
+        append({instruction(BPF_LD | BPF_DW | BPF_IMM, BPF_REG_2, BPF_PSEUDO_MAP_FD, 0, table),
+                instruction(0), set_register(BPF_REG_3, slot), call_helper(BPF_FUNC_tail_call)});
     }
     FileDescriptor load() {
         leave_alone();
-        FileDescriptor program(
-            ::bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, "portico", "Apache-2.0", code_.data(), code_.size(), nullptr));
+        FileDescriptor program(::bpf_prog_load(BPF_PROG_TYPE_SCHED_CLS, "portico", "Apache-2.0", code_.data(),
+                                               code_.size(), nullptr));
         if (!program) throw Error("the kernel refuses a BPF program: {}", errno_text(errno));
         return program;
     }
@@ -90,8 +91,9 @@ FileDescriptor egress_program(const KernelInterface& interface, std::span<const 
     // Where the interface has the older "ingress" discipline, this program lands on the way in too.
     writer.leave_alone_unless_zero(offsetof(__sk_buff, ingress_ifindex));
     writer.leave_alone_unless_zero(offsetof(__sk_buff, vlan_present));
-    writer.on(frames_to(interface.mac), {set_register(BPF_REG_1, interface.index), set_register(BPF_REG_2, BPF_F_INGRESS),
-                                         call_helper(BPF_FUNC_redirect), exit_program});
+    writer.on(frames_to(interface.mac),
+              {set_register(BPF_REG_1, interface.index), set_register(BPF_REG_2, BPF_F_INGRESS),
+               call_helper(BPF_FUNC_redirect), exit_program});
     writer.on(link_messages_about(addresses),
               {copy_register(BPF_REG_1, BPF_REG_6), set_register(BPF_REG_2, interface.index),
                set_register(BPF_REG_3, BPF_F_INGRESS), call_helper(BPF_FUNC_clone_redirect),

@@ -4,8 +4,8 @@
 // host that forwards IP would otherwise route them, or refuse them in ICMP. The one on the way out turns back
 // the frames that the two send each other, which no switch would return.
 //
-// Filters outlive a process, and this one gives up the privilege to remove them. So each is only a jump through
-// a table of programs, which the kernel empties when the process ends.
+// Filters outlive a process, and this one gives up the privilege to remove them. So each is only a jump
+// through a table of programs, which the kernel empties when the process ends.
 #pragma once
 
 #include <span>

@@ -25,9 +25,11 @@ std::vector<io::IpAddress> addresses_of(const std::string& interface) {
         const int family = entry->ifa_addr != nullptr ? entry->ifa_addr->sa_family : AF_UNSPEC;
         // An IPv4 address may have a label, such as "eth0:1".
         const std::string_view label = entry->ifa_name;
-        if (label.substr(0, label.find(':')) != interface || (family != AF_INET && family != AF_INET6)) continue;
+        if (label.substr(0, label.find(':')) != interface || (family != AF_INET && family != AF_INET6))
+            continue;
         sockaddr_storage storage{};
-        std::memcpy(&storage, entry->ifa_addr, family == AF_INET ? sizeof(sockaddr_in) : sizeof(sockaddr_in6));
+        std::memcpy(&storage, entry->ifa_addr,
+                    family == AF_INET ? sizeof(sockaddr_in) : sizeof(sockaddr_in6));
         const io::IpAddress address = io::Endpoint::from_sockaddr(storage).address;
         if (!net::is_ipv6_link_local(address)) addresses.push_back(address);
     }
@@ -37,7 +39,7 @@ std::vector<io::IpAddress> addresses_of(const std::string& interface) {
 }  // namespace
 
 KernelInterface KernelInterface::named(const std::string& name) {
-    KernelInterface interface{name, static_cast<int>(::if_nametoindex(name.c_str()))};
+    KernelInterface interface { name, static_cast<int>(::if_nametoindex(name.c_str())) };
     if (interface.index == 0) throw Error("there is no network interface \"{}\"", printable(name));
     const FileDescriptor socket(::socket(AF_INET, SOCK_DGRAM | SOCK_CLOEXEC, 0));
     const auto ask = [&](unsigned long question) {

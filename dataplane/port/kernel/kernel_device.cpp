@@ -13,8 +13,8 @@
 namespace portico::port {
 namespace {
 
-// The kernel cuts frames up and sums them if the card does not. It delivers joined and unfinished ones whether
-// or not they are wanted.
+// The kernel cuts frames up and sums them if the card does not. It delivers joined and unfinished ones
+// whether or not they are wanted.
 Offloads kernel_offloads(bool are_wanted) {
     const std::uint16_t size = are_wanted ? largest_offloaded_payload : 0;
     return {.receive_checksum = true,
@@ -42,14 +42,18 @@ std::vector<io::IpAddress> own_addresses(const config::Port& port, const config:
     return addresses;
 }
 
-void check_interface(const KernelInterface& interface, const config::Port& port, config::TransitMode transit) {
+void check_interface(const KernelInterface& interface, const config::Port& port,
+                     config::TransitMode transit) {
     const std::string name = printable(interface.name);
-    if (port.mtu > interface.mtu) throw Error("{} has an MTU of {}: set port.mtu to that", name, interface.mtu);
+    if (port.mtu > interface.mtu)
+        throw Error("{} has an MTU of {}: set port.mtu to that", name, interface.mtu);
     for (const io::Network& own : port.address) {
         if (std::ranges::count(interface.addresses, own.address) > 0)
-            throw Error("{} is the host's own address: give the port one that nobody has", own.address.to_string());
+            throw Error("{} is the host's own address: give the port one that nobody has",
+                        own.address.to_string());
     }
-    if (transit == config::TransitMode::bridge) throw Error("a bridge needs an af_xdp, af_packet or bound port");
+    if (transit == config::TransitMode::bridge)
+        throw Error("a bridge needs an af_xdp, af_packet or bound port");
     if (transit == config::TransitMode::router && !interface.addresses.empty()) {
         throw Error("a router needs its interface to itself, but the host has {} on {}",
                     interface.addresses.front().to_string(), name);
@@ -58,7 +62,8 @@ void check_interface(const KernelInterface& interface, const config::Port& port,
 
 }  // namespace
 
-KernelDevice::KernelDevice(const config::Port& port, const config::Settings& settings, const net::Steering& steering)
+KernelDevice::KernelDevice(const config::Port& port, const config::Settings& settings,
+                           const net::Steering& steering)
     : Device(settings.dataplane) {
     name_ = printable(port.device);
     offloads_ = kernel_offloads(port.offloads);
@@ -86,11 +91,13 @@ void KernelDevice::start(const config::Port& port, const config::Settings& setti
     make_pools(cores, cores, pool_share(port, settings.dataplane), SOCKET_ID_ANY, true);
     std::optional<std::uint16_t> group;
     while (sockets_.size() < cores) {
-        PacketSocket& socket = sockets_.emplace_back(interface, filter_program(seen), pool(sockets_.size()), forwards);
+        PacketSocket& socket =
+            sockets_.emplace_back(interface, filter_program(seen), pool(sockets_.size()), forwards);
         if (cores > 1) group = socket.join_fanout(group);
     }
     // Neighbour discovery comes by multicast.
-    if (!std::ranges::all_of(addresses, &io::IpAddress::is_v4)) sockets_.front().receive_all_multicast(interface);
+    if (!std::ranges::all_of(addresses, &io::IpAddress::is_v4))
+        sockets_.front().receive_all_multicast(interface);
 
     try {
         host_filters_ = attach_host_filters(interface, addresses, taken);

@@ -17,7 +17,9 @@ class KernelDevice final : public Device {
     std::size_t receive(std::size_t queue, std::span<rte_mbuf*> frames) override {
         return sockets_[queue].receive(frames);
     }
-    std::size_t send(std::size_t queue, std::span<rte_mbuf*> frames) override { return sockets_[queue].send(frames); }
+    std::size_t send(std::size_t queue, std::span<rte_mbuf*> frames) override {
+        return sockets_[queue].send(frames);
+    }
     Wakeup prepare_to_sleep(std::size_t queue) override { return {sockets_[queue].prepare_to_sleep()}; }
 
   private:

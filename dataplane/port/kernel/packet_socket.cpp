@@ -33,7 +33,7 @@ VirtioHeader header_for(const rte_mbuf& frame) {
                         .checksum_offset = tcp::checksum_offset};
     if ((frame.ol_flags & RTE_MBUF_F_TX_TCP_SEG) == 0) return header;
     header.segments = (frame.ol_flags & RTE_MBUF_F_TX_IPV4) != 0 ? VirtioHeader::Segments::tcp_ipv4
-                                                                : VirtioHeader::Segments::tcp_ipv6;
+                                                                 : VirtioHeader::Segments::tcp_ipv6;
     header.segment_size = frame.tso_segsz;
     return header;
 }
@@ -42,8 +42,8 @@ VirtioHeader header_for(const rte_mbuf& frame) {
 void finish_checksum(rte_mbuf* frame, const VirtioHeader& header) {
     const std::span<char> bytes(rte_pktmbuf_mtod(frame, char*), frame->data_len);
     const std::size_t field = std::size_t{header.checksum_start} + header.checksum_offset;
-    if ((header.flags & VirtioHeader::needs_checksum) == 0 || header.segments != VirtioHeader::Segments::none ||
-        field + 2 > bytes.size())
+    if ((header.flags & VirtioHeader::needs_checksum) == 0 ||
+        header.segments != VirtioHeader::Segments::none || field + 2 > bytes.size())
         return;
     const std::span<char> covered = bytes.subspan(header.checksum_start);
     const std::uint16_t sum = net::Checksum().add({covered.data(), covered.size()}).finished();
@@ -91,19 +91,20 @@ PacketSocket::PacketSocket(const KernelInterface& interface, const SocketProgram
     ring_ = io::Mapping::shared(socket_.get(), std::size_t{slot_size} * slot_count);
     if (!ring_) throw Error("cannot map a packet socket's ring: {}", errno_text(errno));
 
-    const sockaddr_ll address{.sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = interface.index};
+    const sockaddr_ll address{
+        .sll_family = AF_PACKET, .sll_protocol = htons(ETH_P_ALL), .sll_ifindex = interface.index};
     if (::bind(socket_.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0)
         throw Error("cannot bind a packet socket: {}", errno_text(errno));
 }
 
 std::uint16_t PacketSocket::join_fanout(std::optional<std::uint16_t> group) {
-    const std::uint32_t kind =
-        PACKET_FANOUT_CBPF | fanout_ignores_outgoing | (group ? 0 : std::uint32_t{PACKET_FANOUT_FLAG_UNIQUEID});
+    const std::uint32_t kind = PACKET_FANOUT_CBPF | fanout_ignores_outgoing |
+                               (group ? 0 : std::uint32_t{PACKET_FANOUT_FLAG_UNIQUEID});
     set_option(SOL_PACKET, PACKET_FANOUT, kind << 16 | group.value_or(0), "share its frames");
     if (group) return *group;
     SocketProgram program = steering_program();
-    set_option(SOL_PACKET, PACKET_FANOUT_DATA, sock_fprog{static_cast<std::uint16_t>(program.size()), program.data()},
-               "steer frames");
+    set_option(SOL_PACKET, PACKET_FANOUT_DATA,
+               sock_fprog{static_cast<std::uint16_t>(program.size()), program.data()}, "steer frames");
     std::uint32_t joined = 0;
     socklen_t size = sizeof joined;
     ::getsockopt(socket_.get(), SOL_PACKET, PACKET_FANOUT, &joined, &size);
@@ -145,13 +146,15 @@ rte_mbuf* PacketSocket::mbuf_for(std::size_t size) const {
 }
 
 std::size_t PacketSocket::receive(std::span<rte_mbuf*> frames) {
-    // Beyond this is only what an administrator has raised gro_max_size for. It is read, cut short and dropped.
+    // Beyond this is only what an administrator has raised gro_max_size for. It is read, cut short and
+    // dropped.
     constexpr std::size_t largest_frame = net::EthernetHeader::size + net::ipv6_header_size + UINT16_MAX;
     // So that they are still in the processor's cache when they are passed on.
     constexpr std::size_t most_bytes = std::size_t{256} << 10;
     boost::container::static_vector<std::size_t, batch_size> large;
     std::size_t count = 0;
-    for (std::size_t bytes = 0; count < std::min(frames.size(), batch_size) && bytes < most_bytes; ++next_slot_) {
+    for (std::size_t bytes = 0; count < std::min(frames.size(), batch_size) && bytes < most_bytes;
+         ++next_slot_) {
         tpacket2_hdr& place = slot(next_slot_);
         const std::uint32_t status = std::atomic_ref(place.tp_status).load(std::memory_order_acquire);
         if ((status & TP_STATUS_USER) == 0) break;
@@ -180,7 +183,8 @@ std::size_t PacketSocket::receive(std::span<rte_mbuf*> frames) {
     has_received_ = true;
     if (large.empty()) return count;
     read_large_frames(frames, {large.data(), large.size()});
-    return static_cast<std::size_t>(std::remove(frames.data(), frames.data() + count, nullptr) - frames.data());
+    return static_cast<std::size_t>(std::remove(frames.data(), frames.data() + count, nullptr) -
+                                    frames.data());
 }
 
 // The socket has them in the order of their slots. One that cannot be read is replaced by null.
@@ -189,8 +193,8 @@ void PacketSocket::read_large_frames(std::span<rte_mbuf*> frames, std::span<cons
     for (const std::size_t place : places) batch_.add(frames[place]);
     // An interface that has gone down leaves an error, which one call takes away.
     for (std::size_t done = 0, errors = 0; done < batch_.count && errors < 2;) {
-        const int read = ::recvmmsg(socket_.get(), &batch_.messages[done], static_cast<unsigned>(batch_.count - done),
-                                    MSG_TRUNC, nullptr);
+        const int read = ::recvmmsg(socket_.get(), &batch_.messages[done],
+                                    static_cast<unsigned>(batch_.count - done), MSG_TRUNC, nullptr);
         read > 0 ? done += static_cast<std::size_t>(read) : ++errors;
     }
     for (std::size_t i = 0; i < places.size(); ++i) {
@@ -210,7 +214,8 @@ std::size_t PacketSocket::send(std::span<rte_mbuf*> frames) {
         batch_.count = batch_.part_count = 0;
         for (rte_mbuf* frame : frames.subspan(done, std::min(batch_size, frames.size() - done)))
             batch_.add(frame, header_for(*frame));
-        const int sent = ::sendmmsg(socket_.get(), batch_.messages.data(), static_cast<unsigned>(batch_.count), 0);
+        const int sent =
+            ::sendmmsg(socket_.get(), batch_.messages.data(), static_cast<unsigned>(batch_.count), 0);
         if (sent < 0 && errno == EAGAIN) break;
         // The interface is down, or its queue has dropped the frame.
         if (sent < 0) ++drops_.unsent;
@@ -224,7 +229,8 @@ int PacketSocket::prepare_to_sleep() {
     // The error that an interface leaves when it goes down would end every sleep at once.
     int error = 0;
     socklen_t size = sizeof error;
-    if (!std::exchange(has_received_, false)) ::getsockopt(socket_.get(), SOL_SOCKET, SO_ERROR, &error, &size);
+    if (!std::exchange(has_received_, false))
+        ::getsockopt(socket_.get(), SOL_SOCKET, SO_ERROR, &error, &size);
     return socket_.get();
 }
 

@@ -1,8 +1,8 @@
 // One queue of a kernel port. Every frame has a virtio-net header, by which the kernel and we leave checksums
 // unfinished and frames uncut for each other.
 //
-// Frames arrive in a ring, with no system call. One that is too large for its slot is also queued whole on the
-// socket, and is read from there into a buffer of its own size.
+// Frames arrive in a ring, with no system call. One that is too large for its slot is also queued whole on
+// the socket, and is read from there into a buffer of its own size.
 #pragma once
 
 #include <linux/if_packet.h>

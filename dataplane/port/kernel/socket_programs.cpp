@@ -15,7 +15,8 @@ constexpr sock_filter statement(int code, std::int64_t operand = 0) {
 }
 
 constexpr sock_filter jump_if_equal(std::uint32_t value, std::size_t if_so, std::size_t if_not) {
-    return {BPF_JMP | BPF_JEQ | BPF_K, static_cast<std::uint8_t>(if_so), static_cast<std::uint8_t>(if_not), value};
+    return {BPF_JMP | BPF_JEQ | BPF_K, static_cast<std::uint8_t>(if_so), static_cast<std::uint8_t>(if_not),
+            value};
 }
 
 constexpr sock_filter load_ancillary(int field) {
@@ -33,7 +34,9 @@ std::uint32_t key_bits_for(std::size_t word, unsigned bit) {
 // Each bit of the hash is the parity of the masked input. The addresses and ports lie side by side.
 void return_hash(SocketProgram& program, std::uint32_t addresses_at, std::uint32_t words) {
     constexpr std::uint32_t result_slot = 15;
-    const auto emit = [&](int code, std::int64_t operand = 0) { program.push_back(statement(code, operand)); };
+    const auto emit = [&](int code, std::int64_t operand = 0) {
+        program.push_back(statement(code, operand));
+    };
     for (std::uint32_t word = 0; word < words; ++word) {
         emit(BPF_LD | BPF_W | BPF_ABS, SKF_NET_OFF + static_cast<int>(addresses_at + 4 * word));
         emit(BPF_ST, word);
@@ -65,8 +68,12 @@ void return_hash(SocketProgram& program, std::uint32_t addresses_at, std::uint32
 
 SocketProgram filter_program(const FramePatterns& patterns) {
     constexpr sock_filter refuse = statement(BPF_RET | BPF_K, 0);
-    SocketProgram program{load_ancillary(SKF_AD_PKTTYPE),          jump_if_equal(PACKET_OUTGOING, 0, 1), refuse,
-                          load_ancillary(SKF_AD_VLAN_TAG_PRESENT), jump_if_equal(0, 1, 0),               refuse};
+    SocketProgram program{load_ancillary(SKF_AD_PKTTYPE),
+                          jump_if_equal(PACKET_OUTGOING, 0, 1),
+                          refuse,
+                          load_ancillary(SKF_AD_VLAN_TAG_PRESENT),
+                          jump_if_equal(0, 1, 0),
+                          refuse};
     for (const FramePattern& pattern : patterns) {
         std::size_t left = 2 * pattern.size() + 1;
         for (const FieldTest& test : pattern) {

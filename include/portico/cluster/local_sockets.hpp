@@ -12,8 +12,10 @@ namespace portico::cluster {
 // Records go through shared memory. The other connections carry little, and may be many.
 enum class LocalTransport { socket, shared_memory };
 
-inline std::string local_socket_path(std::string_view folder, const io::Endpoint& node, LocalTransport transport) {
-    return fmt::format("{}/{}.{}", folder, node.to_string(), transport == LocalTransport::socket ? "sock" : "shm");
+inline std::string local_socket_path(std::string_view folder, const io::Endpoint& node,
+                                     LocalTransport transport) {
+    return fmt::format("{}/{}.{}", folder, node.to_string(),
+                       transport == LocalTransport::socket ? "sock" : "shm");
 }
 
 }  // namespace portico::cluster

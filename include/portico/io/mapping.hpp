@@ -4,6 +4,7 @@
 #include <sys/mman.h>
 
 #include <span>
+#include <string_view>
 #include <utility>
 
 namespace portico::io {
@@ -11,9 +12,9 @@ namespace portico::io {
 class Mapping {
   public:
     // Empty on failure, with errno set.
-    static Mapping shared(int descriptor, std::size_t size) noexcept {
+    static Mapping shared(int descriptor, std::size_t size, int access = PROT_READ | PROT_WRITE) noexcept {
         Mapping mapping;
-        void* const memory = ::mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_SHARED, descriptor, 0);
+        void* const memory = ::mmap(nullptr, size, access, MAP_SHARED, descriptor, 0);
         if (memory != MAP_FAILED) mapping.bytes_ = {static_cast<char*>(memory), size};
         return mapping;
     }
@@ -30,6 +31,7 @@ class Mapping {
 
     explicit operator bool() const noexcept { return !bytes_.empty(); }
     char* data() const noexcept { return bytes_.data(); }
+    std::string_view bytes() const noexcept { return {bytes_.data(), bytes_.size()}; }
 
   private:
     std::span<char> bytes_;

@@ -1,10 +1,12 @@
-// Streams between two processes through memory that both have mapped. The writer copies its bytes in, and the
-// reader uses them where they lie. While both are busy, neither makes a system call.
+// Streams between two processes through memory that both have mapped. The writer copies its bytes in, or
+// lends them from its SharedHeap, and the reader uses them where they lie. While both are busy, neither makes
+// a system call.
 //
 // Nothing in the memory is a lock or a pointer, so either process may die at any moment. docs/protocol.md has
 // the layout.
 #pragma once
 
+#include <functional>
 #include <memory>
 #include <span>
 
@@ -17,12 +19,19 @@ namespace portico::io {
 struct SharedRegion {
     static constexpr std::size_t chunk_size = std::size_t{128} << 10;
     static constexpr std::size_t chunks = 64;
-    static constexpr std::size_t header_size = 4096;
+    static constexpr std::size_t header_size = 16384;
     static constexpr std::size_t size = header_size + 2 * chunks * chunk_size;
 
     std::shared_ptr<char> memory;
     // Which of the two directions this end writes: 0 for the end that dialled.
     std::size_t side = 0;
+
+    // What this end may lend from, if anything, and whether the other end can still read that.
+    std::string_view own_heap;
+    std::function<bool()> is_own_heap_mapped;
+    // The same of the other end. It stays mapped for as long as its owner lives.
+    std::string_view peer_heap;
+    std::shared_ptr<void> peer_heap_owner;
 };
 
 // What a stream needs besides the memory. Destroying it tells the other end that this one has gone.

@@ -1,7 +1,7 @@
 // Sets shared-memory streams up over Unix sockets. The socket then carries nothing, but its end shows when
 // the other process has gone.
 //
-// Destroy in this order: streams and listeners, then this, then the Ring.
+// Destroy in this order: streams and listeners, then this, then the Ring, then the SharedHeap.
 #pragma once
 
 #include <string>
@@ -9,14 +9,16 @@
 #include "portico/base/file_descriptor.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/io/ring.hpp"
+#include "portico/io/shared_heap.hpp"
 #include "portico/io/shared_memory.hpp"
 
 namespace portico::io {
 
 class SharedSockets final : public EventSource, Pinned {
   public:
-    // Throws Error.
-    SharedSockets(Loop& loop, Ring& ring);
+    // The heap is put to use with the first stream that is accepted, and those streams lend from it. Throws
+    // Error.
+    SharedSockets(Loop& loop, Ring& ring, SharedHeap* heap = nullptr);
 
     // Null, with errno set, if nobody listens there. `remote` is what the stream is to report.
     StreamPtr dial(const std::string& path, const Endpoint& remote);
@@ -33,13 +35,14 @@ class SharedSockets final : public EventSource, Pinned {
 
     Loop& loop_;
     Ring& ring_;
+    SharedHeap* heap_;
     // An eventfd, which every peer is given.
     FileDescriptor doorbell_;
     SharedStreams streams_;
 };
 
-// Its socket is as SocketListener's. Whoever may connect to it is trusted not to change bytes once it has sent
-// them. Further connections are closed while the thread has `max_streams`.
+// Its socket is as SocketListener's. Whoever may connect to it is trusted not to change bytes once it has
+// sent them. Further connections are closed while the thread has `max_streams`.
 class SharedListener : Pinned {
   public:
     // Throws Error.

@@ -212,6 +212,16 @@ TEST(Head, PersistsByVersionAndConnection) {
     }
 }
 
+TEST(HeadWriter, ForwardsFieldsInOneFormHoweverTheyCame) {
+    const Request request = testing::request_with(
+        "Host: h\nA: 1\nB:2\nC: 3\nD:  4\nE: 5 \nF: 6\nTE: t\nG: 7\nH: \nI: 8\t\nJ: \t9\nK: a\tb");
+    HeadWriter head;
+    head.end_to_end_fields(request.fields, {});
+    EXPECT_EQ(
+        head.finish().to_string(),
+        testing::head_text("Host: h\nA: 1\nB: 2\nC: 3\nD: 4\nE: 5\nF: 6\nG: 7\nH: \nI: 8\nJ: 9\nK: a\tb"));
+}
+
 TEST(HeadWriter, GrowsAsNeeded) {
     const std::string value(200'000, 'v');
     HeadWriter head(1);

@@ -40,6 +40,25 @@ TEST(Loop, TimersFireOnceWithinAMillisecondAfterTheirLastSetTime) {
     }
 }
 
+TEST(Loop, AWakeForTheNextTurnDoesNotRunInThisOne) {
+    struct Repeater final : Waker {
+        using Waker::Waker;
+        void run() override {
+            if (++runs < 3) wake_next_turn();
+        }
+        int runs = 0;
+    };
+    Loop loop;
+    Repeater repeater(loop);
+    repeater.wake();
+    for (int turn = 1; turn <= 3; ++turn) {
+        EXPECT_TRUE(loop.has_ready());
+        loop.run_ready();
+        EXPECT_EQ(repeater.runs, turn);
+    }
+    EXPECT_FALSE(loop.has_ready());
+}
+
 TEST(Loop, CancelledTimerStaysSilent) {
     Loop loop;
     Alarm alarm(loop);

@@ -2,6 +2,7 @@
 
 #include <random>
 
+#include "tests/support/fake_time.hpp"
 #include "tests/support/shared_pair.hpp"
 
 namespace portico::io {
@@ -34,14 +35,19 @@ class SharedMemory : public ::testing::Test {
         }
         return all;
     }
+    Chain from_heap(std::size_t offset, std::size_t size) {
+        return testing::counted_slice(std::string_view(heap).substr(offset, size), blocks_in_use);
+    }
     bool may_sleep(SharedStreams& side) { return side.prepare_to_sleep(descriptors) == Duration::max(); }
 
+    const std::string heap = random_text(1 << 20);
+    std::size_t blocks_in_use = 0;
     Loop loop;
     SharedStreams near{loop};
     SharedStreams far{loop};
-    testing::SharedPair pair{near, far};
-    StreamPtr& writer = pair.ends[0];
-    StreamPtr& reader = pair.ends[1];
+    testing::SharedPair pair{far, near, heap};
+    StreamPtr& writer = pair.ends[1];
+    StreamPtr& reader = pair.ends[0];
     std::vector<pollfd> descriptors;
 };
 
@@ -49,7 +55,7 @@ TEST_F(SharedMemory, BytesAreReadWhereTheyLie) {
     writer->write(Chain("hello"));
     const Chain read = read_all();
     EXPECT_EQ(read.to_string(), "hello");
-    EXPECT_EQ(read.front().data(), pair.line->memory.get() + SharedRegion::header_size);
+    EXPECT_EQ(read.front().data(), pair.line->memory.get() + SharedRegion::header_size + capacity);
 }
 
 TEST_F(SharedMemory, AReaderThatKeepsEverythingDoesNotStopTheStream) {
@@ -73,13 +79,13 @@ TEST_F(SharedMemory, AReaderThatDoesNotReadStopsTheWriter) {
 TEST_F(SharedMemory, OnlyASleeperIsWokenAndOnlyOnce) {
     writer->write(Chain("a"));
     read_all();
-    EXPECT_EQ(pair.line->wake_ups[1], 0);
+    EXPECT_EQ(pair.line->wake_ups[0], 0);
     ASSERT_TRUE(may_sleep(far));
     for (const char* text : {"b", "c"}) {
         writer->write(Chain(text));
         near.flush();
     }
-    EXPECT_EQ(pair.line->wake_ups[1], 1);
+    EXPECT_EQ(pair.line->wake_ups[0], 1);
     EXPECT_FALSE(may_sleep(far));
 }
 
@@ -93,11 +99,11 @@ TEST_F(SharedMemory, AWriterIsWokenForRoomOnlyIfItNeedsSome) {
         far.flush();
     };
     consume();
-    EXPECT_EQ(pair.line->wake_ups[0], 1);
+    EXPECT_EQ(pair.line->wake_ups[1], 1);
     near.flush();
     ASSERT_TRUE(may_sleep(near));
     consume();
-    EXPECT_EQ(pair.line->wake_ups[0], 1);
+    EXPECT_EQ(pair.line->wake_ups[1], 1);
 }
 
 TEST_F(SharedMemory, AStreamThatIsLetGoDeliversItsBacklogAndEnds) {
@@ -120,6 +126,51 @@ TEST_F(SharedMemory, ADeathIsAResetAfterWhatWasWrittenWhichStaysReadable) {
     pair.line = nullptr;
     turn();
     EXPECT_EQ(read.to_string(), "last words");
+}
+
+TEST_F(SharedMemory, LargePiecesOfTheHeapAreLentInTheirPlaceUntilTheyAreLetGo) {
+    writer->write(Chain("head"));
+    writer->write(from_heap(5, 100'000));
+    writer->write(from_heap(7, 50'000));
+    writer->write(from_heap(0, 10));
+    Chain read = read_all();
+    EXPECT_TRUE(read.to_string() ==
+                "head" + heap.substr(5, 100'000) + heap.substr(7, 50'000) + heap.substr(0, 10));
+    read.drop(4);
+    EXPECT_EQ(read.front().data(), &heap[5]);
+    EXPECT_EQ(blocks_in_use, 2U);
+    read.drop(100'000);
+    turn();
+    EXPECT_EQ(blocks_in_use, 1U);
+}
+
+TEST_F(SharedMemory, WithAllLoansOutTheRestIsCopied) {
+    for (std::size_t i = 0; i < 300; ++i) writer->write(from_heap(i, 40'000));
+    Chain read = read_all();
+    EXPECT_EQ(blocks_in_use, 256U);
+    for (std::size_t i = 0; i < 300; ++i)
+        ASSERT_TRUE(read.take(40'000).to_string() == heap.substr(i, 40'000));
+}
+
+TEST_F(SharedMemory, ALoanOutlastsTheStreamButNotTheReadersMapping) {
+    writer->write(from_heap(0, 100'000));
+    Chain read = read_all();
+    // This one is never read, so never given back.
+    writer->write(from_heap(0, 100'000));
+    near.flush();
+    reader->abort();
+    pair.ends = {};
+    const auto wait = [&] {
+        turn();
+        testing::run_for(loop, 1s);
+        turn();
+    };
+    wait();
+    EXPECT_EQ(blocks_in_use, 2U);
+    read.clear();
+    wait();
+    EXPECT_EQ(blocks_in_use, 0U);
+    EXPECT_EQ(near.size(), 0U);
 }
 
 }  // namespace

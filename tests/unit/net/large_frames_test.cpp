@@ -30,7 +30,8 @@ class LargeFrames : public OnLink, io::Acceptor {
                           text.substr(begin, end - begin))
             .frame();
     }
-    std::vector<std::string> deliver_in_pieces(std::string_view frame, std::size_t first_size, std::size_t piece_size) {
+    std::vector<std::string> deliver_in_pieces(std::string_view frame, std::size_t first_size,
+                                               std::size_t piece_size) {
         std::vector<tcp::Borrowed> pieces;
         for (std::size_t at = first_size; at < frame.size(); at += piece_size)
             pieces.push_back({frame.substr(at, piece_size)});
@@ -74,7 +75,8 @@ TEST_F(LargeFrames, AChainWithAWrongByteOrAPieceMissingIsDropped) {
 }
 
 TEST_F(LargeFrames, ChainsBeyondAGapDrawOneAckEachAndMayOverlap) {
-    EXPECT_EQ(deliver_in_pieces(frame_of(30000, 60000, tcp::flag::ack | tcp::flag::fin), 500, 999).size(), 1U);
+    EXPECT_EQ(deliver_in_pieces(frame_of(30000, 60000, tcp::flag::ack | tcp::flag::fin), 500, 999).size(),
+              1U);
     EXPECT_EQ(deliver_in_pieces(frame_of(10000, 35000), 500, 999).size(), 1U);
     deliver_in_pieces(frame_of(0, 100), 130, 5);
     deliver_in_pieces(frame_of(50, 12000), 500, 999);
@@ -112,9 +114,10 @@ TEST(Segmentation, GivesTheSegmentsThatTheSenderWouldHaveSent) {
                                      EXPECT_EQ(frame.substr(16, 2), be16(frame.size() - 14));
                                      segments.emplace_back(frame.substr(34));
                                  }));
-    EXPECT_THAT(segments, ElementsAre(tcp_packet(1, 2, 100, 7, ack, "", text.substr(0, 1000)).payload,
-                                      tcp_packet(1, 2, 1100, 7, ack, "", text.substr(1000, 1000)).payload,
-                                      tcp_packet(1, 2, 2100, 7, ack | psh | fin, "", text.substr(2000)).payload));
+    EXPECT_THAT(segments,
+                ElementsAre(tcp_packet(1, 2, 100, 7, ack, "", text.substr(0, 1000)).payload,
+                            tcp_packet(1, 2, 1100, 7, ack, "", text.substr(1000, 1000)).payload,
+                            tcp_packet(1, 2, 2100, 7, ack | psh | fin, "", text.substr(2000)).payload));
 }
 
 }  // namespace

@@ -90,7 +90,9 @@ struct RecordingLink final : Link {
         frame.flatten(frames.emplace_back(frame.size(), '\0').data());
         return true;
     }
-    std::uint16_t offload_size(const io::IpAddress& /*destination*/) const override { return largest_payload; }
+    std::uint16_t offload_size(const io::IpAddress& /*destination*/) const override {
+        return largest_payload;
+    }
 
     std::vector<std::string> frames;
     std::uint16_t largest_payload = 0;

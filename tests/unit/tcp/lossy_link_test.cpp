@@ -155,7 +155,8 @@ struct World {
                 server_stack.flush();
             } while (client_stack.has_output() || server_stack.has_output() || loop.has_ready());
             if (done()) return true;
-            loop.advance_to(std::min({end, loop.next_deadline(), up.next_arrival(), down.next_arrival(), client_stack.next_output(), server_stack.next_output()}));
+            loop.advance_to(std::min({end, loop.next_deadline(), up.next_arrival(), down.next_arrival(),
+                                      client_stack.next_output(), server_stack.next_output()}));
         }
         return false;
     }
@@ -219,7 +220,11 @@ INSTANTIATE_TEST_SUITE_P(
                 .duplication = 0.05,
                 .reordering = 0.1,
                 .settings = {.timestamps = false}},
-        Weather{.name = "storm_with_large_frames", .loss = 0.02, .duplication = 0.05, .reordering = 0.1, .offload_size = 65000},
+        Weather{.name = "storm_with_large_frames",
+                .loss = 0.02,
+                .duplication = 0.05,
+                .reordering = 0.1,
+                .offload_size = 65000},
         Weather{.name = "large_frames_nearby", .loss = 0.01, .delay = 20us, .offload_size = 65000},
         Weather{.name = "shallow_queue", .spacing = 1ms, .queue_limit = 5}),
     [](const auto& weather) { return weather.param.name; });
@@ -265,7 +270,8 @@ TEST(OffloadedFrames, AreSizedAndPacedSoThatAShallowBufferSurvives) {
 }
 
 TEST(OffloadedFrames, ReachTheirFullSizeOnAFastPath) {
-    World world({.delay = 50us, .spacing = 1us, .queue_limit = 1000, .offload_size = 65000}, 1, 0, 20'000'000);
+    World world({.delay = 50us, .spacing = 1us, .queue_limit = 1000, .offload_size = 65000}, 1, 0,
+                20'000'000);
     ASSERT_TRUE(world.talk());
     const std::vector<std::size_t>& sizes = world.down.frame_sizes;
     EXPECT_EQ(std::ranges::max(sizes), 44U * 1448);

@@ -20,6 +20,18 @@ TEST_F(Receiving, WithoutAReplyTheAckIsDelayed) {
     EXPECT_THAT(wait(Connection::ack_delay), ElementsAre("A 0 ack=7"));
 }
 
+TEST_F(Receiving, InputThatIsPutOffIsAcknowledgedLater) {
+    deliver({.data = "request"});
+    stream->set_input_deferred(true);
+    EXPECT_THAT(wait(Connection::deferred_ack_delay - 2ms), IsEmpty());
+    EXPECT_THAT(wait(2ms), ElementsAre("A 0 ack=7"));
+
+    deliver({.seq = 7, .data = "request"});
+    stream->set_input_deferred(true);
+    stream->set_input_deferred(false);
+    EXPECT_THAT(wait(Connection::ack_delay), ElementsAre("A 0 ack=14"));
+}
+
 TEST_F(Receiving, ABurstGetsOneAckInItsTurn) {
     for (int i = 0; i < 5; ++i) inject({.seq = i * mss, .data = full_segment});
     EXPECT_THAT(turn(), ElementsAre("A 0 ack=5000"));

@@ -11,7 +11,7 @@ namespace portico::io {
 namespace {
 
 struct SharingThread : testing::RealTime, Acceptor {
-    SharingThread() { driver.add(sockets); }
+    explicit SharingThread(SharedHeap* heap = nullptr) : sockets(loop, ring, heap) { driver.add(sockets); }
     void accept(StreamPtr accepted) override { stream = std::move(accepted); }
 
     // A wake-up that is lost shows as a wait for the whole limit.
@@ -22,7 +22,7 @@ struct SharingThread : testing::RealTime, Acceptor {
         return std::chrono::steady_clock::now() < end;
     }
 
-    SharedSockets sockets{loop, ring};
+    SharedSockets sockets;
     StreamPtr stream;
 };
 
@@ -36,7 +36,8 @@ TEST(SharedSockets, TwoThreadsThatSleepBetweenMessagesNeverMissOne) {
         client.stream = client.sockets.dial(path, {});
         int count = 0;
         for (; count < 5000; ++count) {
-            const std::string text(static_cast<std::size_t>(count % 100 == 0 ? 200'000 : 1), static_cast<char>(count));
+            const std::string text(static_cast<std::size_t>(count % 100 == 0 ? 200'000 : 1),
+                                   static_cast<char>(count));
             client.stream->write(Chain(text));
             if (!client.sleep_until([&] { return client.stream->input().size() >= text.size(); })) break;
             if (client.stream->input().take(SIZE_MAX).to_string() != text) break;
@@ -51,6 +52,35 @@ TEST(SharedSockets, TwoThreadsThatSleepBetweenMessagesNeverMissOne) {
     }));
     EXPECT_EQ(round_trips.get(), 5000);
     EXPECT_TRUE(server.stream->input_ended());
+}
+
+TEST(SharedSockets, LentBytesOutliveTheLendersHeap) {
+    const testing::TemporaryFolder folder;
+    const std::string path = folder.write("name", "") + ".shm";
+    const std::string text(60'000, 'x');
+    SharingThread client;
+    std::promise<void> listening;
+    auto server = std::async(std::launch::async, [&] {
+        SharedHeap heap(1 << 20);
+        SharingThread thread(&heap);
+        const SharedListener listener(thread.sockets, path, thread, 1);
+        listening.set_value();
+        thread.sleep_until([&] { return thread.stream && thread.stream->connected(); });
+        thread.stream->write(Chain(text));
+        thread.sleep_until([&] { return thread.stream->finished_reading(); });
+        thread.stream.reset();
+        thread.driver.turn(thread.loop.now());
+        // It would take the lent block's place, had that been freed.
+        const Chain later(std::string(text.size(), 'y'));
+        return bytes_in_blocks();
+    });
+    listening.get_future().wait();
+    client.stream = client.sockets.dial(path, {});
+    EXPECT_TRUE(client.sleep_until([&] { return client.stream->input().size() == text.size(); }));
+    const Chain read = client.stream->input().take(SIZE_MAX);
+    client.stream->abort();
+    EXPECT_GE(server.get(), 2 * text.size());
+    EXPECT_TRUE(read.to_string() == text);
 }
 
 TEST(SharedSockets, ConnectionsBeyondTheLimitAreRefused) {
