@@ -17,7 +17,7 @@ CoreNetwork::CoreNetwork(port::Core& core, const config::Settings& settings)
 CoreNetwork::LocalNodes::LocalNodes(CoreNetwork& network, const std::string& folder)
     : shared(network.core_.driver().loop(), *network.ring_),
       by_socket({network, *network.kernel_, shared}, folder, cluster::LocalTransport::socket),
-      by_memory({network, *network.kernel_, shared}, folder, cluster::LocalTransport::shared_memory) {}
+      by_memory({by_socket, *network.kernel_, shared}, folder, cluster::LocalTransport::shared_memory) {}
 
 void CoreNetwork::listen(proxy::Engine& engine) {
     for (const auto& [local, entrance] : doors_) core_.listen(local, engine.acceptor(entrance));

@@ -20,7 +20,7 @@ io::StreamPtr NodeDialer::dial(const io::Endpoint& node) {
     for (const io::IpAddress& any : {io::IpAddress(), io::IpAddress(io::IpAddress::Bytes{})}) {
         if (!stream && is_loopback(node.address)) stream = dial_locally({any, node.port}, node);
     }
-    return stream ? std::move(stream) : transports_.network.dial(node);
+    return stream ? std::move(stream) : transports_.fallback.dial(node);
 }
 
 io::StreamPtr NodeDialer::dial_locally(const io::Endpoint& listening, const io::Endpoint& node) {
@@ -30,7 +30,7 @@ io::StreamPtr NodeDialer::dial_locally(const io::Endpoint& listening, const io::
     const int error = stream ? 0 : errno;
     // These two only mean that the node is elsewhere, is down, or has no such socket.
     if (error != 0 && error != ENOENT && error != ECONNREFUSED && !std::exchange(has_warned_, true))
-        log::warning("node {} is reached by TCP, not through {}: {}", node.to_string(), path,
+        log::warning("node {} is reached by a slower way than {}: {}", node.to_string(), path,
                      errno_text(error));
     return stream;
 }

@@ -1,4 +1,4 @@
-// Reaches a node through its Unix socket if it has one on this machine, and otherwise over the network.
+// Reaches a node through its Unix socket if it has one on this machine, and otherwise by the next best way.
 #pragma once
 
 #include "portico/cluster/local_sockets.hpp"
@@ -11,7 +11,7 @@ class NodeDialer final : public io::Dialer {
   public:
     // All of it outlives the dialer.
     struct Transports {
-        io::Dialer& network;
+        io::Dialer& fallback;
         io::Sockets& sockets;
         io::SharedSockets& shared;
     };

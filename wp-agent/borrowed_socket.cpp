@@ -1,13 +1,14 @@
 #include "borrowed_socket.hpp"
 
-#include <ifaddrs.h>
-#include <linux/rtnetlink.h>
-#include <net/if.h>
 #include <netinet/in.h>
 #include <netinet/tcp.h>
 #include <sys/socket.h>
 
+#include <algorithm>
 #include <cerrno>
+
+#include "portico/base/error.hpp"
+#include "portico/io/host_network.hpp"
 
 namespace portico::wp {
 namespace {
@@ -46,37 +47,6 @@ bool set_agreed_options(int socket, const cluster::SocketState& state) {
     return set_tcp_option(socket, TCP_REPAIR_OPTIONS, options, count * sizeof(tcp_repair_opt)) &&
            (!state.timestamp || set_tcp_option(socket, TCP_TIMESTAMP, (*state.timestamp + 1) & ~1U));
 }
-
-unsigned interface_with(const io::IpAddress& address) {
-    ifaddrs* all = nullptr;
-    if (::getifaddrs(&all) != 0) return 0;
-    unsigned index = 0;
-    for (const ifaddrs* each = all; each != nullptr; each = each->ifa_next) {
-        const int family = each->ifa_addr != nullptr ? each->ifa_addr->sa_family : AF_UNSPEC;
-        if (family != AF_INET && family != AF_INET6) continue;
-        sockaddr_storage storage{};
-        std::memcpy(&storage, each->ifa_addr, family == AF_INET ? sizeof(sockaddr_in) : sizeof(sockaddr_in6));
-        if (io::Endpoint::from_sockaddr(storage).address == address) index = ::if_nametoindex(each->ifa_name);
-    }
-    ::freeifaddrs(all);
-    return index;
-}
-
-// RTM_GETROUTE, as `ip route get` sends it.
-struct RouteQuestion {
-    void add(unsigned short type, const void* value, std::size_t size) {
-        const rtattr attribute{static_cast<unsigned short>(RTA_LENGTH(size)), type};
-        char* const at = reinterpret_cast<char*>(this) + header.nlmsg_len;
-        std::memcpy(at, &attribute, sizeof attribute);
-        std::memcpy(at + sizeof attribute, value, size);
-        header.nlmsg_len += RTA_SPACE(size);
-    }
-
-    nlmsghdr header{
-        .nlmsg_len = NLMSG_LENGTH(sizeof(rtmsg)), .nlmsg_type = RTM_GETROUTE, .nlmsg_flags = NLM_F_REQUEST};
-    rtmsg route{};
-    std::array<char, 1024> attributes{};
-};
 
 }  // namespace
 
@@ -121,24 +91,14 @@ void BorrowedSocket::vanish() noexcept {
 }
 
 bool accepts_packets_of(const cluster::SocketState& state, const io::IpAddress& via) {
-    const std::size_t size = state.local.address.is_v4() ? 4 : 16;
-    const unsigned interface = interface_with(via);
-    const std::uint8_t protocol = IPPROTO_TCP;
-    const std::uint16_t port = htons(state.local.port);
-    RouteQuestion message;
-    message.route.rtm_family = size == 4 ? AF_INET : AF_INET6;
-    message.route.rtm_dst_len = message.route.rtm_src_len = static_cast<unsigned char>(8 * size);
-    message.add(RTA_DST, &state.local.address.bytes()[16 - size], size);
-    message.add(RTA_SRC, &state.remote.address.bytes()[16 - size], size);
-    message.add(RTA_IIF, &interface, sizeof interface);
-    message.add(RTA_IP_PROTO, &protocol, sizeof protocol);
-    message.add(RTA_DPORT, &port, sizeof port);
-
-    // The answer is there when send() returns.
-    const FileDescriptor kernel(::socket(AF_NETLINK, SOCK_RAW | SOCK_NONBLOCK | SOCK_CLOEXEC, NETLINK_ROUTE));
-    return ::send(kernel.get(), &message, message.header.nlmsg_len, 0) > 0 &&
-           ::recv(kernel.get(), &message, sizeof message, 0) > 0 &&
-           message.header.nlmsg_type == RTM_NEWROUTE && message.route.rtm_type == RTN_LOCAL;
+    try {
+        return std::ranges::any_of(io::host_addresses(), [&](const io::HostAddress& own) {
+            return own.address == via &&
+                   io::is_delivered_locally(state.remote.address, state.local, own.interface);
+        });
+    } catch (const Error&) {
+        return false;
+    }
 }
 
 }  // namespace portico::wp

@@ -30,7 +30,7 @@ class Trial:
     setup: Setup
     seconds: int
     load_cpu: int
-    # On veth.
+    # On veth, and for the mix.
     connections: int
     # Is told the contender's description.
     describe: Callable[[str], object]
@@ -142,7 +142,7 @@ def load_options(trial: Trial, wire: Wire) -> list[Argument]:
 def mix_over_memif(trial: Trial) -> Figures:
     wire = memif(trial.setup)
     with on_wire(for_mix(trial.setup), wire, nodes=2) as running:
-        return offer_mix(trial, running, trial.case.connections, *load_options(trial, wire))
+        return offer_mix(trial, running, trial.connections, *load_options(trial, wire))
 
 
 def bare_frames(trial: Trial) -> Figures:

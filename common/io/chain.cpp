@@ -84,6 +84,14 @@ std::size_t bytes_in_blocks() noexcept {
     return block_bytes;
 }
 
+BorrowedBytes::BorrowedBytes(std::size_t size) noexcept : size_(size) {
+    count_block(size);
+}
+
+BorrowedBytes::~BorrowedBytes() {
+    block_bytes -= size_;
+}
+
 void Chain::append_copy(std::string_view bytes, std::size_t expected) {
     expected = std::max(expected, bytes.size());
     while (!bytes.empty()) {

@@ -63,11 +63,13 @@ struct ChannelReader::Borrowed : Block, Pooled {
     Borrowed(ChannelReader* from, std::uint32_t size, std::size_t number)
         : Block{[](Block* block) noexcept { delete static_cast<Borrowed*>(block); }, 0, size},
           reader(from),
-          slot(number) {}
+          slot(number),
+          counted(size) {}
     ~Borrowed() { reader->state_.loans.lent[slot / 64] &= ~LoanState::bit_of(slot); }
 
     Ref<ChannelReader> reader;
     std::size_t slot;
+    BorrowedBytes counted;
 };
 
 bool ChannelReader::read_loan(Chain& input) {

@@ -87,8 +87,13 @@ struct MappedHeap {
 
 class SharedSockets::Peer final : public SharedPeer {
   public:
-    Peer(SharedSockets& owner, FileDescriptor socket, std::size_t side)
-        : owner_(owner), socket_(std::move(socket)), region_{nullptr, side}, fiber_(owner.loop_) {
+    // `dialled` is the path, and is empty for a connection that was accepted.
+    Peer(SharedSockets& owner, FileDescriptor socket, std::string dialled)
+        : owner_(owner),
+          socket_(std::move(socket)),
+          dialled_(std::move(dialled)),
+          region_{nullptr, has_dialled() ? 0U : 1U},
+          fiber_(owner.loop_) {
         fiber_.start(watch());
     }
     ~Peer() override {
@@ -101,13 +106,22 @@ class SharedSockets::Peer final : public SharedPeer {
     void wake() override { ::eventfd_write(doorbell_.get(), 1); }
 
   private:
-    bool has_dialled() const noexcept { return region_.side == 0; }
+    bool has_dialled() const noexcept { return !dialled_.empty(); }
 
     Task<> watch() {
-        if (!greet()) co_return;
-        co_await owner_.ring_.wait_until_ready(socket_.get(), POLLIN);
-        if (!take_greeting()) co_return;
-        co_await owner_.ring_.wait_until_ready(socket_.get(), POLLIN);
+        if (greet()) {
+            co_await next_message();
+            if (take_greeting()) {
+                co_await next_message();
+                co_return;
+            }
+        }
+        if (has_dialled()) owner_.avoided_until_[dialled_] = now() + avoidance;
+    }
+    // Or the socket's end. A poll may also complete for no reason.
+    Task<> next_message() {
+        for (char first = 0; ::recv(socket_.get(), &first, 1, MSG_PEEK) < 0 && errno == EAGAIN;)
+            co_await owner_.ring_.wait_until_ready(socket_.get(), POLLIN);
     }
     bool greet() {
         if (!has_dialled() && owner_.heap_ != nullptr) return greet_with(*owner_.heap_);
@@ -150,6 +164,7 @@ class SharedSockets::Peer final : public SharedPeer {
 
     SharedSockets& owner_;
     FileDescriptor socket_;
+    std::string dialled_;
     FileDescriptor doorbell_;
     SharedRegion region_;
     Fiber fiber_;
@@ -165,8 +180,13 @@ SharedSockets::SharedSockets(Loop& loop, Ring& ring, SharedHeap* heap)
 }
 
 StreamPtr SharedSockets::dial(const std::string& path, const Endpoint& remote) {
+    std::erase_if(avoided_until_, [this](const auto& entry) { return entry.second <= loop_.now(); });
+    if (avoided_until_.contains(path)) {
+        errno = EPROTO;
+        return nullptr;
+    }
     FileDescriptor socket = detail::connect_to_path(path);
-    return socket ? streams_.open(std::make_unique<Peer>(*this, std::move(socket), 0), remote) : nullptr;
+    return socket ? streams_.open(std::make_unique<Peer>(*this, std::move(socket), path), remote) : nullptr;
 }
 
 Duration SharedSockets::prepare_to_sleep(std::vector<pollfd>& descriptors) {
@@ -200,7 +220,7 @@ Task<> SharedListener::keep_accepting() {
         if (!socket) {
             co_await sleep(retry_delay);
         } else if (sockets_.open_streams() < max_streams_) {
-            auto peer = std::make_unique<SharedSockets::Peer>(sockets_, std::move(socket), 1);
+            auto peer = std::make_unique<SharedSockets::Peer>(sockets_, std::move(socket), "");
             acceptor_.accept(sockets_.streams_.open(std::move(peer), {}));
         }
     }

@@ -60,7 +60,7 @@ void open_shortcut(Context& context, const Query& query, const Record& record) {
 
 void Express::enqueue(ClientConnection& connection) noexcept {
     if (!connection.ListHook<ExpressTag>::is_linked()) arrived_.push_back(connection);
-    wake();
+    if (!is_running_) wake();
 }
 
 void Express::run() {
@@ -68,11 +68,17 @@ void Express::run() {
     List<ClientConnection, ExpressTag> present;
     present.swap(arrived_);
     exchanges_begun_ = 0;
+    is_running_ = true;
     while (exchanges_begun_ < exchanges_per_turn && !(deferred_.empty() && present.empty()))
         take_burst(deferred_.empty() ? present : deferred_);
     for (ClientConnection& connection : present) connection.stream().set_input_deferred(true);
     deferred_.splice(deferred_.end(), present);
-    if (!deferred_.empty()) wake_next_turn();
+    is_running_ = false;
+    if (exchanges_begun_ >= exchanges_per_turn) {
+        wake_next_turn();
+    } else if (!arrived_.empty()) {
+        wake();
+    }
 }
 
 void Express::take_burst(List<ClientConnection, ExpressTag>& from) {

@@ -52,6 +52,7 @@ class Express final : io::Waker {
     // Those that an earlier turn had no room for. They go first.
     List<ClientConnection, ExpressTag> deferred_;
     std::size_t exchanges_begun_ = 0;
+    bool is_running_ = false;
     std::array<Ticket, burst_size> tickets_;
 };
 

@@ -30,7 +30,7 @@ Worker::Worker(Commons& commons, std::size_t core, const std::shared_ptr<const p
           {driver.loop(), network.node_dialer(), network.record_dialer(), *this, commons.secret, commons.id},
           setup->settings.cluster),
       tier_({nodes_, *this, commons.hints, commons.hasher}, setup->settings),
-      relief_(driver, nodes_, setup->settings),
+      relief_(driver, network, nodes_, setup->settings),
       courier_(nodes_, tier_, setup->settings),
       engine_(setup, {.loop = driver.loop(),
                       .dialer = network,

@@ -56,7 +56,7 @@ void Worker::listen(const io::Endpoint& local, io::Acceptor& acceptor) {
 bool Worker::poll() {
     // The flag carries no data, and the doorbell orders it against sleeping.
     if (shared_.stopping.load(std::memory_order_relaxed)) driver_.stop();
-    bool any = sending_;
+    bool any = sending_ || host_.tcp().next_output() <= driver_.loop().now();
     for (std::size_t port = 0; port < queues_.size(); ++port) {
         for (std::size_t taken = 0; taken < reading_budget_;) {
             const Queue::Burst burst = queues_[port]->receive();

@@ -207,10 +207,14 @@ void Connection::receive_data(const Segment& segment) {
     }
     if (urgency == Receiver::Urgency::delayed) {
         ack_at_ = std::min(ack_at_, now() + ack_delay);
-    } else {
-        ack_due_ = true;
-        if (urgency == Receiver::Urgency::at_once) send_ack();
+        return;
     }
+    ack_due_ = true;
+    if (urgency != Receiver::Urgency::at_once) return;
+    // Without SACK the peer counts ACKs, and this may be many segments that were joined.
+    const bool is_counted = !agreed_.sack && segment.data().begin > receiver_.next();
+    const std::uint32_t segments = is_counted ? segment.size() / agreed_.mss : 1;
+    for (std::uint32_t acks = std::clamp(segments, 1U, 3U); acks > 0; --acks) send_ack();
 }
 
 void Connection::finish_in_good_order() {

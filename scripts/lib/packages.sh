@@ -5,7 +5,7 @@
 build_packages=(
     g++ meson ninja-build pkg-config
     libboost-dev libc-ares-dev libcli11-dev libdpdk-dev libfmt-dev libhyperscan-dev libspdlog-dev
-    libarchive-dev libbpf-dev libpcap-dev libsimdjson-dev libssl-dev libsystemd-dev libtomlplusplus-dev
+    libarchive-dev libbpf-dev libmnl-dev libpcap-dev libsimdjson-dev libssl-dev libsystemd-dev libtomlplusplus-dev
     liburing-dev libxdp-dev libxxhash-dev nlohmann-json3-dev zlib1g-dev
     libbenchmark-dev libgmock-dev libgtest-dev
     curl dpdk ethtool iproute2 pciutils python3 util-linux

@@ -1,6 +1,8 @@
 """The port on an interface that stays with the kernel, and may be the host's only one."""
 
+import fcntl
 import os
+import re
 import signal
 import socket
 import struct
@@ -23,6 +25,7 @@ CLIENT6, PORT6, BOX6 = "fd00::1", "fd00::2", "fd00::5"
 PORT = f'[[port]]\ndevice = "kernel,iface=eth0"\naddress = ["{PROXY_ADDRESS}/24", "{PORT6}/64"]\n'
 CPUS = sorted(os.sched_getaffinity(0))[:2]
 UDP_SEGMENT = 103
+DESCRIBES_JOINED_UDP = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2])) >= (6, 2)
 
 both_families = pytest.mark.parametrize("address, box_address", [(PROXY_ADDRESS, BOX_ADDRESS), (PORT6, BOX6)],
                                         ids=["ipv4", "ipv6"])
@@ -106,6 +109,7 @@ def test_the_host_and_the_port_reach_each_other(box, address, box_address):
     stack = box.start()
     with box.entered():
         assert stack.echoes(5 * MB, address)
+    assert "warning" not in stack.process.output()
     # Each must find the other by itself.
     assert stack.process.stop() == 0
     stack = box.start()
@@ -136,14 +140,37 @@ def test_a_killed_dataplane_leaves_its_address_free_and_a_restart_adds_no_filter
         exchange_with(server, MB)
 
 
+def test_a_second_start_is_refused_and_leaves_the_first_alone(box, write_config):
+    stack = box.start()
+    with box.entered():
+        result = run(PROGRAM, write_config(PORT), "dataplane.mbufs=1024", check=False)
+        assert f"cannot take {PROXY_ADDRESS}: another dataplane has it" in result.stderr
+        assert stack.echoes(1000)
+
+
+def test_the_hosts_containers_reach_the_port(box, new_namespace):
+    container = new_namespace()
+    with box.entered():
+        Path("/proc/sys/net/ipv4/ip_forward").write_text("1")
+        add_veth("containers", "172.17.0.1/24", container, "eth0", "172.17.0.2/24")
+    container.ip("route", "add", "default", "via", "172.17.0.1")
+    stack = box.start(f'{PORT}routes = [{{to = "172.17.0.0/24", via = "{BOX_ADDRESS}"}}]\n')
+    with container.entered():
+        assert stack.echoes(MB)
+
+
 def test_an_older_ingress_discipline_costs_the_host_nothing(box):
     with box.entered():
         run("tc", "qdisc", "add", "dev", "eth0", "ingress")
+        Path("/proc/sys/net/ipv4/ip_forward").write_text("1")
         server = serve_on(BOX_ADDRESS)
     stack = box.start()
     with server:
         exchange_with(server, MB)
     assert stack.echoes(MB)
+    assert 'use "clsact" in its place' in stack.process.output()
+    with box.entered():
+        assert linux_counter("ForwDatagrams", "Ip") == linux_counter("InAddrErrors", "Ip") == 0
 
 
 def test_frames_of_a_vlan_are_not_the_ports(box):
@@ -226,12 +253,52 @@ def test_a_router_cuts_large_frames_and_finishes_checksums(cleanup, new_path):
             receiver.settimeout(30)
             data = os.urandom(2500)
             sender.sendto(b"small", receiver.getsockname())
+            assert receiver.recv(9000) == b"small"
+            if not DESCRIBES_JOINED_UDP:
+                continue
             sender.setsockopt(socket.IPPROTO_UDP, UDP_SEGMENT, 1000)
             sender.sendto(data, receiver.getsockname())
-            assert [receiver.recv(9000) for _ in range(4)] == [b"small", data[:1000], data[1000:2000],
-                                                               data[2000:]]
+            assert [receiver.recv(9000) for _ in range(3)] == [data[:1000], data[1000:2000], data[2000:]]
     stats = router.stats()
     assert stats["net"]["forwarded"] > 2 * stats["port"]["frames_in"]
+
+
+@pytest.fixture
+def tap(cleanup):
+    """Gives a function that makes frames arrive on tap0, joined in whatever way the test says."""
+    set_interface, tap_with_virtio_headers = 0x400454ca, 0x5002
+    device = cleanup.enter_context(open("/dev/net/tun", "r+b", buffering=0))
+    fcntl.ioctl(device, set_interface, struct.pack("16sH", b"tap0", tap_with_virtio_headers))
+    ip("link", "set", "tap0", "address", "02:00:00:00:00:01", "up")
+
+    def arrive(protocol, payload, kind=0, checksum_at=(0, 0)):
+        header = struct.pack("<BBHHHH", kind != 0, kind, 0, 1000 if kind else 0, *checksum_at)
+        device.write(header + b"\2\0\0\0\0\1" + b"\2" * 6 + b"\x08\0" + ip_packet(protocol, payload))
+    return arrive
+
+
+def ip_packet(protocol, payload):
+    def header(checksum):
+        return (struct.pack(">BBHIBBH", 0x45, 0, 20 + len(payload), 0, 64, protocol, checksum)
+                + socket.inet_aton(HOST_ADDRESS) + socket.inet_aton(PROXY_ADDRESS))
+    return header(-sum(struct.unpack(">10H", header(0))) % 0xffff) + payload
+
+
+UDP_IN_FRAGMENTS = (socket.IPPROTO_UDP, struct.pack(">4H", 9, 9, 3008, 0) + bytes(3000), 3, (34, 6))
+TCP_IN_A_TUNNEL = (socket.IPPROTO_IPIP, ip_packet(socket.IPPROTO_TCP, bytes(12) + b"\x50\x10" + bytes(3006)), 1,
+                   (54, 16))
+
+
+@pytest.mark.parametrize("mode", ["off", "router"])
+@pytest.mark.parametrize("joined", [UDP_IN_FRAGMENTS, TCP_IN_A_TUNNEL], ids=["udp", "tunnel"])
+def test_a_frame_that_was_joined_in_a_strange_way_does_not_stop_the_port(tap, spawn, write_config, mode, joined):
+    toml = f'transit.mode = "{mode}"\n' + PORT.replace("eth0", "tap0")
+    stack = Stack(spawn(PROGRAM, write_config(toml), "dataplane.mbufs=1024"))
+    tap(*joined)
+    tap(socket.IPPROTO_TCP, bytes(20))
+    wait_until(lambda: stack.stats()["net"]["drops"]["bad_checksum"] == 1, "the next frame")
+    assert stack.stats()["port"]["drops"]["rx_error"] == (mode == "router")
+    assert ("ethtool --offload tap0 gro off" in stack.process.output()) == (mode == "router")
 
 
 @pytest.mark.parametrize("toml, complaint", [
@@ -239,10 +306,16 @@ def test_a_router_cuts_large_frames_and_finishes_checksums(cleanup, new_path):
     (PORT.replace("eth0", "lo"), "lo is not an Ethernet interface"),
     (PORT.replace("eth0", "eth0,qpairs=2"), 'write it as "kernel,iface=NAME"'),
     (PORT.replace(PROXY_ADDRESS, BOX_ADDRESS), f"{BOX_ADDRESS} is the host's own address"),
+    (PORT + f'service_addresses = ["{BOX_ADDRESS}"]', f"{BOX_ADDRESS} is the host's own address, on eth0"),
+    (PORT.replace(PROXY_ADDRESS, "10.9.0.1"), "10.9.0.1 is the host's own address, on br0"),
+    (PORT.replace("eth0", "member"), "member is a member of br0: name that instead"),
     (PORT + "mtu = 9000", "eth0 has an MTU of 1500: set port.mtu to that"),
     ('transit.mode = "router"\n' + PORT, "a router needs its interface to itself"),
 ])
 def test_bad_settings_are_explained(box, write_config, toml, complaint):
+    box.ip("link", "add", "br0", "type", "bridge")
+    box.ip("link", "add", "member", "master", "br0", "type", "veth")
+    box.ip("address", "add", "10.9.0.1/24", "dev", "br0")
     with box.entered():
         result = run(PROGRAM, write_config(toml), "dataplane.mbufs=1024", check=False)
     assert result.returncode == 1

@@ -4,6 +4,7 @@ import os
 import random
 import signal
 import socket
+import socketserver
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -105,7 +106,7 @@ def test_an_accelerator_may_be_killed_at_any_moment(pair, library):
         assert library.hits(accelerator, PATHS) == len(PATHS)
 
 
-@pytest.mark.parametrize("how", [signal.SIGTERM, signal.SIGKILL])
+@pytest.mark.parametrize("how", ["stop", "kill"])
 def test_what_a_node_has_lent_stays_whole_after_it_has_gone(pair, library, cleanup, how):
     node, accelerator = pair
     path, = library.stock(accelerator, objects(1, 900_000, folder="lent"))
@@ -114,7 +115,7 @@ def test_what_a_node_has_lent_stays_whole_after_it_has_gone(pair, library, clean
     client.connect(accelerator.address)
     client.sendall(f"GET {library.url(path)} HTTP/1.0\r\n\r\n".encode())
     assert client.recv(1)
-    node.process.stop(how)
+    getattr(node, how)()
     accelerator.wait_for(node, "down")
     maps = Path(f"/proc/{accelerator.process.pid}/maps")
     assert "memfd:portico-heap" in maps.read_text()
@@ -144,6 +145,41 @@ def test_a_node_that_no_longer_listens_there_is_reached_by_tcp(pair, library, fo
     library.stock(accelerator, PATHS)
     assert library.hits(accelerator, PATHS) == len(PATHS)
     assert accelerator.stats()["cluster"]["shared_memory_connections"] == 0
+
+
+def test_a_node_that_will_not_share_memory_is_reached_by_its_other_socket(site, folder, library, cleanup):
+    node = site.add_node({"cluster.socket_folder": folder})
+    path = folder / f"{node.endpoint}.shm"
+    path.unlink()
+    refuser = cleanup.enter_context(socketserver.UnixStreamServer(str(path), socketserver.BaseRequestHandler))
+    threading.Thread(target=refuser.serve_forever, daemon=True).start()
+    cleanup.callback(refuser.shutdown)
+    accelerator = site.add_accelerator({"cluster.socket_folder": folder})
+    wait_until(lambda: library.get(accelerator, "/first/1") and "by a slower way" in accelerator.log(),
+               "the warning")
+    accelerator.wait_for(node, "up")
+    assert library.hits(accelerator, library.stock(accelerator, PATHS)) == len(PATHS)
+    assert accelerator.stats()["cluster"]["shared_memory_connections"] == 0
+
+
+def test_a_response_that_a_node_cuts_off_for_a_client_passed_to_it_ends_in_a_reset(site, folder, origin,
+                                                                                   cleanup):
+    def cut_off(_request, connection):
+        connection.send(b"HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n4\r\npart\r\n")
+        connection.stall(until=has_read)
+        connection.reset()
+
+    origin.handler, has_read = cut_off, threading.Event()
+    settings = {"cluster.socket_folder": folder, "overload.connections": 1}
+    site.add_node(settings)
+    accelerator = site.add_accelerator(settings)
+    _, client = (cleanup.enter_context(socket.create_connection(accelerator.address, 30)) for _ in range(2))
+    client.sendall(f"GET {origin.url()} HTTP/1.0\r\n\r\n".encode())
+    assert client.recv(1)
+    has_read.set()
+    with pytest.raises(ConnectionResetError):
+        client.makefile("rb").read()
+    assert accelerator.stats()["overload"]["passed_clients"] == 1
 
 
 def test_memory_that_is_too_small_or_could_shrink_is_refused(pair, library, folder):

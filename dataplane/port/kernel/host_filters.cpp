@@ -9,14 +9,19 @@
 
 #include "dataplane/port/eal.hpp"
 #include "portico/base/error.hpp"
+#include "portico/base/log.hpp"
+#include "portico/base/text.hpp"
 
 namespace portico::port {
 namespace {
 
 using Instructions = std::vector<bpf_insn>;
 
-// Late, so that the host's own filters come first.
-constexpr std::uint32_t filter_priority = 0xc0de;
+// Late, so that the host's own filters come first. They differ, because the older "ingress" discipline puts
+// both filters on the way in.
+constexpr std::uint32_t priority_at(bpf_tc_attach_point where) {
+    return where == BPF_TC_INGRESS ? 0xc0de : 0xc0df;
+}
 
 constexpr bpf_insn instruction(int code, int target = 0, int source = 0, std::size_t offset = 0,
                                std::int64_t value = 0) {
@@ -44,9 +49,10 @@ class FilterWriter {
     // Loads from the frame find it in register 6.
     FilterWriter() : code_{copy_register(BPF_REG_6, BPF_REG_1)} {}
 
-    void leave_alone_unless_zero(std::size_t field) {
+    // `comparison` is BPF_JEQ or BPF_JNE.
+    void leave_alone_unless(std::size_t field, int comparison, int value) {
         append({instruction(BPF_LDX | BPF_MEM | BPF_W, BPF_REG_0, BPF_REG_6, field),
-                instruction(BPF_JMP | BPF_JEQ | BPF_K, BPF_REG_0, 0, 2, 0)});
+                instruction(BPF_JMP | comparison | BPF_K, BPF_REG_0, 0, 2, value)});
         leave_alone();
     }
     // The action ends the program.
@@ -81,16 +87,16 @@ class FilterWriter {
 
 FileDescriptor ingress_program(const FramePatterns& taken) {
     FilterWriter writer;
-    writer.leave_alone_unless_zero(offsetof(__sk_buff, vlan_present));
+    writer.leave_alone_unless(offsetof(__sk_buff, vlan_present), BPF_JEQ, 0);
     writer.on(taken, {set_register(BPF_REG_0, TC_ACT_SHOT), exit_program});
     return writer.load();
 }
 
-FileDescriptor egress_program(const KernelInterface& interface, std::span<const io::IpAddress> addresses) {
+FileDescriptor egress_program(const io::HostLink& interface, std::span<const io::IpAddress> addresses) {
     FilterWriter writer;
-    // Where the interface has the older "ingress" discipline, this program lands on the way in too.
-    writer.leave_alone_unless_zero(offsetof(__sk_buff, ingress_ifindex));
-    writer.leave_alone_unless_zero(offsetof(__sk_buff, vlan_present));
+    // What came in here must not go round. What the host forwards for its containers counts as its own.
+    writer.leave_alone_unless(offsetof(__sk_buff, ingress_ifindex), BPF_JNE, interface.index);
+    writer.leave_alone_unless(offsetof(__sk_buff, vlan_present), BPF_JEQ, 0);
     writer.on(frames_to(interface.mac),
               {set_register(BPF_REG_1, interface.index), set_register(BPF_REG_2, BPF_F_INGRESS),
                call_helper(BPF_FUNC_redirect), exit_program});
@@ -101,14 +107,25 @@ FileDescriptor egress_program(const KernelInterface& interface, std::span<const 
     return writer.load();
 }
 
-// libbpf checks the padding of its options too.
-template <typename Options>
-void clear_options(Options& options) {
-    std::memset(&options, 0, sizeof options);
-    options.sz = sizeof options;
-}
+// Where a filter is, as libbpf wants it said.
+struct FilterPlace {
+    FilterPlace(int interface, bpf_tc_attach_point where, std::uint32_t handle, std::uint32_t priority) {
+        // libbpf checks the padding too.
+        std::memset(&hook, 0, sizeof hook);
+        std::memset(&options, 0, sizeof options);
+        hook.sz = sizeof hook;
+        hook.ifindex = interface;
+        hook.attach_point = where;
+        options.sz = sizeof options;
+        options.handle = handle;
+        options.priority = priority;
+    }
 
-void attach_filter(const KernelInterface& interface, bpf_tc_attach_point where, std::uint32_t handle,
+    bpf_tc_hook hook{};
+    bpf_tc_opts options{};
+};
+
+void attach_filter(const io::HostLink& interface, bpf_tc_attach_point where, std::uint32_t handle,
                    const FileDescriptor& table, const FileDescriptor& program) {
     const std::uint32_t slot = where == BPF_TC_INGRESS ? 0 : 1;
     const int descriptor = program.get();
@@ -117,24 +134,17 @@ void attach_filter(const KernelInterface& interface, bpf_tc_attach_point where, 
     writer.jump_through(table.get(), slot);
     const FileDescriptor jump = writer.load();
 
-    bpf_tc_hook hook;
-    clear_options(hook);
-    hook.ifindex = interface.index;
-    hook.attach_point = where;
-    bpf_tc_opts options;
-    clear_options(options);
-    options.prog_fd = jump.get();
-    options.flags = BPF_TC_F_REPLACE;
-    options.handle = handle;
-    options.priority = filter_priority;
-    if (result == 0) result = ::bpf_tc_hook_create(&hook);
-    if (result == 0 || result == -EEXIST) result = ::bpf_tc_attach(&hook, &options);
+    FilterPlace place(interface.index, where, handle, priority_at(where));
+    place.options.prog_fd = jump.get();
+    place.options.flags = BPF_TC_F_REPLACE;
+    if (result == 0) result = ::bpf_tc_hook_create(&place.hook);
+    if (result == 0 || result == -EEXIST) result = ::bpf_tc_attach(&place.hook, &place.options);
     if (result != 0) throw Error("the kernel refuses a traffic-control filter: {}", errno_text(-result));
 }
 
 }  // namespace
 
-FileDescriptor attach_host_filters(const KernelInterface& interface, std::span<const io::IpAddress> addresses,
+FileDescriptor attach_host_filters(const io::HostLink& interface, std::span<const io::IpAddress> addresses,
                                    const FramePatterns& taken) {
     // libbpf warns of a discipline that is there already.
     const Eal::QuietScope quiet;
@@ -144,6 +154,13 @@ FileDescriptor attach_host_filters(const KernelInterface& interface, std::span<c
     const std::uint32_t handle = std::max(addresses.empty() ? 0 : addresses.front().to_v4(), 1U);
     attach_filter(interface, BPF_TC_INGRESS, handle, table, ingress_program(taken));
     attach_filter(interface, BPF_TC_EGRESS, handle, table, egress_program(interface, addresses));
+    FilterPlace misplaced(interface.index, BPF_TC_INGRESS, handle, priority_at(BPF_TC_EGRESS));
+    if (::bpf_tc_query(&misplaced.hook, &misplaced.options) == 0) {
+        log::warning(
+            "this host cannot reach the port on {}, because that has the \"ingress\" queueing "
+            "discipline: use \"clsact\" in its place",
+            printable(interface.name));
+    }
     return table;
 }
 

@@ -1,11 +1,14 @@
 #include "dataplane/port/kernel/kernel_device.hpp"
 
 #include <rte_memory.h>
+#include <sys/un.h>
 
 #include <algorithm>
 
 #include "dataplane/port/device_arguments.hpp"
 #include "dataplane/port/kernel/host_filters.hpp"
+#include "dataplane/port/kernel/ring_receiver.hpp"
+#include "dataplane/port/kernel/router_receiver.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
 #include "portico/base/text.hpp"
@@ -23,7 +26,7 @@ Offloads kernel_offloads(bool are_wanted) {
             .multi_segment = are_wanted,
             .offload_size = size,
             .offload_size_ipv6 = size,
-            .max_mbufs = PacketSocket::max_mbufs,
+            .max_mbufs = MessageBatch::max_mbufs,
             .large_receive = true,
             .is_kernel = true};
 }
@@ -42,22 +45,48 @@ std::vector<io::IpAddress> own_addresses(const config::Port& port, const config:
     return addresses;
 }
 
-void check_interface(const KernelInterface& interface, const config::Port& port,
-                     config::TransitMode transit) {
-    const std::string name = printable(interface.name);
-    if (port.mtu > interface.mtu)
-        throw Error("{} has an MTU of {}: set port.mtu to that", name, interface.mtu);
-    for (const io::Network& own : port.address) {
-        if (std::ranges::count(interface.addresses, own.address) > 0)
-            throw Error("{} is the host's own address: give the port one that nobody has",
-                        own.address.to_string());
+io::HostLink usable_interface(const config::Port& port) {
+    const std::optional<std::string> given = DeviceArguments(port.device).value("iface");
+    if (!given || port.device != "kernel,iface=" + *given) throw Error("write it as \"kernel,iface=NAME\"");
+    const std::string name = printable(*given);
+    const std::optional<io::HostLink> interface = io::find_host_link(*given);
+    if (!interface) throw Error("there is no network interface \"{}\"", name);
+    if (!interface->is_ethernet) throw Error("{} is not an Ethernet interface", name);
+    if (!interface->master.empty())
+        throw Error("{} is a member of {}: name that instead", name, printable(interface->master));
+    if (port.mtu > interface->mtu)
+        throw Error("{} has an MTU of {}: set port.mtu to that", name, interface->mtu);
+    return *interface;
+}
+
+// A service address may be on another interface of the host, where a routing daemon finds and announces it.
+void check_host_addresses(const io::HostLink& interface, const config::Port& port,
+                          std::span<const io::IpAddress> taken, config::TransitMode transit) {
+    for (const auto& [holder, address] : io::host_addresses()) {
+        const bool is_here = holder == interface.index;
+        if (std::ranges::count(port.address, address, &io::Network::address) > 0 ||
+            (is_here && std::ranges::count(taken, address) > 0)) {
+            throw Error("{} is the host's own address, on {}: give the port one that nobody has",
+                        address.to_string(), printable(io::interface_name(holder)));
+        }
+        if (transit == config::TransitMode::router && is_here && !net::is_ipv6_link_local(address)) {
+            throw Error("a router needs its interface to itself, but the host has {} on {}",
+                        address.to_string(), printable(interface.name));
+        }
     }
-    if (transit == config::TransitMode::bridge)
-        throw Error("a bridge needs an af_xdp, af_packet or bound port");
-    if (transit == config::TransitMode::router && !interface.addresses.empty()) {
-        throw Error("a router needs its interface to itself, but the host has {} on {}",
-                    interface.addresses.front().to_string(), name);
-    }
+}
+
+// A second process would replace the first one's filters. An abstract socket's name belongs to the network
+// namespace, and is free again however its holder ends.
+FileDescriptor lock_address(const io::HostLink& interface, const io::IpAddress& address) {
+    const std::string name = fmt::format("portico/port/{}/{}", interface.index, address.to_string());
+    sockaddr_un lock{AF_UNIX, {}};
+    const std::size_t size = offsetof(sockaddr_un, sun_path) + 1 + name.copy(&lock.sun_path[1], name.size());
+    FileDescriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
+    if (::bind(socket.get(), reinterpret_cast<const sockaddr*>(&lock), static_cast<socklen_t>(size)) == 0)
+        return socket;
+    throw Error("cannot take {}: {}", address.to_string(),
+                errno == EADDRINUSE ? "another dataplane has it on this interface" : errno_text(errno));
 }
 
 }  // namespace
@@ -76,45 +105,52 @@ KernelDevice::KernelDevice(const config::Port& port, const config::Settings& set
 }
 
 void KernelDevice::start(const config::Port& port, const config::Settings& settings, std::size_t cores) {
-    const std::optional<std::string> name = DeviceArguments(port.device).value("iface");
-    if (!name || port.device != "kernel,iface=" + *name) throw Error("write it as \"kernel,iface=NAME\"");
-    const KernelInterface interface = KernelInterface::named(*name);
-    check_interface(interface, port, settings.transit.mode);
+    if (settings.transit.mode == config::TransitMode::bridge)
+        throw Error("a bridge needs an af_xdp, af_packet or bound port");
+    const io::HostLink interface = usable_interface(port);
+    const std::vector<io::IpAddress> addresses = own_addresses(port, settings);
+    check_host_addresses(interface, port, addresses, settings.transit.mode);
+    for (const io::Network& own : port.address)
+        address_locks_.push_back(lock_address(interface, own.address));
     mac_ = interface.mac;
 
     const bool forwards = settings.transit.mode != config::TransitMode::off;
-    const std::vector<io::IpAddress> addresses = own_addresses(port, settings);
     const FramePatterns taken = forwards ? all_packets() : packets_to(addresses);
     FramePatterns seen = taken;
     std::ranges::copy(link_messages(), std::back_inserter(seen));
 
     make_pools(cores, cores, pool_share(port, settings.dataplane), SOCKET_ID_ANY, true);
     std::optional<std::uint16_t> group;
-    while (sockets_.size() < cores) {
-        PacketSocket& socket =
-            sockets_.emplace_back(interface, filter_program(seen), pool(sockets_.size()), forwards);
-        if (cores > 1) group = socket.join_fanout(group);
+    const SocketProgram filter = filter_program(seen);
+    for (std::size_t core = 0; core < cores; ++core) {
+        if (forwards) {
+            receivers_.push_back(std::make_unique<RouterReceiver>(interface, filter, pool(core)));
+        } else {
+            receivers_.push_back(std::make_unique<RingReceiver>(interface, filter, pool(core)));
+        }
+        if (cores > 1) group = receivers_.back()->join_fanout(group);
+        senders_.emplace_back(interface);
     }
     // Neighbour discovery comes by multicast.
     if (!std::ranges::all_of(addresses, &io::IpAddress::is_v4))
-        sockets_.front().receive_all_multicast(interface);
+        receivers_.front()->receive_all_multicast(interface);
 
     try {
         host_filters_ = attach_host_filters(interface, addresses, taken);
     } catch (const Error& error) {
         log::warning("port {}: {}. So this host cannot reach the port, and must not forward IP on {}", name_,
-                     error.what(), printable(*name));
+                     error.what(), printable(interface.name));
     }
 }
 
 Device::Drops KernelDevice::drops() {
     Drops total;
-    for (PacketSocket& socket : sockets_) {
-        const PacketSocket::Drops& each = socket.drops();
+    for (const auto& receiver : receivers_) {
+        const PacketReceiver::Drops& each = receiver->drops();
         total.rx_ring_full += each.no_room;
         total.rx_error += each.unreadable;
-        total.tx_error += each.unsent;
     }
+    for (const PacketSender& sender : senders_) total.tx_error += sender.unsent();
     return total;
 }
 

@@ -1,11 +1,12 @@
 // A port on an interface that stays with the kernel, and may carry the host's own traffic as well. It has a
-// packet socket for each core.
+// pair of packet sockets for each core.
 #pragma once
 
 #include <deque>
 
 #include "dataplane/port/device.hpp"
-#include "dataplane/port/kernel/packet_socket.hpp"
+#include "dataplane/port/kernel/packet_receiver.hpp"
+#include "dataplane/port/kernel/packet_sender.hpp"
 
 namespace portico::port {
 
@@ -15,18 +16,20 @@ class KernelDevice final : public Device {
     KernelDevice(const config::Port& port, const config::Settings& settings, const net::Steering& steering);
 
     std::size_t receive(std::size_t queue, std::span<rte_mbuf*> frames) override {
-        return sockets_[queue].receive(frames);
+        return receivers_[queue]->receive(frames);
     }
     std::size_t send(std::size_t queue, std::span<rte_mbuf*> frames) override {
-        return sockets_[queue].send(frames);
+        return senders_[queue].send(frames);
     }
-    Wakeup prepare_to_sleep(std::size_t queue) override { return {sockets_[queue].prepare_to_sleep()}; }
+    Wakeup prepare_to_sleep(std::size_t queue) override { return {receivers_[queue]->prepare_to_sleep()}; }
 
   private:
     Drops drops() override;
     void start(const config::Port& port, const config::Settings& settings, std::size_t cores);
 
-    std::deque<PacketSocket> sockets_;
+    std::vector<FileDescriptor> address_locks_;
+    std::vector<std::unique_ptr<PacketReceiver>> receivers_;
+    std::deque<PacketSender> senders_;
     FileDescriptor host_filters_;
 };
 

@@ -1,32 +1,22 @@
-// One queue of a kernel port. Every frame has a virtio-net header, by which the kernel and we leave checksums
-// unfinished and frames uncut for each other.
-//
-// Frames arrive in a ring, with no system call. One that is too large for its slot is also queued whole on
-// the socket, and is read from there into a buffer of its own size.
+// What the sending and the receiving sockets of a kernel port have in common.
 #pragma once
 
 #include <linux/if_packet.h>
 #include <sys/socket.h>
 
 #include <array>
-#include <atomic>
-#include <optional>
-#include <span>
-#include <vector>
 
-#include "dataplane/port/kernel/interface.hpp"
-#include "dataplane/port/kernel/socket_programs.hpp"
 #include "dataplane/port/mbufs.hpp"
 #include "portico/base/file_descriptor.hpp"
-#include "portico/base/list.hpp"
-#include "portico/io/mapping.hpp"
+#include "portico/io/host_network.hpp"
 
 namespace portico::port {
 
-// The kernel's own declaration does not compile as C++.
+// By this, the kernel and we leave checksums unfinished and frames uncut for each other. The kernel's own
+// declaration does not compile as C++.
 struct VirtioHeader {
-    enum : std::uint8_t { needs_checksum = 1 };
-    enum class Segments : std::uint8_t { none = 0, tcp_ipv4 = 1, tcp_ipv6 = 4 };
+    enum : std::uint8_t { needs_checksum = 1, checksum_is_valid = 2 };
+    enum class Segments : std::uint8_t { none = 0, tcp_ipv4 = 1, tcp_ipv6 = 4, udp = 5 };
 
     std::uint8_t flags = 0;
     Segments segments = Segments::none;
@@ -36,59 +26,43 @@ struct VirtioHeader {
     std::uint16_t checksum_offset = 0;
 };
 
-class PacketSocket : Pinned {
-  public:
-    // In a frame that is sent.
+// The arguments of one recvmmsg or sendmmsg.
+struct MessageBatch {
+    static constexpr std::size_t capacity = 64;
     static constexpr std::uint16_t max_mbufs = 64;
 
-    // Read by another core than the socket's.
-    struct Drops {
-        std::atomic<std::uint64_t> no_room{0};
-        std::atomic<std::uint64_t> unreadable{0};
-        std::atomic<std::uint64_t> unsent{0};
-    };
+    void clear() noexcept { count = part_count = 0; }
+    // Adds a message of the frame's mbufs, after the header if there is one.
+    void add(rte_mbuf* frame, const VirtioHeader* header = nullptr) noexcept;
 
-    // `finishes_checksums` is for frames that may be forwarded. This and the next two throw Error.
-    PacketSocket(const KernelInterface& interface, const SocketProgram& filter, rte_mempool* pool,
-                 bool finishes_checksums);
-    // Shares the frames with the group's other sockets, or begins a group. Gives the group.
-    std::uint16_t join_fanout(std::optional<std::uint16_t> group);
-    void receive_all_multicast(const KernelInterface& interface);
+    std::size_t count = 0;
+    std::size_t part_count = 0;
+    std::array<mmsghdr, capacity> messages{};
+    std::array<VirtioHeader, capacity> headers{};
+    std::array<iovec, capacity*(max_mbufs + 1)> parts{};
+};
 
-    std::size_t receive(std::span<rte_mbuf*> frames);
-    std::size_t send(std::span<rte_mbuf*> frames);
-    int prepare_to_sleep();
+// All but get() throw Error.
+class PacketSocket {
+  public:
+    enum class Direction { receiving, sending };
 
-    const Drops& drops();
+    PacketSocket(Direction direction, int buffer_size);
+
+    int get() const noexcept { return socket_.get(); }
+    // `purpose` ends the sentence "a packet socket cannot".
+    void set_option(int level, int name, const auto& value, std::string_view purpose) const {
+        set_option(level, name, &value, sizeof value, purpose);
+    }
+    void use_virtio_headers() const { set_option(SOL_PACKET, PACKET_VNET_HDR, 1, "use virtio-net headers"); }
+    // Frames begin to arrive only now.
+    void bind(const io::HostLink& interface) const;
 
   private:
-    static constexpr std::size_t batch_size = 64;
+    void set_option(int level, int name, const void* value, socklen_t size, std::string_view purpose) const;
 
-    // The arguments of one recvmmsg or sendmmsg.
-    struct Batch {
-        // Adds a message of a header and the frame's mbufs.
-        void add(rte_mbuf* frame, const VirtioHeader& header = {}) noexcept;
-
-        std::size_t count = 0;
-        std::size_t part_count = 0;
-        std::array<mmsghdr, batch_size> messages{};
-        std::array<VirtioHeader, batch_size> headers{};
-        std::array<iovec, batch_size*(max_mbufs + 1)> parts{};
-    };
-
-    void set_option(int level, int name, const auto& value, std::string_view purpose) const;
-    tpacket2_hdr& slot(std::size_t index) const noexcept;
-    rte_mbuf* mbuf_for(std::size_t size) const;
-    void read_large_frames(std::span<rte_mbuf*> frames, std::span<const std::size_t> places);
-
+    Direction direction_;
     FileDescriptor socket_;
-    io::Mapping ring_;
-    rte_mempool* pool_;
-    bool finishes_checksums_;
-    std::size_t next_slot_ = 0;
-    bool has_received_ = false;
-    Batch batch_;
-    Drops drops_;
 };
 
 }  // namespace portico::port

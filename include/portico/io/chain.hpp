@@ -66,6 +66,17 @@ void use_block_memory(BlockMemory& memory) noexcept;
 
 // The size of all such blocks that this thread has in use.
 std::size_t bytes_in_blocks() noexcept;
+// Adds to that, for as long as it lives, memory that this thread holds and another process owns.
+class BorrowedBytes {
+  public:
+    explicit BorrowedBytes(std::size_t size) noexcept;
+    BorrowedBytes(const BorrowedBytes&) = delete;
+    BorrowedBytes& operator=(const BorrowedBytes&) = delete;
+    ~BorrowedBytes();
+
+  private:
+    std::size_t size_;
+};
 
 class Waker;
 // Wakes it once, when that has grown to `size`. A thread has one such alarm; null turns it off.

@@ -4,6 +4,7 @@
 // Destroy in this order: streams and listeners, then this, then the Ring, then the SharedHeap.
 #pragma once
 
+#include <map>
 #include <string>
 
 #include "portico/base/file_descriptor.hpp"
@@ -20,7 +21,8 @@ class SharedSockets final : public EventSource, Pinned {
     // Error.
     SharedSockets(Loop& loop, Ring& ring, SharedHeap* heap = nullptr);
 
-    // Null, with errno set, if nobody listens there. `remote` is what the stream is to report.
+    // Null, with errno set, if nobody listens there, or if a stream there could not be set up a short while
+    // ago. `remote` is what the stream is to report.
     StreamPtr dial(const std::string& path, const Endpoint& remote);
     std::size_t open_streams() const noexcept { return streams_.size(); }
 
@@ -33,11 +35,15 @@ class SharedSockets final : public EventSource, Pinned {
     friend class SharedListener;
     class Peer;
 
+    static constexpr Duration avoidance = 30s;
+
     Loop& loop_;
     Ring& ring_;
     SharedHeap* heap_;
     // An eventfd, which every peer is given.
     FileDescriptor doorbell_;
+    // By path.
+    std::map<std::string, Instant> avoided_until_;
     SharedStreams streams_;
 };
 

@@ -123,9 +123,9 @@ def finish_frames(name: str) -> None:
     run("ethtool", "--offload", name, "tx", "off", "tso", "off", "gso", "off")
 
 
-def linux_counter(name: str) -> int:
-    """One of the TCP counters of the current namespace."""
+def linux_counter(name: str, protocol: str = "Tcp") -> int:
+    """One of the counters of the current namespace."""
     lines = [line.split() for file in ("snmp", "netstat")
              for line in Path("/proc/thread-self/net", file).read_text().splitlines()]
     return next(int(values[names.index(name)]) for names, values in zip(lines[::2], lines[1::2])
-                if names[0].startswith("Tcp") and name in names)
+                if names[0].startswith(protocol) and name in names)

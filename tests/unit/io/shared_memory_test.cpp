@@ -139,7 +139,9 @@ TEST_F(SharedMemory, LargePiecesOfTheHeapAreLentInTheirPlaceUntilTheyAreLetGo) {
     read.drop(4);
     EXPECT_EQ(read.front().data(), &heap[5]);
     EXPECT_EQ(blocks_in_use, 2U);
+    const std::size_t held = bytes_in_blocks();
     read.drop(100'000);
+    EXPECT_EQ(held - bytes_in_blocks(), 100'000U);
     turn();
     EXPECT_EQ(blocks_in_use, 1U);
 }

@@ -74,10 +74,10 @@ TEST_F(LargeFrames, AChainWithAWrongByteOrAPieceMissingIsDropped) {
     EXPECT_TRUE(stream->input().empty());
 }
 
-TEST_F(LargeFrames, ChainsBeyondAGapDrawOneAckEachAndMayOverlap) {
+TEST_F(LargeFrames, ChainsBeyondAGapDrawThreeAcksEachWithoutSackAndMayOverlap) {
     EXPECT_EQ(deliver_in_pieces(frame_of(30000, 60000, tcp::flag::ack | tcp::flag::fin), 500, 999).size(),
-              1U);
-    EXPECT_EQ(deliver_in_pieces(frame_of(10000, 35000), 500, 999).size(), 1U);
+              3U);
+    EXPECT_EQ(deliver_in_pieces(frame_of(10000, 35000), 500, 999).size(), 3U);
     deliver_in_pieces(frame_of(0, 100), 130, 5);
     deliver_in_pieces(frame_of(50, 12000), 500, 999);
     EXPECT_TRUE(stream->input().to_string() == text);

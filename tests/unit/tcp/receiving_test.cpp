@@ -47,6 +47,14 @@ TEST_F(Receiving, GapsAreReportedLatestFirstAndFilled) {
     EXPECT_EQ(gauge("tcp.reassembly_bytes"), 0U);
 }
 
+TEST_F(ScriptedPeer, JoinedSegmentsBeyondAGapDrawEnoughAcksForAPeerWithoutSack) {
+    syn_options.sack_permitted = false;
+    establish();
+    EXPECT_EQ(deliver({.seq = mss, .data = full_segment}).size(), 1U);
+    EXPECT_THAT(deliver({.seq = 2 * mss, .data = std::string(std::size_t{10} * mss, 'x')}),
+                ElementsAre("A 0 ack=0", "A 0 ack=0", "A 0 ack=0"));
+}
+
 TEST_F(Receiving, DuplicatesAreReportedOnce) {
     deliver({.data = "abcd"});
     EXPECT_THAT(deliver({.data = "ab"}), ElementsAre("A 0 ack=4 sack=0-2"));

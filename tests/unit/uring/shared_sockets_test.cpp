@@ -93,6 +93,8 @@ TEST(SharedSockets, ConnectionsBeyondTheLimitAreRefused) {
     const StreamPtr dialled = both.sockets.dial(path, {});
     ASSERT_TRUE(both.run_until([&] { return dialled->failed(); }));
     EXPECT_EQ(dialled->error(), StreamError::refused);
+    EXPECT_EQ(both.sockets.dial(path, {}), nullptr);
+    EXPECT_EQ(errno, EPROTO);
 }
 
 }  // namespace
