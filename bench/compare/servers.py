@@ -45,7 +45,7 @@ def embedded_cluster(setup: Setup) -> Iterator[Running]:
 
 @contextmanager
 def cluster_by_tcp(setup: Setup) -> Iterator[Running]:
-    settings = {**setup.portico_settings, "embedded.shared_memory": False}
+    settings: Settings = {**setup.portico_settings, "embedded.shared_memory": False}
     with embedded_cluster(replace(setup, portico_settings=settings)) as running:
         yield replace(running, description="is the same, with its nodes reached as on machines of their own")
 
@@ -84,8 +84,8 @@ class Wire:
 
 
 def memif(setup: Setup) -> Wire:
-    return Wire(*(f"net_memif0,role={role},socket={setup.folder / 'memif'},socket-abstract=no"
-                  for role in ("server", "client")))
+    device = f"net_memif0,socket={setup.folder / 'memif'},socket-abstract=no"
+    return Wire(f"{device},role=server", f"{device},role=client")
 
 
 def virtio(setup: Setup) -> Wire:
@@ -122,7 +122,7 @@ def on_wire(setup: Setup, wire: Wire, nodes: int = 0) -> Iterator[Running]:
     with ExitStack() as stack:
         cluster, node_pids = start_local_nodes(stack, setup, nodes)
         # The nodes need the CPU when the dataplane does not.
-        settings = {"dataplane.always_poll": nodes == 0, **cluster, **settings_for(setup, 1)}
+        settings: Settings = {"dataplane.always_poll": nodes == 0, **cluster, **settings_for(setup, 1)}
         dataplane = Program("portico-dataplane", setup.folder, settings, config)
         if nodes:
             dataplane.wrapper = ["taskset", "--cpu-list", setup.cpu]

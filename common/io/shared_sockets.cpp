@@ -101,7 +101,7 @@ class SharedSockets::Peer final : public SharedPeer {
         ::shutdown(socket_.get(), SHUT_RDWR);
     }
 
-    const SharedRegion* region() const override { return doorbell_ ? &region_ : nullptr; }
+    const SharedRegion* region() const override { return is_set_up_ ? &region_ : nullptr; }
     bool is_gone() const override { return !fiber_.running(); }
     void wake() override { ::eventfd_write(doorbell_.get(), 1); }
 
@@ -109,9 +109,11 @@ class SharedSockets::Peer final : public SharedPeer {
     bool has_dialled() const noexcept { return !dialled_.empty(); }
 
     Task<> watch() {
-        if (greet()) {
+        // The end that accepts greets last, so its greeting says that all is set up.
+        if (!has_dialled() || greet()) {
             co_await next_message();
-            if (take_greeting()) {
+            if (take_greeting() && (has_dialled() || greet())) {
+                is_set_up_ = true;
                 co_await next_message();
                 co_return;
             }
@@ -158,7 +160,7 @@ class SharedSockets::Peer final : public SharedPeer {
                         : descriptors.size() != (has_dialled() ? 1 : 2))
             return false;
         if (!has_dialled()) region_.memory = map_memory(descriptors.back());
-        if (region_.memory) doorbell_ = std::move(descriptors.front());
+        doorbell_ = std::move(descriptors.front());
         return region_.memory != nullptr;
     }
 
@@ -167,6 +169,7 @@ class SharedSockets::Peer final : public SharedPeer {
     std::string dialled_;
     FileDescriptor doorbell_;
     SharedRegion region_;
+    bool is_set_up_ = false;
     Fiber fiber_;
 };
 

@@ -1,5 +1,6 @@
 #include "overload.hpp"
 
+#include "portico/base/log.hpp"
 #include "portico/io/tunnel.hpp"
 
 namespace portico::accelerator {
@@ -7,7 +8,15 @@ namespace portico::accelerator {
 bool OverloadRelief::is_needed(std::size_t connections) {
     const bool crowded = limits_.connections != 0 && connections > limits_.connections;
     const bool busy = limits_.busy_percent != 0 && busy_.percent() >= limits_.busy_percent;
-    return (crowded || busy) && !nodes_.taking_clients().empty();
+    return (crowded || busy) && !candidates().empty();
+}
+
+hints::NodeSet OverloadRelief::candidates() const {
+    hints::NodeSet nodes;
+    for (hints::NodeIndex node = 0; node < hints::max_nodes; ++node) {
+        if (nodes_.taking_clients().contains(node) && retry_at_[node] <= loop_.now()) nodes.insert(node);
+    }
+    return nodes;
 }
 
 io::Task<io::StreamPtr> OverloadRelief::introduce(io::Endpoint client, cluster::Lane::Route route) {
@@ -27,9 +36,16 @@ io::Task<io::StreamPtr> OverloadRelief::introduce(io::Endpoint client, cluster::
 }
 
 io::Task<bool> OverloadRelief::take(io::Stream& client) {
-    const io::StreamPtr node =
-        co_await introduce(client.remote(), nodes_.route(turns_.choose(nodes_.taking_clients())));
-    if (!node) co_return false;
+    constexpr Duration rest = 10s;
+    const hints::NodeIndex chosen = turns_.choose(candidates());
+    const cluster::Lane::Route route = nodes_.route(chosen);
+    const io::StreamPtr node = co_await introduce(client.remote(), route);
+    if (!node) {
+        if (std::exchange(retry_at_[chosen], loop_.now() + rest) <= loop_.now())
+            log::warning("node {} takes no clients by TCP, and is passed none for 10 s",
+                         route.node.to_string());
+        co_return false;
+    }
     ++passed_;
     co_await io::join(client, *node, idle_timeout_);
     co_return true;

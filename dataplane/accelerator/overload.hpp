@@ -12,7 +12,7 @@ namespace portico::accelerator {
 class OverloadRelief final : public proxy::Relief, Pinned {
   public:
     OverloadRelief(io::Driver& driver, io::Dialer& tcp, NodePool& nodes, const config::Settings& settings)
-        : busy_(driver), tcp_(tcp), nodes_(nodes) {
+        : loop_(driver.loop()), busy_(driver), tcp_(tcp), nodes_(nodes) {
         retune(settings);
     }
 
@@ -26,9 +26,11 @@ class OverloadRelief final : public proxy::Relief, Pinned {
     void report(metrics::Report& report) const;
 
   private:
+    hints::NodeSet candidates() const;
     // Null if the node does not take the client.
     io::Task<io::StreamPtr> introduce(io::Endpoint client, cluster::Lane::Route route);
 
+    io::Loop& loop_;
     io::BusyMeter busy_;
     // A Unix socket has no reset, so a response that the node cut off could look whole.
     io::Dialer& tcp_;
@@ -36,6 +38,7 @@ class OverloadRelief final : public proxy::Relief, Pinned {
     config::Overload limits_;
     Duration idle_timeout_{};
     cluster::Placer turns_{config::Placement::round_robin};
+    std::array<Instant, hints::max_nodes> retry_at_{};
     std::uint64_t passed_ = 0;
 };
 

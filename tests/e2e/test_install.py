@@ -210,7 +210,8 @@ def test_a_cluster_and_then_several_accelerators(campus):
     assert len(re.findall(r":7400 +up", output)) == len(re.findall(r"ok +handoff", output)) == 2
     wait_until(lambda: "handoff" in campus.fetch("10.0.0.2", README), "a handoff")
     assert service_privileges(nodes[0], "portico-wp") == CAP_NET_ADMIN
-    assert ": [0]" in accelerators[0].sh("echo /ethdev/list | RUNTIME_DIRECTORY=/run/portico dpdk-telemetry.py")
+    ports = accelerators[0].sh("echo /ethdev/list | RUNTIME_DIRECTORY=/run/portico dpdk-telemetry.py")
+    assert ": [0]" in ports
 
     campus.follow("Several accelerators")
 

@@ -285,13 +285,13 @@ def ip_packet(protocol, payload):
 
 
 UDP_IN_FRAGMENTS = (socket.IPPROTO_UDP, struct.pack(">4H", 9, 9, 3008, 0) + bytes(3000), 3, (34, 6))
-TCP_IN_A_TUNNEL = (socket.IPPROTO_IPIP, ip_packet(socket.IPPROTO_TCP, bytes(12) + b"\x50\x10" + bytes(3006)), 1,
-                   (54, 16))
+TCP_IN_A_TUNNEL = (socket.IPPROTO_IPIP, ip_packet(socket.IPPROTO_TCP, bytes(12) + b"\x50\x10" + bytes(3006)),
+                   1, (54, 16))
 
 
 @pytest.mark.parametrize("mode", ["off", "router"])
 @pytest.mark.parametrize("joined", [UDP_IN_FRAGMENTS, TCP_IN_A_TUNNEL], ids=["udp", "tunnel"])
-def test_a_frame_that_was_joined_in_a_strange_way_does_not_stop_the_port(tap, spawn, write_config, mode, joined):
+def test_a_strangely_joined_frame_does_not_stop_the_port(tap, spawn, write_config, mode, joined):
     toml = f'transit.mode = "{mode}"\n' + PORT.replace("eth0", "tap0")
     stack = Stack(spawn(PROGRAM, write_config(toml), "dataplane.mbufs=1024"))
     tap(*joined)

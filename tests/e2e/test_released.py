@@ -14,7 +14,7 @@ PATHS = objects(30, 9000) + objects(3, 2_500_000, folder="large")
 pytestmark = [pytest.mark.settings({"ram_cache.size": 0, "cluster.placement": "round-robin"}),
               pytest.mark.unsanitized("the released programs are built only beside the plain ones"),
               pytest.mark.skipif(not os.access(RELEASED / "portico-wp", os.X_OK),
-                                 reason="the released programs are not built: run scripts/test in a git clone")]
+                                 reason="no released programs: run scripts/test in a git clone")]
 
 
 @pytest.mark.parametrize("order", ["nodes first", "accelerator first"])

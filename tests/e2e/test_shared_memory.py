@@ -182,6 +182,18 @@ def test_a_response_that_a_node_cuts_off_for_a_client_passed_to_it_ends_in_a_res
     assert accelerator.stats()["overload"]["passed_clients"] == 1
 
 
+def test_a_node_that_tcp_cannot_reach_is_passed_no_more_clients(site, folder, library, cleanup):
+    settings = {"cluster.socket_folder": folder, "overload.connections": 1, "cluster.timeout": "1s"}
+    node = site.add_node(settings)
+    accelerator = site.add_accelerator(settings)
+    cleanup.enter_context(socket.create_connection(accelerator.address))
+    with site.unplugged(node):
+        for path in PATHS[:5]:
+            library.get(accelerator, path)
+    assert accelerator.log().count("takes no clients") == 1
+    assert accelerator.stats()["overload"]["passed_clients"] == 0
+
+
 def test_memory_that_is_too_small_or_could_shrink_is_refused(pair, library, folder):
     node, accelerator = pair
     doorbell = os.eventfd(0)
@@ -194,7 +206,7 @@ def test_memory_that_is_too_small_or_could_shrink_is_refused(pair, library, fold
             client.settimeout(30)
             client.connect(str(folder / f"{node.endpoint}.shm"))
             socket.send_fds(client, [text], descriptors)
-            assert client.makefile("rb").read() == b"Portico memory 1"
+            assert client.makefile("rb").read() == b""
     for descriptor in (doorbell, small, unsealed):
         os.close(descriptor)
     assert library.hits(accelerator, library.stock(accelerator, PATHS)) == len(PATHS)

@@ -67,8 +67,9 @@ class FilterWriter {
         }
     }
     void jump_through(int table, std::uint32_t slot) {
-        append({instruction(BPF_LD | BPF_DW | BPF_IMM, BPF_REG_2, BPF_PSEUDO_MAP_FD, 0, table),
-                instruction(0), set_register(BPF_REG_3, slot), call_helper(BPF_FUNC_tail_call)});
+        constexpr int load_wide_constant = BPF_LD | BPF_DW;
+        append({instruction(load_wide_constant, BPF_REG_2, BPF_PSEUDO_MAP_FD, 0, table), instruction(0),
+                set_register(BPF_REG_3, slot), call_helper(BPF_FUNC_tail_call)});
     }
     FileDescriptor load() {
         leave_alone();
@@ -125,6 +126,13 @@ struct FilterPlace {
     bpf_tc_opts options{};
 };
 
+// Never 0, which would have the kernel choose.
+std::uint32_t handle_for(const io::IpAddress& address) {
+    std::uint32_t handle = 0;
+    for (const std::uint8_t byte : address.bytes()) handle = handle * 257 + byte;
+    return std::max(handle, 1U);
+}
+
 void attach_filter(const io::HostLink& interface, bpf_tc_attach_point where, std::uint32_t handle,
                    const FileDescriptor& table, const FileDescriptor& program) {
     const std::uint32_t slot = where == BPF_TC_INGRESS ? 0 : 1;
@@ -151,7 +159,7 @@ FileDescriptor attach_host_filters(const io::HostLink& interface, std::span<cons
     FileDescriptor table(::bpf_map_create(BPF_MAP_TYPE_PROG_ARRAY, "portico", 4, 4, 2, nullptr));
     if (!table) throw Error("the kernel refuses a BPF map: {}", errno_text(errno));
     // A restart replaces its own filters, and not those of a dataplane with another address.
-    const std::uint32_t handle = std::max(addresses.empty() ? 0 : addresses.front().to_v4(), 1U);
+    const std::uint32_t handle = handle_for(addresses.empty() ? io::IpAddress() : addresses.front());
     attach_filter(interface, BPF_TC_INGRESS, handle, table, ingress_program(taken));
     attach_filter(interface, BPF_TC_EGRESS, handle, table, egress_program(interface, addresses));
     FilterPlace misplaced(interface.index, BPF_TC_INGRESS, handle, priority_at(BPF_TC_EGRESS));

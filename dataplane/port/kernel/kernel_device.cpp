@@ -85,8 +85,9 @@ FileDescriptor lock_address(const io::HostLink& interface, const io::IpAddress& 
     FileDescriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
     if (::bind(socket.get(), reinterpret_cast<const sockaddr*>(&lock), static_cast<socklen_t>(size)) == 0)
         return socket;
-    throw Error("cannot take {}: {}", address.to_string(),
-                errno == EADDRINUSE ? "another dataplane has it on this interface" : errno_text(errno));
+    if (errno != EADDRINUSE) throw Error("cannot take {}: {}", address.to_string(), errno_text(errno));
+    throw Error("cannot take {}: another dataplane has it; `ss -xap src @{}` shows the process",
+                address.to_string(), name);
 }
 
 }  // namespace
@@ -110,8 +111,12 @@ void KernelDevice::start(const config::Port& port, const config::Settings& setti
     const io::HostLink interface = usable_interface(port);
     const std::vector<io::IpAddress> addresses = own_addresses(port, settings);
     check_host_addresses(interface, port, addresses, settings.transit.mode);
-    for (const io::Network& own : port.address)
-        address_locks_.push_back(lock_address(interface, own.address));
+    for (const io::IpAddress& address : addresses) {
+        if (std::ranges::count(port.address, address, &io::Network::address) +
+                std::ranges::count(port.service_addresses, address) >
+            0)
+            address_locks_.push_back(lock_address(interface, address));
+    }
     mac_ = interface.mac;
 
     const bool forwards = settings.transit.mode != config::TransitMode::off;
@@ -138,6 +143,11 @@ void KernelDevice::start(const config::Port& port, const config::Settings& setti
     try {
         host_filters_ = attach_host_filters(interface, addresses, taken);
     } catch (const Error& error) {
+        for (const io::HostAddress& own : io::host_addresses()) {
+            if (std::ranges::count(addresses, own.address) > 0)
+                throw Error("the host has {} too, and would reset its connections, because {}",
+                            own.address.to_string(), error.what());
+        }
         log::warning("port {}: {}. So this host cannot reach the port, and must not forward IP on {}", name_,
                      error.what(), printable(interface.name));
     }

@@ -88,7 +88,11 @@ SocketProgram filter_program(const FramePatterns& patterns) {
 
 // It takes every packet for TCP without IP options. The core that is sent any other passes it on.
 SocketProgram steering_program() {
-    SocketProgram program{load_ancillary(SKF_AD_PROTOCOL),
+    // Before Linux 6.2, the group is also shown every frame that is sent.
+    SocketProgram program{load_ancillary(SKF_AD_PKTTYPE),
+                          jump_if_equal(PACKET_OUTGOING, 0, 1),
+                          statement(BPF_RET | BPF_K, 0),
+                          load_ancillary(SKF_AD_PROTOCOL),
                           jump_if_equal(static_cast<std::uint32_t>(net::EtherType::ipv6), 0, 1),
                           statement(BPF_JMP | BPF_JA)};
     const std::size_t after_jump = program.size();
