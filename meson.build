@@ -1,8 +1,8 @@
 project('portico', 'cpp',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'Apache-2.0',
   meson_version: '>= 1.0.0',
-  default_options: ['cpp_std=c++20', 'warning_level=2', 'werror=true', 'optimization=2', 'debug=false',
+  default_options: ['cpp_std=c++20', 'warning_level=2', 'optimization=2', 'debug=false',
                     'default_library=static', 'b_staticpic=false'])
 
 cpp = meson.get_compiler('cpp')

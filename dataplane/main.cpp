@@ -72,7 +72,9 @@ void run_control_thread(service::Launch& launch) {
     io::Sockets sockets(loop, ring);
     dns::Service dns(loop, settings.dns);
     dns::CachingResolver resolver(loop, dns, settings.dns);
+    std::optional<service::Interruptible> opening_ports(std::in_place);
     port::Dataplane dataplane(settings);
+    opening_ports.reset();
     std::optional<port::Capture> capture_slot;
     accelerator::Commons commons(settings, dataplane.core_count());
     driver.add(ring);
@@ -87,9 +89,10 @@ void run_control_thread(service::Launch& launch) {
     commons.control = &control;
     service::Reloader reloader({loop, launch, control, commons.access_log}, given, setup);
     const service::AdminServer admin(
-        loop, sockets, {control, reloader, commons.access_log, shutdown, [&](service::CaptureOrder order) {
-                            return capture(control, capture_slot, std::move(order));
-                        }});
+        loop, sockets,
+        {control, reloader, commons.access_log, shutdown,
+         [&](service::CaptureOrder order) { return capture(control, capture_slot, std::move(order)); },
+         [&dataplane] { return dataplane.ports_down(); }});
     std::exception_ptr failure;
     io::Fiber starter(loop);
     starter.start(start_serving(control, [&] {
@@ -102,12 +105,17 @@ void run_control_thread(service::Launch& launch) {
     }));
 
     dataplane.launch([&](port::Core& core) {
+        // A core also stops by itself, when a port is lost.
+        const auto stop_control_thread = [&] {
+            commons.cores[core.index()].station.send(commons.control_station, [&driver] { driver.stop(); });
+        };
         try {
             run_core(core, commons, dns, setup);
         } catch (...) {
-            commons.cores[core.index()].station.send(commons.control_station, [&driver] { driver.stop(); });
+            stop_control_thread();
             throw;
         }
+        stop_control_thread();
     });
     shutdown.run([&] { return cores.wind_down(reloader.settings().proxy.drain_timeout); },
                  [&] { reloader.reload_on_signal(); });

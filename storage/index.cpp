@@ -5,6 +5,8 @@
 #include "portico/base/random.hpp"
 #include "record.hpp"
 
+#include "portico/base/prefetch.hpp"
+
 namespace portico::storage {
 namespace {
 
@@ -51,9 +53,9 @@ Fingerprint Index::fingerprint(std::string_view key) const {
 }
 
 void Index::prefetch(Fingerprint later, Fingerprint sooner) const {
-    __builtin_prefetch(&shards_[static_cast<std::uint64_t>(later) >> remainder_bits]);
+    portico::prefetch(&shards_[static_cast<std::uint64_t>(later) >> remainder_bits]);
     const Shard& shard = shards_[static_cast<std::uint64_t>(sooner) >> remainder_bits];
-    __builtin_prefetch(shard.data() + likely_place(remainder_of(sooner), shard.size()));
+    portico::prefetch(shard.data() + likely_place(remainder_of(sooner), shard.size()));
 }
 
 Index::Range Index::locate(Fingerprint key) const {

@@ -8,7 +8,7 @@
 #include <cerrno>
 
 #include "portico/base/error.hpp"
-#include "portico/io/host_network.hpp"
+#include "portico/host/network.hpp"
 
 namespace portico::wp {
 namespace {
@@ -92,9 +92,9 @@ void BorrowedSocket::vanish() noexcept {
 
 bool accepts_packets_of(const cluster::SocketState& state, const io::IpAddress& via) {
     try {
-        return std::ranges::any_of(io::host_addresses(), [&](const io::HostAddress& own) {
+        return std::ranges::any_of(host::addresses(), [&](const host::Address& own) {
             return own.address == via &&
-                   io::is_delivered_locally(state.remote.address, state.local, own.interface);
+                   host::is_delivered_locally(state.remote.address, state.local, own.interface);
         });
     } catch (const Error&) {
         return false;

@@ -1,4 +1,4 @@
-wp_uses = [cluster_dep, dns_dep, netlink_dep, service_dep, storage_dep]
+wp_uses = [cluster_dep, dns_dep, host_dep, service_dep, storage_dep]
 wp_dep = declare_dependency(
   link_with: library('portico-node',
     'borrowed_socket.cpp', 'cluster_node.cpp', 'feeds.cpp', 'handoff_service.cpp', 'hint_keeper.cpp',

@@ -63,7 +63,7 @@ class BenchCommandLine {
                        port_.routes.push_back({*io::Network::parse(via.is_v4() ? "0.0.0.0/0" : "::/0"), via});
                    })
             .needs(device);
-        command.add_option("--mtu", port_.mtu, "Its MTU")->check(CLI::Range(576, 9000))->needs(device);
+        command.add_option("--mtu", port_.mtu, "Its MTU")->check(CLI::Range(576, 9216))->needs(device);
         command.add_option("--cores", cores_, "Its CPUs, such as 1 or 2-5")->type_name("LIST")->needs(device);
         command.add_option("--set", overrides_, "A dataplane or tcp setting; may be repeated")
             ->type_name("KEY=VALUE")

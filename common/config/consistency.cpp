@@ -20,6 +20,8 @@ void check_transit(const Settings& settings) {
          ports[0].mtu != ports[1].mtu)) {
         throw Error("a bridge has two ports with the same mtu, and only the first has addresses and routes");
     }
+    if (is_bridge && std::ranges::any_of(ports, [](const Port& port) { return port.vlan != 0; }))
+        throw Error("a bridge passes every VLAN on, so its ports take no port.vlan");
     if (settings.transit.intercepts() && settings.proxy.origin)
         throw Error("a reverse proxy cannot intercept: unset proxy.origin, or empty transit.intercept_ports");
     if (settings.snoop.size != 0 && settings.transit.mode == TransitMode::off)

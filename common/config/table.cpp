@@ -194,6 +194,7 @@ Fields fields_of(Settings& s) {
         {"dataplane.hugepages", s.dataplane.hugepages, HugepagesChoice{}},
         {"dataplane.mbufs", s.dataplane.mbufs, Count{1024, 1U << 24}},
         {"dataplane.telemetry", s.dataplane.telemetry, Flag{}},
+        {"dataplane.port_wait", s.dataplane.port_wait, Time{0s}},
         {"dataplane.eal_arguments", s.dataplane.eal_arguments, Text{}},
 
         {"tcp.max_connections", s.tcp.max_connections, Count{1}},
@@ -258,7 +259,8 @@ Fields fields_of(Port& port) {
     return {
         {"port.device", port.device, Text{}},
         {"port.address", port.address, InterfaceAddress{}},
-        {"port.mtu", port.mtu, Count{576, 9000}},
+        {"port.mtu", port.mtu, Count{576, 9216}},
+        {"port.vlan", port.vlan, Count{0, 4094}},
         {"port.routes", port.routes, Record<Route>{}},
         {"port.offloads", port.offloads, Flag{}},
         {"port.service_addresses", port.service_addresses, Address{}},

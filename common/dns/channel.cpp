@@ -2,7 +2,6 @@
 
 #include <ares.h>
 #include <arpa/nameser.h>
-#include <netdb.h>
 
 #include <algorithm>
 #include <array>
@@ -10,6 +9,7 @@
 #include <memory>
 
 #include "portico/base/error.hpp"
+#include "portico/base/text.hpp"
 
 namespace portico::dns {
 namespace {
@@ -52,6 +52,14 @@ Failure failure_from(int status) {
     }
 }
 
+std::string name_asked_in(const unsigned char* response, int size) {
+    char* name = nullptr;
+    long taken = 0;
+    if (ares_expand_name(response + NS_HFIXEDSZ, response, size, &name, &taken) != ARES_SUCCESS) return {};
+    const std::unique_ptr<char, decltype(&ares_free_string)> owner(name, ares_free_string);
+    return in_lower_case(name);
+}
+
 // The parsers lower each address's TTL to the least among the response's CNAMEs.
 template <typename Record, typename Parse, typename Address>
 Records read_records(Family family, Parse parse, Address Record::*address, const unsigned char* response,
@@ -62,7 +70,7 @@ Records read_records(Family family, Parse parse, Address Record::*address, const
     // Here a bad name is one in the response, not the one asked for.
     if (status != ARES_SUCCESS && status != ARES_ENODATA) return {{{}, Failure::server_failure}};
     if (status == ARES_ENODATA || count == 0) return {{{}, Failure::no_such_name}};
-    Records records;
+    Records records{.full_name = name_asked_in(response, size)};
     for (int i = 0; i < count; ++i) {
         records.answer.addresses.push_back(address_from(family, &(parsed[i].*address)));
         // RFC 2181, 8: a TTL with its top bit set counts as zero.
@@ -89,9 +97,13 @@ Channel::Channel(const config::Dns& settings, const std::string& resolv_conf) {
     options.sock_state_cb = on_socket_state;
     options.sock_state_cb_data = this;
     options.resolvconf_path = path.data();
+    int given = ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB | ARES_OPT_RESOLVCONF;
+#ifdef ARES_OPT_QUERY_CACHE
+    // With its limit left at 0, this turns the library's own cache off.
+    given |= ARES_OPT_QUERY_CACHE;
+#endif
     // ares_library_init() does nothing on Linux.
-    int status = ares_init_options(
-        &ares_, &options, ARES_OPT_TIMEOUTMS | ARES_OPT_TRIES | ARES_OPT_SOCK_STATE_CB | ARES_OPT_RESOLVCONF);
+    int status = ares_init_options(&ares_, &options, given);
     if (status == ARES_SUCCESS && !settings.servers.empty()) {
         status = use_servers(ares_, settings.servers);
         if (status != ARES_SUCCESS) ares_destroy(ares_);
@@ -103,25 +115,10 @@ Channel::~Channel() {
     ares_destroy(ares_);
 }
 
-PoolVector<io::IpAddress> Channel::find_in_hosts_file(const std::string& name) {
-    PoolVector<io::IpAddress> addresses;
-    for (const Family family : {Family::ipv4, Family::ipv6}) {
-        hostent* host = nullptr;
-        const int wanted = family == Family::ipv4 ? AF_INET : AF_INET6;
-        if (ares_gethostbyname_file(ares_, name.c_str(), wanted, &host) != ARES_SUCCESS) continue;
-        for (char** at = host->h_addr_list; *at != nullptr; ++at)
-            addresses.push_back(address_from(family, *at));
-        ares_free_hostent(host);
-    }
-    return addresses;
-}
-
 void Channel::ask(const std::string& name, Family family, Done done) {
     ++open_questions_;
-    // Only ares_search() tries the search domains.
-    const auto send = name.find('.') == std::string::npos ? ares_search : ares_query;
-    send(ares_, name.c_str(), ns_c_in, family == Family::ipv4 ? ns_t_a : ns_t_aaaa, on_response,
-         new Question{*this, family, std::move(done)});
+    ares_search(ares_, name.c_str(), ns_c_in, family == Family::ipv4 ? ns_t_a : ns_t_aaaa, on_response,
+                new Question{*this, family, std::move(done)});
 }
 
 void Channel::on_response(void* context, int status, int /*timeouts*/, unsigned char* response, int size) {

@@ -25,6 +25,8 @@ struct Records {
     Answer answer;
     // The least of the addresses' and of the aliases' that lead to them.
     Duration ttl = Duration::max();
+    // With the search domain, if one was added.
+    std::string full_name;
 };
 
 class Channel : Pinned {
@@ -35,8 +37,7 @@ class Channel : Pinned {
     Channel(const config::Dns& settings, const std::string& resolv_conf);
     ~Channel();
 
-    // From /etc/hosts, which is read each time.
-    PoolVector<io::IpAddress> find_in_hosts_file(const std::string& name);
+    // It follows `search` and `ndots`.
     void ask(const std::string& name, Family family, Done done);
     std::size_t open_questions() const noexcept { return open_questions_; }
 

@@ -1,8 +1,15 @@
 #include "portico/dns/service.hpp"
 
+#include <unistd.h>
+
 #include <algorithm>
 
 #include "channel.hpp"
+#include "file_watch.hpp"
+#include "hosts_table.hpp"
+#include "portico/base/error.hpp"
+#include "portico/base/log.hpp"
+#include "portico/config/file.hpp"
 
 namespace portico::dns {
 
@@ -28,6 +35,9 @@ Records combine(const Responses& responses, Duration negative_ttl) {
     for (const auto* half : {&responses.ipv4, &responses.ipv6}) {
         const Failure failure = *half ? (*half)->answer.failure : Failure::timed_out;
         if (failure == Failure::none) {
+            // The two searches may have ended in different domains, and so at different hosts.
+            if (!all.answer.addresses.empty() && (*half)->full_name != all.full_name) continue;
+            all.full_name = (*half)->full_name;
             std::ranges::copy((*half)->answer.addresses, std::back_inserter(all.answer.addresses));
             all.ttl = std::min(all.ttl, (*half)->ttl);
         } else if (failure != Failure::no_such_name && trouble == Failure::none) {
@@ -42,6 +52,19 @@ Records combine(const Responses& responses, Duration negative_ttl) {
     return all;
 }
 
+std::shared_ptr<const HostsTable> read_hosts(const std::string& path) {
+    constexpr std::size_t largest = 256 * config::mib;
+    std::string text;
+    try {
+        if (::access(path.c_str(), F_OK) == 0)
+            text = config::read_whole_file(path, "the hosts file", largest);
+    } catch (const Error& error) {
+        log::warning("{}", error.what());
+    }
+    config::remove_byte_order_mark(text);
+    return std::make_shared<HostsTable>(text);
+}
+
 }  // namespace
 
 bool Service::Handle::ask(std::string name, Reply reply) const {
@@ -51,25 +74,44 @@ bool Service::Handle::ask(std::string name, Reply reply) const {
     });
 }
 
-Service::Service(io::Loop& loop, const config::Dns& settings, const std::string& resolv_conf)
-    : settings_(settings),
-      mailbox_(std::make_shared<io::Mailbox>()),
-      channel_(std::make_unique<Channel>(settings, resolv_conf)),
-      lookups_(loop) {}
+Service::Service(io::Loop& loop, const config::Dns& settings, const SystemFiles& files)
+    : settings_(settings), mailbox_(std::make_shared<io::Mailbox>()), lookups_(loop) {
+    FileWatch resolv_conf(files.resolv_conf);
+    FileWatch hosts(files.hosts);
+    hosts_ = read_hosts(files.hosts);
+    channels_.push_back(std::make_shared<Channel>(settings, files.resolv_conf));
+    watcher_.emplace("dns-files", files.period, [this, resolv_conf, hosts]() mutable {
+        if (hosts.has_changed()) hand_over([this, table = read_hosts(hosts.path())] { hosts_ = table; });
+        if (!resolv_conf.has_changed()) return;
+        try {
+            const auto channel = std::make_shared<Channel>(settings_, resolv_conf.path());
+            hand_over([this, channel] { channels_.push_back(channel); });
+            log::info("{} has changed, and is read again", resolv_conf.path());
+        } catch (const Error& error) {
+            log::warning("{} has changed, but its former contents stay in use: {}", resolv_conf.path(),
+                         error.what());
+        }
+    });
+}
+
+void Service::hand_over(io::Mailbox::Job job) {
+    if (!mailbox_->post(std::move(job)))
+        log::warning("the DNS resolver is too busy to take a changed file: save it again");
+}
 
 Service::~Service() = default;
 
 io::Task<> Service::look_up(std::string name, Reply reply) {
     Records result;
-    result.answer.addresses = channel_->find_in_hosts_file(name);
+    result.answer.addresses = hosts_->find(name);
     if (!result.answer.addresses.empty()) {
         result.ttl = brief_ttl;
-    } else if (channel_->open_questions() >= 2 * max_lookups) {
+    } else if (channels_.back()->open_questions() >= 2 * max_lookups) {
         result = {{{}, Failure::overloaded}, Duration::zero()};
     } else {
         const auto responses = std::make_shared<Responses>();
         for (const Family family : {Family::ipv4, Family::ipv6}) {
-            channel_->ask(name, family, [responses, family](Records records) {
+            channels_.back()->ask(name, family, [responses, family](Records records) {
                 (family == Family::ipv4 ? responses->ipv4 : responses->ipv6) = std::move(records);
                 responses->arrived.notify();
             });
@@ -87,12 +129,16 @@ io::Task<> Service::look_up(std::string name, Reply reply) {
 }
 
 bool Service::poll() {
-    const bool asked = mailbox_->poll();
-    return channel_->poll() || asked;
+    bool any = mailbox_->poll();
+    for (const auto& channel : channels_) any |= channel->poll();
+    if (channels_.size() > 1 && channels_.front()->open_questions() == 0) channels_.erase(channels_.begin());
+    return any;
 }
 
 Duration Service::prepare_to_sleep(std::vector<pollfd>& descriptors) {
-    return std::min(mailbox_->prepare_to_sleep(descriptors), channel_->prepare_to_sleep(descriptors));
+    Duration longest = mailbox_->prepare_to_sleep(descriptors);
+    for (const auto& channel : channels_) longest = std::min(longest, channel->prepare_to_sleep(descriptors));
+    return longest;
 }
 
 }  // namespace portico::dns

@@ -14,6 +14,8 @@
 #include <immintrin.h>
 #endif
 
+#include "portico/base/prefetch.hpp"
+
 namespace portico::hints {
 namespace {
 
@@ -89,7 +91,7 @@ Table::~Table() {
 void Table::prefetch(KeyHash key, NodeSet among) const noexcept {
     if (shape_.scheme() != Scheme::bloom) return;
     for (NodeIndex first = 0; first < max_nodes && among.bits() >> first != 0; first += bank_size)
-        __builtin_prefetch(word(first, shape_.word_of(key)));
+        portico::prefetch(word(first, shape_.word_of(key)));
 }
 
 NodeSet Table::lookup(KeyHash key, NodeSet among) const noexcept {

@@ -12,7 +12,3 @@ uring_dep = declare_dependency(
     'sockets.cpp', 'unix_socket.cpp',
     dependencies: [io_dep, uring]),
   dependencies: io_dep)
-
-netlink_dep = declare_dependency(
-  link_with: library('portico-netlink', 'host_network.cpp', dependencies: [io_dep, mnl]),
-  dependencies: io_dep)

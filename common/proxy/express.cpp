@@ -35,10 +35,6 @@ void prefetch_bytes(const io::Slice& slice) {
     prefetch(slice.bytes.data(), std::min(slice.bytes.size(), most));
 }
 
-void prefetch_front(const io::Chain& chain) {
-    if (!chain.empty()) prefetch_bytes(*chain.begin());
-}
-
 }  // namespace
 
 void open_shortcut(Context& context, const Query& query, const Record& record) {
@@ -69,31 +65,20 @@ void Express::run() {
     present.swap(arrived_);
     exchanges_begun_ = 0;
     is_running_ = true;
-    while (exchanges_begun_ < exchanges_per_turn && !(deferred_.empty() && present.empty()))
-        take_burst(deferred_.empty() ? present : deferred_);
-    for (ClientConnection& connection : present) connection.stream().set_input_deferred(true);
-    deferred_.splice(deferred_.end(), present);
+    while (exchanges_begun_ < exchanges_per_turn && !(deferred_.empty() && present.empty())) {
+        std::size_t count = 0;
+        while (count < burst_size && !deferred_.empty()) tickets_[count++].connection = &deferred_.pop();
+        for (; count < burst_size && !present.empty(); present.pop_front())
+            tickets_[count++].connection = &present.front();
+        serve_burst(std::span(tickets_).first(count));
+    }
+    while (!present.empty()) deferred_.push(present.front());
     is_running_ = false;
     if (exchanges_begun_ >= exchanges_per_turn) {
         wake_next_turn();
     } else if (!arrived_.empty()) {
         wake();
     }
-}
-
-void Express::take_burst(List<ClientConnection, ExpressTag>& from) {
-    std::size_t count = 0;
-    for (; count < burst_size && !from.empty(); from.pop_front())
-        tickets_[count++].connection = &from.front();
-    const std::span<Ticket> burst = std::span(tickets_).first(count);
-    if (&from == &deferred_) {
-        // They have waited for long enough to have left the processor's caches.
-        constexpr std::size_t stream_size = 640;
-        for (const Ticket& ticket : burst) prefetch(&ticket.connection->stream(), stream_size);
-        for (const Ticket& ticket : burst) prefetch_front(ticket.connection->stream().input());
-        for (const Ticket& ticket : burst) ticket.connection->stream().set_input_deferred(false);
-    }
-    serve_burst(burst);
 }
 
 void Express::serve_burst(std::span<Ticket> tickets) {

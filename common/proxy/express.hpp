@@ -4,6 +4,7 @@
 #pragma once
 
 #include "connection.hpp"
+#include "deferred_requests.hpp"
 #include "query.hpp"
 #include "ram_cache.hpp"
 
@@ -41,7 +42,6 @@ class Express final : io::Waker {
     };
 
     void run() override;
-    void take_burst(List<ClientConnection, ExpressTag>& from);
     void serve_burst(std::span<Ticket> tickets);
     void read(Ticket& ticket);
     bool applies(const Ticket& ticket) const;
@@ -50,7 +50,7 @@ class Express final : io::Waker {
     Context& context_;
     List<ClientConnection, ExpressTag> arrived_;
     // Those that an earlier turn had no room for. They go first.
-    List<ClientConnection, ExpressTag> deferred_;
+    DeferredRequests deferred_;
     std::size_t exchanges_begun_ = 0;
     bool is_running_ = false;
     std::array<Ticket, burst_size> tickets_;

@@ -16,8 +16,13 @@ AdminReply health_reply(const Operated& operated) {
     if (operated.shutdown.has_begun()) return json_reply({{"status", "stopping"}}, 503);
     const std::vector<NodeListing> nodes = operated.program.nodes();
     const auto down = std::ranges::count(nodes, "down", &NodeListing::state);
-    return json_reply(
-        {{"status", down == 0 ? "ok" : "degraded"}, {"nodes", nodes.size()}, {"nodes_down", down}});
+    Json health{{"status", down == 0 ? "ok" : "degraded"}, {"nodes", nodes.size()}, {"nodes_down", down}};
+    const std::vector<std::string> ports =
+        operated.ports_down ? operated.ports_down() : std::vector<std::string>();
+    if (ports.empty()) return json_reply(health);
+    health["status"] = "link_down";
+    health["ports_down"] = ports;
+    return json_reply(health, 503);
 }
 
 AdminReply hints_reply(const Operated& operated, const metrics::Report& report) {

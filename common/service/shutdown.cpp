@@ -3,10 +3,24 @@
 #include <systemd/sd-daemon.h>
 
 #include <csignal>
+#include <latch>
 
 #include "portico/base/log.hpp"
 
 namespace portico::service {
+
+// Every other thread has the signals blocked, and those that are made meanwhile must inherit that.
+Interruptible::Interruptible()
+    : taker_of_signals_([](const std::stop_token& stop) {
+          sigset_t signals;
+          ::sigemptyset(&signals);
+          ::sigaddset(&signals, SIGTERM);
+          ::sigaddset(&signals, SIGINT);
+          ::pthread_sigmask(SIG_UNBLOCK, &signals, nullptr);
+          std::latch over(1);
+          const std::stop_callback on_stop(stop, [&over] { over.count_down(); });
+          over.wait();
+      }) {}
 
 Shutdown::Shutdown(io::Driver& driver)
     : driver_(driver), signals_([this](int number) { on_signal(number); }), fiber_(driver.loop()) {

@@ -47,6 +47,7 @@ struct NicOptions {
     std::string driver;
     std::string state_folder = "/var/lib/portico/nics";
     bool dry_run = false;
+    unsigned wait_seconds = 0;
 };
 
 int up(const Target& target, const UpOptions& options);

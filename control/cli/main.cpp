@@ -243,7 +243,10 @@ class CommandLine {
             command.add_flag("--dry-run", nic_.dry_run, "Make every check, and say what would be done");
         };
         add("list", "Show each card, its driver, and what speaks against binding it", list_nics);
-        add_change(add("bind", "Take a card from the kernel, for DPDK", bind_nic), "Instead of vfio-pci");
+        CLI::App& bind = add("bind", "Take a card from the kernel, for DPDK", bind_nic);
+        add_change(bind, "Instead of vfio-pci");
+        bind.add_option("--wait", nic_.wait_seconds, "For a card that has yet to appear")
+            ->type_name("SECONDS");
         add_change(add("unbind", "Give a card back to its former driver", unbind_nic),
                    "Instead of the one remembered");
         nic.footer(

@@ -14,4 +14,16 @@ void OutgoingFrame::flatten(char* out) const noexcept {
                         Checksum().add({segment, size() - tcp_offset()}).finished());
 }
 
+bool has_unfinished_checksum(std::string_view frame) noexcept {
+    const auto packet = IpPacket::parse(frame.substr(std::min(frame.size(), EthernetHeader::size)));
+    if (!packet || packet->protocol != protocol::tcp || packet->payload.size() < tcp::min_header_size)
+        return false;
+    const std::uint16_t finished =
+        Checksum()
+            .add_pseudo_header(packet->source, packet->destination, protocol::tcp, packet->payload.size())
+            .finished();
+    return (bytes::load_native<std::uint16_t>(&packet->payload[tcp::checksum_offset]) ^ finished) ==
+           UINT16_MAX;
+}
+
 }  // namespace portico::net

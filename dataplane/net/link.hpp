@@ -38,6 +38,9 @@ struct OutgoingFrame {
     void flatten(char* out) const noexcept;
 };
 
+// Whether it is TCP, and its checksum covers just the pseudo-header, as if a device had yet to finish it.
+bool has_unfinished_checksum(std::string_view frame) noexcept;
+
 class Link {
   public:
     virtual ~Link() = default;

@@ -125,6 +125,18 @@ PoolString question_frame(const Mac& mac, const io::IpAddress& own, const io::Ip
     return discovery_frame(mac, own, mac_of_group(group), group, {solicitation, 0, wanted});
 }
 
+PoolString probe_frame(const Mac& mac, const io::IpAddress& own) {
+    if (own.is_v4()) return question_frame(mac, io::IpAddress(), own);
+    std::array<char, discovery_size> message{};
+    bytes::store8(message.data(), solicitation);
+    bytes::store_native(&message[8], own.bytes());
+    const io::IpAddress group = solicited_node_group(own);
+    return icmp6_frame(
+        {mac_of_group(group), mac, EtherType::ipv6},
+        {io::IpAddress(io::IpAddress::Bytes{}), group, protocol::icmp6, message.size(), on_link_hop_limit},
+        {}, message);
+}
+
 PoolString answer_frame(const Mac& mac, const NeighborMessage& question) {
     const io::IpAddress& own = *question.wanted;
     if (own.is_v4())

@@ -25,6 +25,8 @@ bool is_listener_query(const IpPacket& packet) noexcept;
 
 // Each gives a whole frame.
 PoolString question_frame(const Mac& mac, const io::IpAddress& own, const io::IpAddress& wanted);
+// Asks whether another host has our address (RFC 5227, 2.1.1; RFC 4862, 5.4.2).
+PoolString probe_frame(const Mac& mac, const io::IpAddress& own);
 PoolString answer_frame(const Mac& mac, const NeighborMessage& question);
 PoolString announcement_frame(const Mac& mac, const io::IpAddress& own);
 // Asks switches for the multicast in which others look for this IPv6 address (RFC 3810).

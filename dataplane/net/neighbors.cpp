@@ -2,7 +2,17 @@
 
 #include <algorithm>
 
+#include "portico/base/log.hpp"
+
 namespace portico::net {
+namespace {
+
+std::string to_text(const Mac& mac) {
+    return fmt::format("{:02x}:{:02x}:{:02x}:{:02x}:{:02x}:{:02x}", mac[0], mac[1], mac[2], mac[3], mac[4],
+                       mac[5]);
+}
+
+}  // namespace
 
 Neighbors::Neighbors(io::Loop& loop, std::span<const Interface> interfaces, Counters& counters,
                      FailureHandler on_failure)
@@ -63,7 +73,7 @@ void Neighbors::request(Inquiry& inquiry) {
 }
 
 void Neighbors::run() {
-    if (loop().now() >= announce_at_) announce();
+    if (loop().now() >= announce_at_) send_announcements();
     std::vector<Inquiry> failed;
     Instant next = announce_at_;
     std::erase_if(inquiries_, [&](Inquiry& inquiry) {
@@ -97,8 +107,10 @@ void Neighbors::receive(std::size_t interface, const NeighborMessage& message, b
         ++counters_.drops.bad_source;
         return;
     }
+    // Our own probe may come back.
+    if (message.sender.is_unspecified() && message.sender_mac == own.mac) return;
     if (own.has(message.sender)) {
-        if (may_answer && message.sender_mac != own.mac) ++counters_.address_conflicts;
+        if (may_answer && message.sender_mac != own.mac) note_conflict(message);
         return;
     }
     const bool asks_us = message.wanted && own.has(*message.wanted);
@@ -127,12 +139,24 @@ void Neighbors::learn(const NextHop& hop, const Mac& mac, bool wanted) {
     inquiries_.erase(inquiry);
 }
 
-void Neighbors::announce() {
+void Neighbors::note_conflict(const NeighborMessage& claim) {
+    ++counters_.address_conflicts;
+    if (loop().now() < next_conflict_warning_) return;
+    next_conflict_warning_ = loop().now() + 1min;
+    log::warning(
+        "the host at {} also claims our address {}, so connections will fail: give one of the two "
+        "another",
+        to_text(claim.sender_mac), claim.sender.to_string());
+}
+
+void Neighbors::send_announcements() {
     announce_at_ = ++announcements_ < max_announcements ? loop().now() + announcement_interval : never;
     wake();
     for (std::size_t i = 0; i < interfaces_.size(); ++i) {
         report_listeners(i);
         for (const Subnet& subnet : interfaces_[i].subnets) {
+            // Linux answers an announcement of its own address with silence, and a probe with a reply.
+            if (announcements_ == 1) send(i, probe_frame(interfaces_[i].mac, subnet.address()));
             if (send(i, announcement_frame(interfaces_[i].mac, subnet.address()))) ++counters_.arp_requests;
         }
     }

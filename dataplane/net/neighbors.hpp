@@ -44,7 +44,10 @@ class Neighbors final : io::Waker {
     void receive(std::size_t interface, const NeighborMessage& message, bool may_answer);
     void answer_listener_query(std::size_t interface);
     // Makes neighbours forget a former owner of our addresses (RFC 5227, 2.3).
-    void announce();
+    void announce() {
+        announcements_ = 0;
+        send_announcements();
+    }
 
     std::size_t size() const noexcept { return size_; }
 
@@ -76,6 +79,8 @@ class Neighbors final : io::Waker {
     bool send(std::size_t interface, const PoolString& frame) {
         return interfaces_[interface].link->transmit({frame});
     }
+    void send_announcements();
+    void note_conflict(const NeighborMessage& claim);
     void report_listeners(std::size_t interface);
 
     std::span<const Interface> interfaces_;
@@ -87,6 +92,7 @@ class Neighbors final : io::Waker {
     std::size_t waiting_bytes_ = 0;
     int announcements_ = 0;
     Instant announce_at_ = never;
+    Instant next_conflict_warning_{};
     std::vector<Instant> reported_at_ = std::vector<Instant>(interfaces_.size(), Instant::min());
 };
 

@@ -6,14 +6,35 @@
 #include "dataplane/port/eal.hpp"
 #include "dataplane/port/worker.hpp"
 #include "portico/base/log.hpp"
+#include "portico/base/text.hpp"
 #include "portico/config/device_memory.hpp"
+#include "portico/host/port_checks.hpp"
 
 namespace portico::port {
+namespace {
+
+// Gives the settings back, once nothing is in the way of their ports.
+const config::Settings& when_ports_can_open(const config::Settings& settings) {
+    const Instant end = std::chrono::steady_clock::now() + settings.dataplane.port_wait;
+    for (const config::Port& port : settings.ports) {
+        const std::string name = printable(port.device);
+        for (bool has_waited = false; const auto obstacle = host::find_obstacle(port, settings);
+             has_waited = true) {
+            if (!obstacle->may_pass || std::chrono::steady_clock::now() >= end)
+                throw Error("cannot open port {}: {}. Fix: {}", name, obstacle->finding, obstacle->fix);
+            if (!has_waited) log::warning("port {}: {}; waiting for it", name, obstacle->finding);
+            std::this_thread::sleep_for(LinkMonitor::period);
+        }
+    }
+    return settings;
+}
+
+}  // namespace
 
 struct Dataplane::Parts {
     explicit Parts(const config::Settings& settings)
         : cpus(choose_cpus(settings.dataplane)),
-          eal(settings, cpus, memory_needed(settings, cpus.size())),
+          eal(when_ports_can_open(settings), cpus, memory_needed(settings, cpus.size())),
           shared{settings, net::Steering(cpus.size()), {}, {}, std::vector<io::Doorbell>(cpus.size())} {}
 
     // Last of all that takes DPDK's memory, since it can do with what is left.
@@ -41,14 +62,23 @@ struct Dataplane::Parts {
             worker = std::make_unique<Worker>(shared, index);
             body(*worker);
         } catch (...) {
-            if (!failed.exchange(true)) first_failure = std::current_exception();
-            stop();
+            fail(std::current_exception());
         }
         if (worker) {
             worker->wind_down();
         } else {
             --shared.running_cores;
         }
+    }
+
+    void fail(const std::exception_ptr& failure) noexcept {
+        if (!failed.exchange(true)) first_failure = failure;
+        stop();
+    }
+
+    void announce() noexcept {
+        shared.announcement_due = true;
+        shared.doorbells.front().ring();
     }
 
     void stop() noexcept {
@@ -67,21 +97,30 @@ struct Dataplane::Parts {
 
 Dataplane::Dataplane(const config::Settings& settings) : parts_(std::make_unique<Parts>(settings)) {
     Shared& shared = parts_->shared;
-    for (const config::Port& port : settings.ports) {
-        shared.devices.push_back(Device::open(port, settings, shared.steering));
+    for (config::Port& port : shared.settings.ports) {
+        port.mtu = shared.devices.emplace_back(Device::open(port, settings, shared.steering))->mtu();
         auto& inboxes = shared.inboxes.emplace_back();
         for (io::Doorbell& doorbell : shared.doorbells) inboxes.push_back(std::make_unique<Inbox>(doorbell));
     }
     parts_->reserve_device_memory();
+    shared.links = std::make_unique<LinkMonitor>(
+        shared.devices,
+        LinkMonitor::Handlers{[this] { parts_->announce(); },
+                              [this](const Error& error) { parts_->fail(std::make_exception_ptr(error)); }});
 }
 
 Dataplane::~Dataplane() {
     stop();
     for (std::thread& thread : parts_->threads) thread.join();
+    parts_->shared.links.reset();
 }
 
 std::size_t Dataplane::core_count() const noexcept {
     return parts_->cpus.size();
+}
+
+std::vector<std::string> Dataplane::ports_down() const {
+    return parts_->shared.links->ports_down();
 }
 
 void Dataplane::launch(std::function<void(Core&)> body) {
@@ -101,6 +140,7 @@ void Dataplane::stop() noexcept {
 
 void Dataplane::join() {
     for (std::thread& thread : std::exchange(parts_->threads, {})) thread.join();
+    parts_->shared.links.reset();
     if (parts_->first_failure) std::rethrow_exception(std::exchange(parts_->first_failure, nullptr));
 }
 

@@ -46,14 +46,16 @@ class Dataplane : Pinned {
     ~Dataplane();
 
     std::size_t core_count() const noexcept;
+    // The names of those whose link is down. From any thread, until join().
+    std::vector<std::string> ports_down() const;
 
     // Calls `body` on every core's thread, and returns at once. A body sets its work up, calls
     // driver().run(), and lets go of all its streams and chains before it returns; the core then resets the
-    // connections that remain. If one body throws, the drivers of the other cores are stopped.
+    // connections that remain. If one body throws, or a port is lost, the drivers of all cores are stopped.
     void launch(std::function<void(Core&)> body);
     // Makes driver().run() return on every core. From any thread.
     void stop() noexcept;
-    // Waits until every body has returned, and throws the first exception that one of them threw.
+    // Waits until every body has returned, and throws the first of those failures.
     void join();
 
   private:

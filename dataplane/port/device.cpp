@@ -8,33 +8,48 @@
 #include "dataplane/port/eth_device.hpp"
 #include "dataplane/port/kernel/kernel_device.hpp"
 #include "portico/base/log.hpp"
+#include "portico/host/device_arguments.hpp"
 
 namespace portico::port {
 
+Device::Device(const config::Port& port, const config::Settings& settings)
+    : low_water_(2 * ring_size + settings.dataplane.mbufs / 8),
+      mtu_(port.mtu),
+      vlan_(static_cast<std::uint16_t>(port.vlan)),
+      is_in_bridge_(settings.transit.mode == config::TransitMode::bridge) {}
+
+void Device::limit_mtu(std::uint32_t largest) {
+    if (largest >= mtu_) return;
+    log::info("port {}: its device takes an MTU of only {}, so that is used", name_, largest);
+    mtu_ = largest;
+}
+
 std::unique_ptr<Device> Device::open(const config::Port& port, const config::Settings& settings,
                                      const net::Steering& steering) {
-    if (DeviceArguments(port.device).is_kernel())
+    if (host::DeviceArguments(port.device).is_kernel())
         return std::make_unique<KernelDevice>(port, settings, steering);
     return std::make_unique<EthDevice>(port, settings, steering);
 }
 
 PoolShape Device::pool_share(const config::Port& port, const config::Dataplane& dataplane) {
-    // af_xdp puts 256 bytes of its own before a frame, and af_packet wants room for a whole ring slot.
     constexpr std::uint32_t frame_overhead = 256 + 32;
-    const DeviceArguments device(port.device);
+    const host::DeviceArguments device(port.device);
+    // af_packet wants room for a whole ring slot.
     std::uint32_t room = device.is_af_packet() ? std::bit_ceil(port.mtu + 128) : port.mtu + frame_overhead;
-    if (device.is_pci()) room = room_for_hardware(port.mtu);
+    if (!device.cards().empty()) room = room_for_hardware(port.mtu);
+    if (device.is_af_xdp()) room = PoolShape::room_in_a_page;
     // The third ring's worth is for the pool's caches and the frames on their way.
     return {dataplane.mbufs + 3 * ring_size, std::max<std::uint32_t>(room, RTE_MBUF_DEFAULT_DATAROOM)};
 }
 
-void Device::make_pools(std::size_t queues, std::size_t cores, PoolShape shape, int socket, bool dense) {
+void Device::make_pools(std::size_t queues, std::size_t cores, PoolShape shape, int socket,
+                        PoolLayout layout) {
     // DPDK wants the names to differ.
     static std::size_t pools_made = 0;
     const std::uint32_t share = shape.count;
     for (std::size_t queue = 0; queue < queues; ++queue) {
         shape.count = share * static_cast<std::uint32_t>((cores - queue + queues - 1) / queues);
-        pools_.push_back(make_pool(fmt::format("pool{}", pools_made++), shape, socket, dense));
+        pools_.push_back(make_pool(fmt::format("pool{}", pools_made++), shape, socket, layout));
     }
 }
 

@@ -7,6 +7,7 @@
 #include <vector>
 
 #include "dataplane/net/steering.hpp"
+#include "dataplane/port/link_state.hpp"
 #include "dataplane/port/mbufs.hpp"
 #include "portico/base/list.hpp"
 #include "portico/config/settings.hpp"
@@ -28,6 +29,11 @@ class Device : Pinned {
 
     virtual ~Device() = default;
 
+    const std::string& name() const noexcept { return name_; }
+    // At most port.mtu.
+    std::uint32_t mtu() const noexcept { return mtu_; }
+    std::uint16_t vlan() const noexcept { return vlan_; }
+    bool is_in_bridge() const noexcept { return is_in_bridge_; }
     const net::Mac& mac() const noexcept { return mac_; }
     const Offloads& offloads() const noexcept { return offloads_; }
     // Core n has queue n, if there is one, and otherwise uses core n % queues()'s.
@@ -47,9 +53,18 @@ class Device : Pinned {
         int descriptor = -1;
         // It tells nothing of the frames that have come already.
         bool misses_earlier_frames = false;
+        // It has never been seen to work.
+        bool is_doubtful = false;
     };
     virtual Wakeup prepare_to_sleep(std::size_t queue) = 0;
     virtual void woke(std::size_t /*queue*/) {}
+    // If so, send() must be called even when there is nothing to send.
+    bool sends_frames_of_its_own() const noexcept { return sends_frames_of_its_own_; }
+
+    // For one thread besides the cores. It may block, and throws Error if it cannot tell.
+    virtual LinkState link_state() = 0;
+    // Whether opening it takes the link down for a moment.
+    virtual bool restarts_its_link() const { return false; }
 
     // The driver's counters and the pools' sizes. One core reports them.
     void report(metrics::Report& report);
@@ -62,21 +77,26 @@ class Device : Pinned {
         std::uint64_t tx_error = 0;
     };
 
-    explicit Device(const config::Dataplane& settings) : low_water_(2 * ring_size + settings.mbufs / 8) {}
+    Device(const config::Port& port, const config::Settings& settings);
 
+    void limit_mtu(std::uint32_t largest);
     // `shape` is one core's share. Throws Error.
-    void make_pools(std::size_t queues, std::size_t cores, PoolShape shape, int socket, bool dense);
+    void make_pools(std::size_t queues, std::size_t cores, PoolShape shape, int socket, PoolLayout layout);
     void log_start(const config::Port& port, std::size_t cores) const;
 
     std::string name_;
     net::Mac mac_{};
     Offloads offloads_;
+    bool sends_frames_of_its_own_ = false;
 
   private:
     virtual Drops drops() = 0;
 
     std::vector<PoolPtr> pools_;
     std::uint32_t low_water_;
+    std::uint32_t mtu_;
+    std::uint16_t vlan_;
+    bool is_in_bridge_;
 };
 
 }  // namespace portico::port

@@ -6,6 +6,7 @@
 #include <rte_errno.h>
 #include <rte_lcore.h>
 #include <rte_log.h>
+#include <rte_memory.h>
 #include <sched.h>
 #include <xdp/libxdp.h>
 
@@ -15,11 +16,12 @@
 
 #include "dataplane/net/routes.hpp"
 #include "dataplane/port/device.hpp"
-#include "dataplane/port/device_arguments.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
 #include "portico/base/text.hpp"
 #include "portico/config/device_memory.hpp"
+#include "portico/host/cards.hpp"
+#include "portico/host/device_arguments.hpp"
 
 namespace portico::port {
 namespace {
@@ -63,6 +65,13 @@ cpu_set_t allowed_cpus() {
     return cpus;
 }
 
+bool may_choose_physical_addresses(const config::Settings& settings) {
+    const auto chooses = [](const std::string& argument) { return argument.starts_with("--iova-mode"); };
+    const int touched = 0;
+    return wants_hugepages(settings) && std::ranges::none_of(settings.dataplane.eal_arguments, chooses) &&
+           ::rte_mem_virt2phy(&touched) != RTE_BAD_PHYS_ADDR;
+}
+
 }  // namespace
 
 std::vector<std::uint32_t> choose_cpus(const config::Dataplane& settings) {
@@ -83,8 +92,8 @@ bool wants_hugepages(const config::Settings& settings) {
     if (settings.dataplane.hugepages != config::Hugepages::automatic) {
         return settings.dataplane.hugepages == config::Hugepages::on;
     }
-    return std::ranges::any_of(settings.ports,
-                               [](const auto& port) { return DeviceArguments(port.device).is_pci(); });
+    return std::ranges::any_of(
+        settings.ports, [](const auto& port) { return !host::DeviceArguments(port.device).cards().empty(); });
 }
 
 std::size_t memory_needed(const config::Settings& settings, std::size_t cores) {
@@ -94,7 +103,7 @@ std::size_t memory_needed(const config::Settings& settings, std::size_t cores) {
     for (const config::Port& port : settings.ports)
         memory += cores * Device::pool_share(port, settings.dataplane).memory();
     const auto may_read_cache = [](const config::Port& port) {
-        return port.offloads && DeviceArguments(port.device).may_read_cache();
+        return port.offloads && host::DeviceArguments(port.device).may_read_cache();
     };
     if (std::ranges::any_of(settings.ports, may_read_cache))
         memory += config::device_memory_size(settings, cores);
@@ -113,12 +122,18 @@ std::vector<std::string> eal_arguments(const config::Settings& settings, std::ui
                          {"--no-huge", "--no-shconf", "-m", std::to_string((memory >> 20) + 1)});
     }
     bool any_pci = false;
+    bool any_virtio = false;
     for (const config::Port& port : settings.ports) {
-        if (!DeviceArguments(port.device).is_pci()) continue;
-        arguments.insert(arguments.end(), {"-a", port.device});
-        any_pci = true;
+        const host::DeviceArguments device(port.device);
+        for (const std::string& address : device.cards()) {
+            arguments.insert(arguments.end(), {"-a", device.is_pci() ? port.device : address});
+            any_pci = true;
+            any_virtio |= host::find_card(address).value_or(host::Card()).is_virtio();
+        }
     }
     if (!any_pci) arguments.emplace_back("--no-pci");
+    // Unless its host was told otherwise, a virtio card bypasses the IOMMU, and would read the wrong memory.
+    if (any_virtio && may_choose_physical_addresses(settings)) arguments.emplace_back("--iova-mode=pa");
     const auto& more = settings.dataplane.eal_arguments;
     arguments.insert(arguments.end(), more.begin(), more.end());
     return arguments;
@@ -126,8 +141,9 @@ std::vector<std::string> eal_arguments(const config::Settings& settings, std::ui
 
 Eal::Eal(const config::Settings& settings, const std::vector<std::uint32_t>& cpus, std::size_t memory)
     : arguments_(eal_arguments(settings, cpus.front(), memory)),
-      has_memif_(std::ranges::any_of(
-          settings.ports, [](const config::Port& port) { return DeviceArguments(port.device).is_memif(); })) {
+      has_memif_(std::ranges::any_of(settings.ports, [](const config::Port& port) {
+          return host::DeviceArguments(port.device).is_memif();
+      })) {
     static std::atomic<bool> started{false};
     if (started.exchange(true)) throw Error("DPDK can be started only once in a process");
     // libxdp would otherwise pin its programs in /sys/fs/bpf, where they outlive a killed process.
@@ -146,8 +162,8 @@ Eal::Eal(const config::Settings& settings, const std::vector<std::uint32_t>& cpu
     for (const std::uint32_t cpu : cpus) CPU_CLR(cpu, &others);
     ::sched_setaffinity(0, sizeof others, CPU_COUNT(&others) > 0 ? &others : &allowed);
     if (result < 0) {
-        throw Error("cannot start DPDK{}: {}", wants_hugepages(settings) ? " with hugepages" : "",
-                    explain(-failure));
+        throw Error("cannot start DPDK{}: {}. `porticoctl doctor` may say what to change",
+                    wants_hugepages(settings) ? " with hugepages" : "", explain(-failure));
     }
 }
 

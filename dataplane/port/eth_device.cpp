@@ -1,19 +1,18 @@
 #include "dataplane/port/eth_device.hpp"
 
-#include <net/if.h>
-#include <poll.h>
 #include <rte_dev.h>
 #include <rte_ethdev.h>
-#include <unistd.h>
+#include <rte_version.h>
 
 #include <algorithm>
 #include <thread>
 
 #include "dataplane/port/eal.hpp"
 #include "dataplane/port/packet_sockets.hpp"
-#include "dataplane/port/xdp_program.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
+#include "portico/base/text.hpp"
+#include "portico/host/ethtool.hpp"
 
 namespace portico::port {
 namespace {
@@ -45,88 +44,170 @@ void ask_for(const Offloads& offloads, rte_eth_conf& conf) {
     if (offloads.large_receive) conf.rxmode.offloads |= large_receive_offloads;
 }
 
+bool has_driver(const rte_eth_dev_info& info, std::string_view name) {
+    return std::string_view(info.driver_name).find(name) != std::string_view::npos;
+}
+
+bool has_rss(const rte_eth_dev_info& info, bool is_on_cards) {
+    return (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_RSS_HASH) != 0 ||
+           (is_on_cards && (info.flow_type_rss_offloads & RTE_ETH_RSS_NONFRAG_IPV4_TCP) != 0);
+}
+
 }  // namespace
 
 EthDevice::EthDevice(const config::Port& port, const config::Settings& settings,
                      const net::Steering& steering)
-    : Device(settings.dataplane) {
-    const config::Dataplane& dataplane = settings.dataplane;
-    DeviceArguments arguments(port.device);
-    arguments.add_defaults(port.mtu);
-    name_ = arguments.name();
-    Eal::forget_errors();
+    : Device(port, settings), arguments_(port.device) {
+    name_ = arguments_.name();
+    for (const std::string& address : arguments_.cards()) {
+        if (const auto card = host::find_card(address)) cards_.push_back(*card);
+    }
+    if (arguments_.is_on_interface()) limit_mtu(interface_.emplace(port, settings).link().mtu);
+    arguments_.add_defaults(port.mtu);
+    if (arguments_.is_af_xdp()) prepare_af_xdp(steering.cores());
     const std::vector<int> earlier_sockets = packet_sockets();
-    const std::string interface = arguments.value("iface").value_or("");
-    const bool brings_program = arguments.is_af_xdp() && !has_xdp_program(interface);
-    probe(arguments);
-    handle_.shares_memory = arguments.is_memif();
-    Eal::forget_errors();
+    probe();
     rte_eth_dev_info info{};
     check(::rte_eth_dev_info_get(id(), &info), "describe");
+    if (arguments_.is_pci()) limit_mtu(info.max_mtu);
 
-    const bool has_rss =
-        (info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_RSS_HASH) != 0 ||
-        (arguments.is_pci() && (info.flow_type_rss_offloads & RTE_ETH_RSS_NONFRAG_IPV4_TCP) != 0);
-    const std::size_t queues =
-        std::min<std::size_t>({steering.cores(), info.max_rx_queues, info.max_tx_queues});
-    // The kernel spreads frames over all of these drivers' queues, whether or not they are read.
-    if ((arguments.is_af_xdp() || arguments.is_af_packet()) && info.max_rx_queues > queues) {
-        throw Error("port {} has {} queues, but dataplane.cores has only {}", name_, info.max_rx_queues,
-                    queues);
-    }
-    const PoolShape shape = pool_share(port, dataplane);
-    // af_xdp reckons the size of its memory from the number of buffers, so there must be no gaps.
-    const bool dense = arguments.is_af_xdp() || (::rte_eal_has_hugepages() == 0 && !arguments.is_pci());
-    make_pools(queues, steering.cores(), shape, ::rte_eth_dev_socket_id(id()), dense);
+    const PoolShape shape = pool_share(port, settings.dataplane);
+    const bool may_be_dense = ::rte_eal_has_hugepages() == 0 && cards_.empty();
+    make_pools(usable_queues(info, steering.cores()), steering.cores(), shape, ::rte_eth_dev_socket_id(id()),
+               arguments_.is_af_xdp() ? PoolLayout::one_per_page
+               : may_be_dense         ? PoolLayout::dense
+                                      : PoolLayout::for_dma);
 
-    rte_eth_conf conf{};
-    // af_packet claims a limit of 1,500 bytes that it does not have.
-    conf.rxmode.mtu = arguments.is_af_packet() ? std::min<std::uint32_t>(port.mtu, RTE_ETHER_MTU) : port.mtu;
-    if (arguments.is_tap()) {
-        // When it cuts segments, tap counts the Ethernet header against its MTU, which cannot be raised
-        // enough.
-        conf.rxmode.mtu = std::max<std::uint32_t>(port.mtu, RTE_ETHER_MTU);
-        if (port.mtu + RTE_ETHER_HDR_LEN > conf.rxmode.mtu)
-            info.tx_offload_capa &= ~RTE_ETH_TX_OFFLOAD_TCP_TSO;
-    }
+    // When it cuts segments, tap counts the Ethernet header against its MTU, which cannot be raised enough.
+    if (arguments_.is_tap() && mtu() + RTE_ETHER_HDR_LEN + (vlan() != 0 ? RTE_VLAN_HLEN : 0) > RTE_ETHER_MTU)
+        info.tx_offload_capa &= ~RTE_ETH_TX_OFFLOAD_TCP_TSO;
     if (port.offloads)
         offloads_ = choose_offloads(abilities_of(info), shape.room,
                                     settings.transit.mode != config::TransitMode::off);
-    ask_for(offloads_, conf);
-    reads_its_interrupts_ = std::string_view(info.driver_name).find("mlx") != std::string_view::npos;
-    if (queues > 1 && has_rss) {
-        conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
-        rss_key_.assign(net::Steering::key.begin(), net::Steering::key.end());
-        rss_key_.resize(info.hash_key_size);
-        conf.rx_adv_conf.rss_conf = {
-            rss_key_.empty() ? nullptr : rss_key_.data(), static_cast<std::uint8_t>(rss_key_.size()),
-            info.flow_type_rss_offloads & (RTE_ETH_RSS_NONFRAG_IPV4_TCP | RTE_ETH_RSS_NONFRAG_IPV6_TCP)};
-    }
+    offloads_.receives_unfinished_checksums =
+        interface_ && host::driver_of(interface_->link().name) == "virtio_net";
+    // LACP's frames leave only within such calls.
+    sends_frames_of_its_own_ = arguments_.is_bond();
+
+    rte_eth_conf conf = configuration(info);
     // No capability tells of interrupts: a driver without them fails to start.
-    conf.intr_conf.rxq = !dataplane.always_poll && (arguments.is_pci() || arguments.is_tap());
-    has_interrupts_ = conf.intr_conf.rxq != 0 && start(info, conf) == 0;
-    if (!has_interrupts_) {
+    conf.intr_conf.rxq = !settings.dataplane.always_poll && may_use_interrupts(info);
+    if (conf.intr_conf.rxq != 0 && start(info, conf) == 0) {
+        interrupts_.emplace(id(), queues(), has_driver(info, "mlx"));
+    } else {
         conf.intr_conf.rxq = 0;
         check(start(info, conf), "start");
     }
-    if (brings_program) xdp_link_ = tie_xdp_program(interface);
+    if (arguments_.value("xdp_prog") && !interface_->link().has_xdp_program)
+        xdp_program_ = adopt_xdp_program(interface_->link());
     if (conf.rxmode.mq_mode == RTE_ETH_MQ_RX_RSS) spread_flows(info, steering);
-
-    // Neighbour discovery comes by multicast. A virtual device gets it anyway, and would change its
-    // interface.
-    const bool has_ipv6 =
-        std::ranges::any_of(port.address, [](const io::Network& own) { return !own.address.is_v4(); });
-    if (has_ipv6 && arguments.is_pci())
-        check_if_supported(::rte_eth_allmulticast_enable(id()), "receive multicast on");
+    open_filters(
+        conf, std::ranges::any_of(port.address, [](const io::Network& own) { return !own.address.is_v4(); }));
+    listen_for_resets();
 
     rte_ether_addr address{};
     check(::rte_eth_macaddr_get(id(), &address), "read the address of");
     std::ranges::copy(address.addr_bytes, mac_.begin());
-    find_descriptors(earlier_sockets);
-    interrupt_enabled_.resize(queues);
-    if (settings.transit.mode == config::TransitMode::bridge)
-        check_if_supported(::rte_eth_promiscuous_enable(id()), "take all frames on");
+    std::ranges::set_difference(packet_sockets(), earlier_sockets, std::back_inserter(sockets_));
+    if (sockets_.size() != queues()) sockets_.assign(queues(), -1);
     log_start(port, steering.cores());
+}
+
+void EthDevice::prepare_af_xdp(std::size_t cores) {
+    const host::Link& link = interface_->link();
+    if (!arguments_.value("start_queue"))
+        arguments_.add_default("queue_count", std::min(cores, host::receive_queues_of(link.name).in_use));
+    // XDP is not told of a tag that the card has taken off.
+    if ((vlan() != 0 || is_in_bridge()) && !host::turn_feature_off(link.name, "rx-vlan-hw-parse")) {
+        const Error complaint(
+            "port {}: {} insists on removing VLAN tags, which af_xdp then cannot see: use af_packet", name_,
+            printable(link.name));
+        if (vlan() != 0) throw Error(complaint);
+        log::warning("{}", complaint.what());
+    }
+    if (link.has_xdp_program || arguments_.value("xdp_prog")) return;
+    xdp_program_ = attach_xdp_program(link);
+    if (!xdp_program_.is_generic) return;
+    log::info("port {}: {} is used in XDP's generic mode, which is slower than a kernel port", name_,
+              printable(link.name));
+    arguments_.add_default("force_copy", 1);
+}
+
+std::size_t EthDevice::usable_queues(const rte_eth_dev_info& info, std::size_t cores) const {
+    // A card that cannot spread flows may claim queues that it does not have, as e1000 does. virtio's host
+    // answers on the queue that a flow was sent on.
+    if (arguments_.is_pci() && !has_rss(info, true) && !has_driver(info, "virtio")) return 1;
+    const std::size_t usable = std::min<std::size_t>({cores, info.max_rx_queues, info.max_tx_queues});
+    // The kernel spreads frames over all of these drivers' queues, whether or not they are read.
+    if (interface_ && info.max_rx_queues > usable)
+        throw Error("port {} has {} queues, but dataplane.cores has only {}", name_, info.max_rx_queues,
+                    usable);
+    return usable;
+}
+
+rte_eth_conf EthDevice::configuration(const rte_eth_dev_info& info) {
+    rte_eth_conf conf{};
+    conf.rxmode.mtu = mtu();
+    // af_packet claims a limit of 1,500 bytes that it does not have.
+    if (arguments_.is_af_packet()) conf.rxmode.mtu = std::min<std::uint32_t>(mtu(), RTE_ETHER_MTU);
+    if (arguments_.is_tap()) conf.rxmode.mtu = std::max<std::uint32_t>(mtu(), RTE_ETHER_MTU);
+    ask_for(offloads_, conf);
+    // virtio's host drops every tagged frame that it has not been told of.
+    if (!cards_.empty() && !is_in_bridge() && (vlan() != 0 || has_driver(info, "virtio")))
+        conf.rxmode.offloads |= info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_FILTER;
+    if (queues() == 1 || !has_rss(info, !cards_.empty())) return conf;
+    conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
+    rss_key_.assign(net::Steering::key.begin(), net::Steering::key.end());
+    rss_key_.resize(info.hash_key_size);
+    conf.rx_adv_conf.rss_conf = {
+        rss_key_.empty() ? nullptr : rss_key_.data(), static_cast<std::uint8_t>(rss_key_.size()),
+        info.flow_type_rss_offloads & (RTE_ETH_RSS_NONFRAG_IPV4_TCP | RTE_ETH_RSS_NONFRAG_IPV6_TCP)};
+    return conf;
+}
+
+// With uio, and on e1000, the queues share one interrupt with DPDK's own thread, which takes its events.
+bool EthDevice::may_use_interrupts(const rte_eth_dev_info& info) const {
+    if (!arguments_.is_pci() || cards_.empty()) return arguments_.is_tap();
+    return (cards_.front().driver == "vfio-pci" || cards_.front().is_bifurcated()) &&
+           !has_driver(info, "e1000_em");
+}
+
+void EthDevice::open_filters(const rte_eth_conf& conf, bool has_ipv6) {
+    // Neighbour discovery comes by multicast.
+    if (has_ipv6 && !cards_.empty())
+        check_if_supported(::rte_eth_allmulticast_enable(id()), "receive multicast on");
+    if ((conf.rxmode.offloads & RTE_ETH_RX_OFFLOAD_VLAN_FILTER) != 0)
+        check_if_supported(::rte_eth_dev_vlan_filter(id(), vlan(), 1), "receive the VLAN on");
+    if (is_in_bridge()) check_if_supported(::rte_eth_promiscuous_enable(id()), "take all frames on");
+}
+
+// A reset needs the privileges that the process gives up, so it is left to the next start.
+void EthDevice::listen_for_resets() {
+    const auto note = [](std::uint16_t /*port*/, rte_eth_event_type /*event*/, void* flag, void* /*result*/) {
+        *static_cast<std::atomic<bool>*>(flag) = true;
+        return 0;
+    };
+    for (const rte_eth_event_type event :
+         {RTE_ETH_EVENT_INTR_RESET, RTE_ETH_EVENT_INTR_RMV, RTE_ETH_EVENT_RECOVERY_FAILED})
+        check(::rte_eth_dev_callback_register(id(), event, note, &needs_reset_), "listen to");
+}
+
+LinkState EthDevice::link_state() {
+    using enum LinkState::Kind;
+    if (needs_reset_) return {lost, "its driver asks for a reset"};
+    for (const host::Card& card : cards_) {
+        if (host::driver_at(card.address) != card.driver)
+            return {lost, fmt::format("{} has been removed, or taken from {}", card.address, card.driver)};
+    }
+    if (interface_) {
+        const bool has_unread_queues = arguments_.is_af_xdp() && !arguments_.value("start_queue") &&
+                                       host::receive_queues_of(interface_->link().name).in_use > queues();
+        return has_unread_queues ? LinkState{lost, "its interface has more queues now"}
+                                 : interface_->state(mtu());
+    }
+    rte_eth_link link{};
+    const bool is_down = ::rte_eth_link_get_nowait(id(), &link) == 0 && link.link_status == RTE_ETH_LINK_DOWN;
+    return is_down ? LinkState{down, "it has no carrier"} : LinkState();
 }
 
 EthDevice::Handle::~Handle() {
@@ -148,24 +229,32 @@ void EthDevice::check(int result, std::string_view action) const {
     if (result < 0) throw Error("cannot {} port {}: {}", action, name_, Eal::explain(result));
 }
 
-void EthDevice::probe(const DeviceArguments& arguments) {
-    if (arguments.is_af_xdp() || arguments.is_af_packet()) {
-        const std::string interface = arguments.value("iface").value_or("");
-        if (::if_nametoindex(interface.c_str()) == 0) {
-            throw Error("cannot open port {}: there is no network interface \"{}\"", name_, interface);
-        }
+void EthDevice::probe() {
+    // DPDK 23.11 renamed it.
+    if (arguments_.is_bond()) {
+        constexpr bool says_member = RTE_VERSION >= RTE_VERSION_NUM(23, 11, 0, 0);
+        arguments_.rename_key(says_member ? "slave" : "member", says_member ? "member" : "slave");
     }
     // PCI devices were probed when DPDK started.
-    if (!arguments.is_pci()) check(::rte_dev_probe(arguments.text().c_str()), "open");
+    if (!arguments_.is_pci()) {
+        Eal::forget_errors();
+        check(::rte_dev_probe(arguments_.text().c_str()), "open");
+    }
     rte_dev_iterator iterator{};
     std::uint16_t found = 0;
     RTE_ETH_FOREACH_MATCHING_DEV(found, name_.c_str(), &iterator) {
         if (handle_.id == Handle::none) handle_.id = found;
     }
     if (handle_.id == Handle::none) {
-        throw Error("cannot open port {}: DPDK has no such network device{}", name_,
-                    arguments.is_pci() ? "; is it bound to vfio-pci?" : "");
+        throw Error(
+            "cannot open port {}: DPDK has no such network device: {}{}", name_, Eal::explain(-ENODEV),
+            cards_.empty() ? ""
+            : cards_.front().is_virtio()
+                ? ". Its driver is in librte-meta-net, and a legacy virtio card on uio needs CAP_SYS_RAWIO"
+                : ". Its driver is in librte-meta-net");
     }
+    handle_.shares_memory = arguments_.is_memif();
+    Eal::forget_errors();
 }
 
 int EthDevice::start(const rte_eth_dev_info& info, const rte_eth_conf& conf) {
@@ -197,18 +286,6 @@ void EthDevice::spread_flows(const rte_eth_dev_info& info, const net::Steering& 
     }
 }
 
-void EthDevice::find_descriptors(const std::vector<int>& earlier_sockets) {
-    if (has_interrupts_) {
-        for (std::size_t queue = 0; queue < queues(); ++queue) {
-            descriptors_.push_back(
-                ::rte_eth_dev_rx_intr_ctl_q_get_fd(id(), static_cast<std::uint16_t>(queue)));
-        }
-        return;
-    }
-    std::ranges::set_difference(packet_sockets(), earlier_sockets, std::back_inserter(descriptors_));
-    if (descriptors_.size() != queues()) descriptors_.assign(queues(), -1);
-}
-
 std::size_t EthDevice::receive(std::size_t queue, std::span<rte_mbuf*> frames) {
     return rte_eth_rx_burst(id(), static_cast<std::uint16_t>(queue), frames.data(),
                             static_cast<std::uint16_t>(frames.size()));
@@ -227,20 +304,11 @@ std::size_t EthDevice::send(std::size_t queue, std::span<rte_mbuf*> frames) {
 }
 
 Device::Wakeup EthDevice::prepare_to_sleep(std::size_t queue) {
-    if (descriptors_[queue] < 0 || !has_interrupts_) return {descriptors_[queue]};
-    // Where there is nothing to enable (tap), the descriptor is the queue itself.
-    interrupt_enabled_[queue] =
-        ::rte_eth_dev_rx_intr_enable(id(), static_cast<std::uint16_t>(queue)) == 0 ? 1 : 0;
-    return {descriptors_[queue], true};
+    return interrupts_ ? interrupts_->prepare_to_sleep(queue) : Wakeup{sockets_[queue]};
 }
 
 void EthDevice::woke(std::size_t queue) {
-    if (std::exchange(interrupt_enabled_[queue], 0) == 0) return;
-    ::rte_eth_dev_rx_intr_disable(id(), static_cast<std::uint16_t>(queue));
-    if (reads_its_interrupts_) return;
-    pollfd event{descriptors_[queue], POLLIN, 0};
-    std::uint64_t count = 0;
-    if (::poll(&event, 1, 0) > 0) std::ignore = ::read(event.fd, &count, sizeof count);
+    if (interrupts_) interrupts_->woke(queue);
 }
 
 Device::Drops EthDevice::drops() {

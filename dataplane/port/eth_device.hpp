@@ -1,9 +1,14 @@
 // A port that one of DPDK's drivers runs.
 #pragma once
 
+#include <atomic>
+
 #include "dataplane/port/device.hpp"
-#include "dataplane/port/device_arguments.hpp"
-#include "portico/base/file_descriptor.hpp"
+#include "dataplane/port/host_interface.hpp"
+#include "dataplane/port/receive_interrupts.hpp"
+#include "dataplane/port/xdp_program.hpp"
+#include "portico/host/cards.hpp"
+#include "portico/host/device_arguments.hpp"
 
 struct rte_eth_conf;
 struct rte_eth_dev_info;
@@ -20,6 +25,8 @@ class EthDevice final : public Device {
     std::size_t send(std::size_t queue, std::span<rte_mbuf*> frames) override;
     Wakeup prepare_to_sleep(std::size_t queue) override;
     void woke(std::size_t queue) override;
+    LinkState link_state() override;
+    bool restarts_its_link() const override { return !cards_.empty(); }
 
   private:
     // Closes the port, also when the constructor throws.
@@ -34,22 +41,28 @@ class EthDevice final : public Device {
     std::uint16_t id() const noexcept { return handle_.id; }
     void check(int result, std::string_view action) const;
     void check_if_supported(int result, std::string_view action) const;
-    void probe(const DeviceArguments& arguments);
+    void prepare_af_xdp(std::size_t cores);
+    void probe();
+    std::size_t usable_queues(const rte_eth_dev_info& info, std::size_t cores) const;
+    rte_eth_conf configuration(const rte_eth_dev_info& info);
+    bool may_use_interrupts(const rte_eth_dev_info& info) const;
     int start(const rte_eth_dev_info& info, const rte_eth_conf& conf);
     void spread_flows(const rte_eth_dev_info& info, const net::Steering& steering);
-    void find_descriptors(const std::vector<int>& earlier_sockets);
+    void open_filters(const rte_eth_conf& conf, bool has_ipv6);
+    void listen_for_resets();
 
-    // Before the handle: the driver uses it until it is closed.
+    host::DeviceArguments arguments_;
+    // As they were at the start.
+    std::vector<host::Card> cards_;
+    std::optional<HostInterface> interface_;
+    // These two come before the handle: the driver uses them until it is closed.
     std::vector<std::uint8_t> rss_key_;
+    std::atomic<bool> needs_reset_{false};
     Handle handle_;
-    FileDescriptor xdp_link_;
-    std::vector<int> descriptors_;
-    // A byte for each queue, since each has its own thread.
-    std::vector<std::uint8_t> interrupt_enabled_;
-    // Disabling an interrupt takes its event from the descriptor, and nobody else may.
-    bool reads_its_interrupts_ = false;
-    // If so, a descriptor works only between enabling and disabling the queue's interrupt.
-    bool has_interrupts_ = false;
+    XdpProgram xdp_program_;
+    std::optional<ReceiveInterrupts> interrupts_;
+    // By queue, if the driver reads from sockets.
+    std::vector<int> sockets_;
 };
 
 }  // namespace portico::port

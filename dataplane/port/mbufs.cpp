@@ -1,8 +1,10 @@
 #include "dataplane/port/mbufs.hpp"
 
+#include <rte_eal.h>
 #include <rte_errno.h>
 #include <rte_mbuf.h>
 #include <rte_mbuf_pool_ops.h>
+#include <rte_memzone.h>
 
 #include <new>
 
@@ -44,6 +46,21 @@ void release_block(void* /*bytes*/, void* block) noexcept {
     intrusive_ptr_release(static_cast<io::Block*>(block));
 }
 
+int populate_pages(rte_mempool& pool, int socket) {
+    constexpr unsigned page = 4096;
+    static_assert(RTE_CACHE_LINE_SIZE + sizeof(rte_mbuf) + private_size + RTE_PKTMBUF_HEADROOM +
+                      PoolShape::room_in_a_page ==
+                  page);
+    const std::size_t size = std::size_t{pool.size} * page;
+    const rte_memzone* const zone = ::rte_memzone_reserve_aligned(pool.name, size, socket, 0, page);
+    if (zone == nullptr) return -rte_errno;
+    const auto release = [](rte_mempool_memhdr* /*chunk*/, void* reserved) {
+        ::rte_memzone_free(static_cast<const rte_memzone*>(reserved));
+    };
+    return ::rte_mempool_populate_iova(&pool, static_cast<char*>(zone->addr), RTE_BAD_IOVA, size, release,
+                                       const_cast<rte_memzone*>(zone));
+}
+
 }  // namespace
 
 void FreePool::operator()(rte_mempool* pool) const noexcept {
@@ -55,22 +72,30 @@ std::size_t PoolShape::memory() const noexcept {
     return count * (room + overhead);
 }
 
-PoolPtr make_pool(const std::string& name, const PoolShape& shape, int socket, bool dense) {
+PoolPtr make_pool(const std::string& name, const PoolShape& shape, int socket, PoolLayout arrangement) {
+    const unsigned flags = arrangement == PoolLayout::for_dma ? 0
+                           : arrangement == PoolLayout::dense
+                               ? RTE_MEMPOOL_F_NO_IOVA_CONTIG
+                               : RTE_MEMPOOL_F_NO_IOVA_CONTIG | RTE_MEMPOOL_F_NO_SPREAD;
     rte_pktmbuf_pool_private layout{
         .mbuf_data_room_size = static_cast<std::uint16_t>(RTE_PKTMBUF_HEADROOM + shape.room),
         .mbuf_priv_size = private_size};
-    PoolPtr pool(::rte_mempool_create_empty(
-        name.c_str(), shape.count, sizeof(rte_mbuf) + private_size + layout.mbuf_data_room_size,
-        pool_cache_size, sizeof layout, socket, dense ? RTE_MEMPOOL_F_NO_IOVA_CONTIG : 0));
+    PoolPtr pool(::rte_mempool_create_empty(name.c_str(), shape.count,
+                                            sizeof(rte_mbuf) + private_size + layout.mbuf_data_room_size,
+                                            pool_cache_size, sizeof layout, socket, flags));
     int result =
         pool ? ::rte_mempool_set_ops_byname(pool.get(), ::rte_mbuf_best_mempool_ops(), nullptr) : -rte_errno;
     if (result == 0) {
         ::rte_pktmbuf_pool_init(pool.get(), &layout);
-        result = ::rte_mempool_populate_default(pool.get());
+        result = arrangement == PoolLayout::one_per_page ? populate_pages(*pool, socket)
+                                                         : ::rte_mempool_populate_default(pool.get());
     }
     if (result < 0) {
-        throw Error("cannot reserve {} MiB for {} packet buffers (see dataplane.mbufs): {}",
-                    shape.memory() >> 20, shape.count, Eal::explain(result));
+        throw Error("cannot reserve {} MiB for {} packet buffers: {}. {}", shape.memory() >> 20, shape.count,
+                    Eal::explain(result),
+                    ::rte_eal_has_hugepages() != 0
+                        ? "Reserve more hugepages, as `porticoctl doctor` says, or lower dataplane.mbufs"
+                        : "Lower dataplane.mbufs");
     }
     ::rte_mempool_obj_iter(pool.get(), ::rte_pktmbuf_init, nullptr);
     return pool;

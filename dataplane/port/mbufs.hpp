@@ -21,6 +21,9 @@ struct FreePool {
 using PoolPtr = std::unique_ptr<rte_mempool, FreePool>;
 
 struct PoolShape {
+    // With this room, a buffer and DPDK's headers fill one page of 4 KiB.
+    static constexpr std::uint32_t room_in_a_page = 3712;
+
     std::uint32_t count;
     // For a frame, without DPDK's headroom.
     std::uint32_t room;
@@ -29,8 +32,16 @@ struct PoolShape {
     std::size_t memory() const noexcept;
 };
 
-// A dense pool lets buffers cross pages, which only a device without DMA can bear. Throws Error.
-PoolPtr make_pool(const std::string& name, const PoolShape& shape, int socket, bool dense);
+enum class PoolLayout {
+    for_dma,
+    // Buffers may cross pages.
+    dense,
+    // For room_in_a_page. Each buffer has a page of its own, with no gaps, as af_xdp's zero-copy drivers
+    // need.
+    one_per_page,
+};
+// Throws Error.
+PoolPtr make_pool(const std::string& name, const PoolShape& shape, int socket, PoolLayout arrangement);
 
 // Hands a received mbuf over to reference counting. `held` counts it until the last reference goes.
 io::BlockRef adopt(rte_mbuf* mbuf, std::size_t& held) noexcept;

@@ -40,6 +40,9 @@ struct Offloads {
     // The kernel's way: it reads any memory on the sending thread, and takes the checksums as the stack
     // begins them.
     bool is_kernel = false;
+    // A virtual machine's host leaves checksums unfinished, and the driver passes such frames on with no
+    // word.
+    bool receives_unfinished_checksums = false;
 };
 
 // `room` is that of an mbuf. `forwards` says that received frames may be sent on as they are.

@@ -7,6 +7,7 @@
 #include <algorithm>
 
 #include "dataplane/port/capture.hpp"
+#include "dataplane/port/vlan.hpp"
 #include "portico/base/error.hpp"
 
 namespace portico::port {
@@ -54,6 +55,7 @@ void PortCounters::report(metrics::Report& report) const {
     report.counter("port.drops", "Frames dropped", oversized, {"reason", "oversized"});
     report.counter("port.drops", "Frames dropped", tx_stuck, {"reason", "tx_stuck"});
     report.counter("port.drops", "Frames dropped", tx_refused, {"reason", "tx_refused"});
+    report.counter("port.drops", "Frames dropped", other_vlan, {"reason", "other_vlan"});
 }
 
 Queue::Queue(Device& device, std::size_t core, std::span<const std::unique_ptr<Inbox>> inboxes,
@@ -85,6 +87,7 @@ bool Queue::transmit(const net::OutgoingFrame& frame) {
         ++counters_.send_stalls;
         return false;
     }
+    if (device_.vlan() != 0) insert_vlan_tag(mbuf, device_.vlan());
     ++counters_.frames_out;
     counters_.bytes_out += frame.size();
     unsent_[unsent_count_++] = mbuf;
@@ -98,6 +101,8 @@ void Queue::flush(Instant now) {
     if (has_own_queue() && device_.queues() < steering_.cores()) {
         unsent_count_ += inbox().to_send.pop(std::span(unsent_).subspan(unsent_count_));
     }
+    if (unsent_count_ == 0 && device_.sends_frames_of_its_own() && has_own_queue())
+        device_.send(queue_, std::span(unsent_).first(0));
     if (send_some() > 0 || unsent_count_ == 0) return;
     stuck_since_ = std::min(stuck_since_, now);
     if (now - stuck_since_ >= patience) drop_unsent();
@@ -153,7 +158,25 @@ std::size_t Queue::read_device(std::span<rte_mbuf*> frames) {
         rte_prefetch0(rte_pktmbuf_mtod(frame, void*));
         counters_.bytes_in += frame->pkt_len;
     }
-    return count;
+    return device_.offloads().is_kernel ? count : sort_out_vlans(frames.first(count));
+}
+
+// Moves the port's own frames to the front, and returns their number.
+std::size_t Queue::sort_out_vlans(std::span<rte_mbuf*> frames) {
+    if (device_.is_in_bridge()) {
+        std::ranges::for_each(frames, restore_vlan_tag);
+        return frames.size();
+    }
+    std::size_t kept = 0;
+    for (rte_mbuf* frame : frames) {
+        if (remove_vlan_tag(frame, device_.vlan())) {
+            frames[kept++] = frame;
+        } else {
+            ++counters_.other_vlan;
+            rte_pktmbuf_free(frame);
+        }
+    }
+    return kept;
 }
 
 Queue::Burst Queue::receive() {
@@ -216,7 +239,7 @@ Duration Queue::prepare_to_sleep(std::vector<pollfd>& descriptors, Duration nap)
     if (wakeup.descriptor < 0) return nap;
     descriptors.push_back({wakeup.descriptor, POLLIN, 0});
     if (wakeup.misses_earlier_frames) early_ = read_device(std::span(received_).first(burst_size));
-    return early_ > 0 ? Duration::zero() : longest_sleep;
+    return early_ > 0 ? Duration::zero() : wakeup.is_doubtful ? nap : longest_sleep;
 }
 
 }  // namespace portico::port

@@ -57,6 +57,7 @@ struct PortCounters {
     std::uint64_t oversized = 0;
     std::uint64_t tx_stuck = 0;
     std::uint64_t tx_refused = 0;
+    std::uint64_t other_vlan = 0;
 
     void report(metrics::Report& report) const;
 };
@@ -112,6 +113,7 @@ class Queue final : public net::Link, Pinned {
     void recount_unsent_bytes() noexcept;
     void drop_unsent();
     std::size_t read_device(std::span<rte_mbuf*> frames);
+    std::size_t sort_out_vlans(std::span<rte_mbuf*> frames);
     std::size_t keep_own(std::span<rte_mbuf*> frames);
     void share(const rte_mbuf* frame);
     void pass_to(std::size_t core, std::span<rte_mbuf* const> frames);

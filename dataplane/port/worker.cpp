@@ -23,7 +23,6 @@ Worker::Worker(Shared& shared, std::size_t index)
       snooper_(driver_.loop(), host_, shared.settings.snoop, shared.steering.cores()) {
     if (memory() != nullptr) io::use_block_memory(*memory());
     driver_.add(*this);
-    if (index == 0) host_.announce();
 }
 
 // Other cores may depend on this one's queues for as long as they run.
@@ -56,6 +55,11 @@ void Worker::listen(const io::Endpoint& local, io::Acceptor& acceptor) {
 bool Worker::poll() {
     // The flag carries no data, and the doorbell orders it against sleeping.
     if (shared_.stopping.load(std::memory_order_relaxed)) driver_.stop();
+    if (index_ == 0 && shared_.announcement_due.load(std::memory_order_relaxed)) {
+        shared_.announcement_due = false;
+        host_.announce();
+    }
+    loss_warnings_.review(host_.counters(), counters_, driver_.loop().now());
     bool any = sending_ || host_.tcp().next_output() <= driver_.loop().now();
     for (std::size_t port = 0; port < queues_.size(); ++port) {
         for (std::size_t taken = 0; taken < reading_budget_;) {
@@ -104,6 +108,7 @@ void Worker::report(metrics::Report& report) {
     host_.report(report);
     snooper_.report(report);
     counters_.report(report);
+    if (index_ == 0) shared_.links->report(report);
     report.gauge("port.device_memory_bytes", "Memory from which devices can send without a copy",
                  memory() != nullptr ? memory()->size() : 0);
     report.gauge("port.device_memory_used_bytes", "The part of that which is in use",

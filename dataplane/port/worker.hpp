@@ -8,6 +8,8 @@
 
 #include "dataplane/net/host.hpp"
 #include "dataplane/port/dataplane.hpp"
+#include "dataplane/port/link_monitor.hpp"
+#include "dataplane/port/loss_warnings.hpp"
 #include "dataplane/port/received_burst.hpp"
 #include "dataplane/snoop/router.hpp"
 
@@ -24,6 +26,9 @@ struct Shared {
     std::vector<io::Doorbell> doorbells;
     // By port, then by core.
     std::vector<std::vector<std::unique_ptr<Inbox>>> inboxes;
+    std::unique_ptr<LinkMonitor> links;
+    // The first core is to tell the neighbours of our addresses.
+    std::atomic<bool> announcement_due{true};
     std::atomic<bool> stopping{false};
     std::atomic<std::size_t> running_cores{0};
 };
@@ -64,6 +69,7 @@ class Worker final : public Core, io::EventSource, Pinned {
     std::size_t index_;
     io::Driver driver_;
     PortCounters counters_;
+    LossWarnings loss_warnings_;
     ReceivedBurst burst_{counters_};
     Instant last_traffic_;
     // Frames from each port in the next turn.

@@ -1,16 +1,22 @@
-// af_xdp attaches a program that outlives the process, unless that ends in good order and with its
-// privileges. A program that is left behind stops the next start.
+// The program that hands an interface's frames to af_xdp. The one that DPDK would attach outlives the
+// process, unless that ends in good order and with its privileges, and it needs a driver with XDP of its own.
 #pragma once
 
-#include <string>
-
 #include "portico/base/file_descriptor.hpp"
+#include "portico/host/network.hpp"
 
 namespace portico::port {
 
-bool has_xdp_program(const std::string& interface);
-// Attaches the interface's program anew, so that the kernel removes it when this descriptor closes.
-// Throws Error.
-FileDescriptor tie_xdp_program(const std::string& interface);
+struct XdpProgram {
+    // The kernel removes the program when this closes.
+    FileDescriptor link;
+    // It runs after the driver and not in it, so every frame is copied.
+    bool is_generic = false;
+};
+
+// Attaches libxdp's program, which DPDK then finds and uses. Throws Error.
+XdpProgram attach_xdp_program(const host::Link& interface);
+// Attaches anew the program that DPDK has put there. Throws Error.
+XdpProgram adopt_xdp_program(const host::Link& interface);
 
 }  // namespace portico::port

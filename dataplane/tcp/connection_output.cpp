@@ -78,6 +78,14 @@ bool Connection::send_data() {
     for (std::uint32_t budget = segments_per_flush; sender_.has_output();) {
         if (budget == 0) return false;
         Header header = make_header();
+        if (const Sender::MtuProbe probe = sender_.mtu_probe(now());
+            probe.size != 0 && header.sack_count == 0) {
+            if (!probe.fits) return true;
+            const Burst larger{sender_.in_flight().end, probe.size};
+            if (!send_burst(larger, header, probe.size)) return false;
+            sender_.on_mtu_probe_sent(larger.range());
+            continue;
+        }
         const auto segment_size =
             static_cast<std::uint16_t>(sender_.mss() - sack_option_size(header.sack_count));
         // What fits one segment needs no sizing.

@@ -18,6 +18,8 @@ void Sender::resume_at(Seq next, std::uint32_t window, Seq peer_seq) noexcept {
     Sender fresh(next);
     fresh.start({.mss = mss_, .sack = sack_, .window = window, .peer_seq = peer_seq});
     fresh.rtt_ = rtt_;
+    fresh.full_mss_ = full_mss_;
+    fresh.mtu_search_ = std::move(mtu_search_);
     fresh.largest_window_ = std::max(window, largest_window_);
     *this = std::move(fresh);
 }
@@ -47,9 +49,16 @@ std::optional<Burst> Sender::next_burst(std::uint32_t segment_size, std::uint32_
     }
     const std::uint32_t used = pipe();
     if (used >= congestion_.window()) return std::nullopt;
-    // Rounded up, so that the congestion window never makes a short segment.
     const std::uint32_t allowed = congestion_.window() - used;
-    if (allowed < limit) limit = (allowed + segment_size - 1) / segment_size * segment_size;
+    if (allowed < limit) {
+        // The window makes no short segment, and is not exceeded: with few segments in it, one more would
+        // take much from other connections.
+        const std::size_t waiting =
+            scoreboard_.lost_bytes() > 0 ? scoreboard_.first_lost().size() : unsent_.size();
+        limit = (waiting <= allowed ? allowed + segment_size - 1 : allowed) / segment_size * segment_size;
+        if (limit == 0 && used > 0) return std::nullopt;
+        limit = std::max(limit, segment_size);
+    }
 
     if (scoreboard_.lost_bytes() > 0) {
         const Range lost = scoreboard_.first_lost();
@@ -114,15 +123,14 @@ void Sender::on_sent_new(const Burst& burst, Instant now) {
         peak_flight_ = in_flight().size();
         peak_until_ = next_;
     }
-    if (now >= restore_mss_at_) {
-        mss_ = full_mss_;
-        restore_mss_at_ = never;
-    }
 }
 
 void Sender::on_sent_again(const Burst& burst, Instant now, Counters& counters) {
     scoreboard_.on_retransmitted(burst.range(), now);
     counters.retransmitted_bytes += burst.length;
+    if (const std::optional<Range> probe = mtu_search_ ? mtu_search_->probe() : std::nullopt;
+        probe && burst.seq < probe->end && probe->begin < burst.range().end)
+        mtu_search_->on_loss(mss_, full_mss_, now);
     if (phase_ == Phase::open) return;
     episode_.needed_bytes += burst.range().size();
     if (!std::exchange(episode_.retransmitted, true)) {
@@ -147,6 +155,7 @@ void Sender::on_ack(const Segment& segment, std::uint32_t window, std::optional<
         unacked_.drop(acked);
         unacked_from_ = header.ack;
         backoff_ = unanswered_ = 0;
+        if (mtu_search_) settle_mtu_probe(now);
     }
     const bool uneventful = phase_ == Phase::open && probe_ == Probe::none && header.sack_count == 0 &&
                             !is_duplicate && pipe() == in_flight().size();
@@ -224,14 +233,6 @@ Sender::Alarm Sender::on_deadline(Instant now, Counters& counters) {
     if (timer_ == Timer::window_probe) return Alarm::probe_window;
     on_retransmission_timeout(now, counters);
     return Alarm::none;
-}
-
-bool Sender::reduce_mss(std::uint16_t mss, Instant now) {
-    if (mss >= mss_) return false;
-    mss_ = mss;
-    restore_mss_at_ = now + reduced_mss_lifetime;
-    scoreboard_.mark_lost(in_flight());
-    return true;
 }
 
 }  // namespace portico::tcp

@@ -2,11 +2,13 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <optional>
 
 #include "dataplane/tcp/counters.hpp"
 #include "dataplane/tcp/cubic.hpp"
 #include "dataplane/tcp/hystart.hpp"
+#include "dataplane/tcp/mtu_search.hpp"
 #include "dataplane/tcp/payload.hpp"
 #include "dataplane/tcp/rtt.hpp"
 #include "dataplane/tcp/scoreboard.hpp"
@@ -31,7 +33,6 @@ inline std::uint32_t timestamp_ticks(Instant now) noexcept {
 class Sender {
   public:
     static constexpr unsigned max_unanswered_timeouts = 10;
-    static constexpr Duration reduced_mss_lifetime = 10min;
 
     // `first` is the position after our SYN.
     explicit Sender(Seq first) noexcept : unacked_from_(first), next_(first), hystart_(first) {}
@@ -96,8 +97,17 @@ class Sender {
     // The ACK must be plausible. `window` is scaled, and `echoed_ticks` is without the connection's offset.
     void on_ack(const Segment& segment, std::uint32_t window, std::optional<Timestamp> echoed_ticks,
                 Instant now, Counters& counters);
-    // Returns whether it was a reduction.
+
+    // In sender_mtu.cpp. The first returns whether it was a reduction.
     bool reduce_mss(std::uint16_t mss, Instant now);
+    struct MtuProbe {
+        // 0 unless the next new segment is to be a larger one.
+        std::uint16_t size = 0;
+        // If not, nothing is sent until ACKs have made room for it.
+        bool fits = false;
+    };
+    MtuProbe mtu_probe(Instant now) const noexcept { return mtu_search_ ? plan_mtu_probe(now) : MtuProbe(); }
+    void on_mtu_probe_sent(Range probe) noexcept { mtu_search_->on_sent(probe); }
 
     enum class Alarm : std::uint8_t { none, probe_window, give_up };
     Instant deadline() const noexcept { return std::min(timer_at_, reorder_at_); }
@@ -139,7 +149,13 @@ class Sender {
     void pace_recovery(std::uint32_t delivered) noexcept;
     void undo_episode(Counters& counters) noexcept;
     void on_retransmission_timeout(Instant now, Counters& counters);
+
+    // In sender_mtu.cpp.
     void suspect_black_hole(Instant now, Counters& counters);
+    void shrink_segments(std::uint16_t mss, const MtuSearch& search);
+    MtuProbe plan_mtu_probe(Instant now) const noexcept;
+    void settle_mtu_probe(Instant now);
+    bool has_lost_only_mtu_probe() const noexcept;
 
     io::Chain unacked_;
     io::Chain unsent_;
@@ -149,8 +165,9 @@ class Sender {
     Instant timer_at_ = never;
     Instant reorder_at_ = never;
     Instant last_sent_at_ = never;
-    Instant restore_mss_at_ = never;
     Instant release_at_{};
+    // Null unless the segments are smaller than was agreed.
+    std::unique_ptr<MtuSearch> mtu_search_;
 
     // SND.UNA, SND.NXT, SND.WND, SND.WL1 and MAX.SND.WND.
     Seq unacked_from_;

@@ -97,8 +97,8 @@ void Sender::recover(std::uint32_t delivered, Instant now, Counters& counters) {
     const std::uint32_t lost_before = scoreboard_.lost_bytes();
     if (sack_) reorder_at_ = scoreboard_.detect_losses(now, reorder_window());
     // Bytes that were only too big for the path are no sign of congestion.
-    const bool congested =
-        sack_ ? scoreboard_.lost_bytes() > lost_before : duplicate_acks_ >= duplicate_threshold;
+    const bool congested = sack_ ? scoreboard_.lost_bytes() > lost_before && !has_lost_only_mtu_probe()
+                                 : duplicate_acks_ >= duplicate_threshold;
     if (phase_ == Phase::open && congested) {
         begin_episode(Phase::fast_recovery);
         restart_timer(now);
@@ -176,12 +176,6 @@ void Sender::on_retransmission_timeout(Instant now, Counters& counters) {
     scoreboard_.mark_lost(in_flight());
     suspect_black_hole(now, counters);
     congestion_.set_window(mss_);
-}
-
-// A router may drop large packets without saying so (RFC 2923). The first size passes any common tunnel.
-void Sender::suspect_black_hole(Instant now, Counters& counters) {
-    const std::uint16_t smaller = unanswered_ >= 5 ? 524 : unanswered_ >= 3 ? 1200 : mss_;
-    if (unacked_.size() > smaller && reduce_mss(smaller, now)) ++counters.mtu_black_holes;
 }
 
 }  // namespace portico::tcp

@@ -1,5 +1,5 @@
 # shellcheck shell=bash disable=SC2034
-# The Debian 12 packages that Portico needs. Each list adds to the first.
+# The packages of Debian 12 and 13 that Portico needs. Each list adds to the first.
 
 # To build Portico and try the embedded cluster.
 build_packages=(
@@ -13,10 +13,13 @@ build_packages=(
 
 # To run the tests and benchmarks.
 test_packages=(
-    clang libclang-rt-14-dev
-    chromium chromium-driver dnsmasq-base dpdk-dev dpkg-dev git haproxy iputils-ping man-db nftables nginx-light procps
+    clang libclang-rt-dev
+    chromium chromium-driver dnsmasq-base dpdk-dev dpkg-dev git haproxy iputils-ping kmod man-db nftables nginx-light procps
     openssl prometheus python3-pytest python3-selenium squid systemd tcpdump wrk
 )
+
+# For `scripts/test vm`.
+vm_packages=(e2fsprogs mmdebstrap openssh-client qemu-system-x86)
 
 # For `scripts/package`.
 packaging_packages=(dpkg-dev)

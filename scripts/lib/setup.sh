@@ -51,7 +51,7 @@ is_installed() {
 }
 
 install_packages() {
-    command -v apt-get >/dev/null || die "this needs Debian 12; the packages are in scripts/lib/packages.sh"
+    command -v apt-get >/dev/null || die "this needs Debian 12 or 13; the packages are in scripts/lib/packages.sh"
     local package missing=()
     for package in "$@"; do
         is_installed "$package" || missing+=("$package")
@@ -63,9 +63,15 @@ install_packages() {
 
 # configure FOLDER [OPTION]... A folder that is already configured keeps its options.
 configure() {
-    [[ -f $1/build.ninja ]] && return
+    # Another compiler's new warnings must not stop a user's build.
+    local strict=()
+    [[ -z ${PORTICO_WERROR-} ]] || strict=(-Dwerror=true)
+    if [[ -f $1/build.ninja ]]; then
+        ((${#strict[@]} == 0)) || meson configure "$1" "${strict[@]}" >/dev/null
+        return
+    fi
     # A unity build parses the system's headers once for each library, and is several times faster.
-    meson setup -Dunity=on -Dunity_size=1000 -Dmerge_tests=true "${@:2}" "$1" >/dev/null ||
+    meson setup -Dunity=on -Dunity_size=1000 -Dmerge_tests=true "${strict[@]}" "${@:2}" "$1" >/dev/null ||
         die "cannot configure the build: see $1/meson-logs/meson-log.txt"
 }
 

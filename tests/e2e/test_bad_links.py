@@ -8,12 +8,13 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from lab.link import Weather
-from lab.path import CONDITIONS, PORT_TABLE, Condition, bad_path
+from lab.path import CONDITIONS, Condition, bad_path, routed_port
 from lab.portico import PROXY_ADDRESS
 from lab.stack import ECHO, PROGRAM, Stack, round_trip
 
 TCP_REPAIR, TCP_REPAIR_QUEUE, TCP_QUEUE_SEQ = 19, 20, 21
 RECEIVE_QUEUE, SEND_QUEUE = 1, 2
+PORT_TABLE = routed_port("net_af_packet0,iface=eth0")
 
 
 @pytest.fixture

@@ -6,6 +6,7 @@ import pytest
 
 from lab.network import add_veth, ip
 from lab.process import run
+from lab.stack import PROGRAM, Stack, port_table
 from support.sysfs import Sysfs
 
 CARD = "0000:3b:00.1"
@@ -47,10 +48,10 @@ def test_a_card_is_bound_and_goes_back_to_its_driver(sysfs, nic, tmp_path):
     assert list((tmp_path / "nics").iterdir()) == []
 
 
-def under_a_bridge(sysfs):
+def under_a_bridge(_sysfs):
     ip("link", "add", "br0", "up", "type", "bridge")
+    ip("link", "set", "eth1", "master", "br0")
     ip("route", "add", "default", "dev", "br0", "metric", 5)
-    sysfs.write("class/net/br0/lower_eth1")
 
 
 @pytest.mark.parametrize("prepare, words", [
@@ -60,7 +61,7 @@ def under_a_bridge(sysfs):
     (lambda _: ip("route", "replace", "default", "nexthop", "via", "10.1.0.1", "nexthop", "dev", "eth1"),
      "the default route"),
     (under_a_bridge, "carries the default route"),
-    (lambda sysfs: sysfs.write("class/net/eth1/upper_bond0"), "part of a bond"),
+    (lambda _: ip("link", "add", "link", "eth1", "type", "macvlan"), "part of a bond"),
     (lambda _: ip("address", "add", "10.2.0.5/24", "dev", "eth1"), "carries routes"),
     (lambda sysfs: (sysfs.root / f"bus/pci/devices/{CARD}/iommu_group").unlink(), "needs an IOMMU")])
 def test_a_card_that_cannot_be_spared_is_refused(sysfs, nic, prepare, words):
@@ -125,23 +126,22 @@ def test_the_doctor_sees_a_bare_machine(cleanup, tmp_path, write_config):
     old_cpu = ["sh", "-ec", 'mount --bind "$0" /proc/cpuinfo; exec setpriv --bounding-set -net_admin "$@"',
                tmp_path / "cpuinfo"]
     found = faults(sysfs, "--config", write_config(PCI_PORT), through=old_cpu)
-    assert found["vfio-pci"] == ("failure", "modprobe vfio-pci") and "intel_iommu=on" in found["iommu"][1]
+    assert found["iommu"][0] == "failure" and "intel_iommu=on" in found["iommu"][1]
+    assert "--driver uio_pci_generic" in found["iommu"][1]
     assert found["cpu"][0] == "failure" and "CAP_NET_ADMIN" in found["handoff"][1]
 
 
-def test_the_doctor_counts_an_af_xdp_cards_queues(sysfs, write_config):
-    for queue in range(4):
-        sysfs.write(f"class/net/eth1/queues/rx-{queue}")
-    config = write_config('[[port]]\ndevice = "net_af_xdp0,iface=eth1"\naddress = "10.0.0.2/24"\n')
-    assert faults(sysfs, "--config", config)["port net_af_xdp0"][1].startswith("ethtool -L eth1 combined 1")
+@pytest.mark.parametrize("device", ["kernel", "net_af_xdp0", "net_af_packet0"])
+def test_a_card_that_a_dataplane_is_on_is_not_bound(nic, spawn, write_config, device):
+    stack = Stack(spawn(PROGRAM, write_config(port_table(f"{device},iface=eth1")), "dataplane.mbufs=1024"))
+    assert "eth1 is in use by a dataplane" in nic("bind", CARD).stderr
+    assert stack.process.stop() == 0
+    assert nic("bind", CARD).returncode == 0
 
 
-@pytest.mark.parametrize("device, mtu, fix", [("kernel,iface=eth0", 1500, None),
-                                              ("kernel,iface=eth0", 1400, "set port.mtu to that"),
-                                              ("kernel,iface=eth7", 1500, "set iface="),
-                                              ("kernel", 1500, "write port.device as")])
-def test_the_doctor_checks_a_kernel_ports_interface(sysfs, write_config, device, mtu, fix):
-    sysfs.write("class/net/eth0/mtu", mtu)
+@pytest.mark.parametrize("device, fix", [("kernel,iface=eth0", None), ("kernel,iface=eth7", "set iface="),
+                                         ("kernel", "write it as")])
+def test_the_doctor_checks_a_kernel_ports_interface(sysfs, write_config, device, fix):
     config = write_config(f'[[port]]\ndevice = "{device}"\naddress = "10.1.0.2/24"\n')
     failures = [text for result, text in faults(sysfs, "--config", config).values() if result == "failure"]
     assert [text[:len(fix or "")] for text in failures] == ([fix] if fix else [])

@@ -11,18 +11,13 @@ from lab.network import add_veth, finish_frames, ip, new_switch
 from lab.portico import TREE
 from lab.process import run, wait_until
 from support.machine import Machine
+from support.manual import blocks_under
 
 pytestmark = pytest.mark.unsanitized("the package is of the ordinary build")
 
 CAP_DAC_OVERRIDE = 1 << 1
 CAP_NET_ADMIN = 1 << 12
 README = "http://deb.debian.org/debian/README"
-
-
-def blocks_under(heading):
-    page = (TREE / "docs/deployment.md").read_text()
-    section = page.partition(f"\n## {heading}\n")[2].partition("\n## ")[0]
-    return re.findall(r"```\w+\n(.*?)```", section, re.DOTALL)
 
 
 @pytest.fixture(scope="module")

@@ -308,8 +308,8 @@ def test_a_strangely_joined_frame_does_not_stop_the_port(tap, spawn, write_confi
     (PORT.replace(PROXY_ADDRESS, BOX_ADDRESS), f"{BOX_ADDRESS} is the host's own address"),
     (PORT + f'service_addresses = ["{BOX_ADDRESS}"]', f"{BOX_ADDRESS} is the host's own address, on eth0"),
     (PORT.replace(PROXY_ADDRESS, "10.9.0.1"), "10.9.0.1 is the host's own address, on br0"),
-    (PORT.replace("eth0", "member"), "member is a member of br0: name that instead"),
-    (PORT + "mtu = 9000", "eth0 has an MTU of 1500: set port.mtu to that"),
+    (PORT.replace("eth0", "member"), "member is a member of br0. Fix: name that instead"),
+    (PORT + "vlan = 7", "ip link add link eth0 name vlan7 up type vlan id 7"),
     ('transit.mode = "router"\n' + PORT, "a router needs its interface to itself"),
 ])
 def test_bad_settings_are_explained(box, write_config, toml, complaint):
@@ -317,6 +317,6 @@ def test_bad_settings_are_explained(box, write_config, toml, complaint):
     box.ip("link", "add", "member", "master", "br0", "type", "veth")
     box.ip("address", "add", "10.9.0.1/24", "dev", "br0")
     with box.entered():
-        result = run(PROGRAM, write_config(toml), "dataplane.mbufs=1024", check=False)
+        result = run(PROGRAM, write_config(toml), "dataplane.port_wait=0s", check=False)
     assert result.returncode == 1
     assert complaint in result.stderr

@@ -12,7 +12,7 @@ import pytest
 from lab.network import add_veth, finish_frames, ip, linux_counter, nft
 from lab.portico import HOST_ADDRESS, PROXY_ADDRESS
 from lab.process import run, wait_until
-from lab.stack import ECHO, HOARD, PROGRAM, SINK, Stack, add_wire, port_table, round_trip
+from lab.stack import ECHO, HOARD, PROGRAM, SINK, SOURCE, Stack, add_wire, port_table, round_trip
 
 MB = 1 << 20
 DEVICES = {"af_xdp": "net_af_xdp0,iface=port0", "af_packet": "net_af_packet0,iface=port0",
@@ -196,6 +196,22 @@ def test_a_narrow_path_behind_a_router(start_stack, new_namespace, counter):
     assert stack.at_rest()["tcp"][counter] == 1
 
 
+def test_segments_grow_again_after_an_outage(start_stack):
+    stack = start_stack("af_packet")
+    with stack.connect(SOURCE) as connection, connection.makefile("rb") as stream:
+        connection.sendall(b"%d\n" % (1000 * MB))
+        stream.read(MB)
+        nft("table ip outage { chain in { type filter hook input priority 0; drop; }; }")
+        with ThreadPoolExecutor(1) as pool:
+            pool.submit(stream.read, 20 * MB)
+            wait_until(lambda: stack.stats()["tcp"]["mtu_black_holes"], "segments to shrink")
+            nft("delete table ip outage")
+        before = stack.stats()["port"]
+        stream.read(20 * MB)
+        after = stack.stats()["port"]
+    assert (after["bytes_out"] - before["bytes_out"]) / (after["frames_out"] - before["frames_out"]) > 1400
+
+
 @needs_two_cpus
 @pytest.mark.parametrize("driver, arguments", [("af_xdp", ""), ("af_packet", ",qpairs=2"), ("tap", "")])
 def test_two_cores_share_the_connections(start_stack, driver, arguments):
@@ -253,11 +269,11 @@ def test_stopping_resets_the_connections_of_every_core(start_stack):
     (port_table("net_af_xdp0,iface=absent"), 'there is no network interface "absent"'),
     (port_table("net_nonsense0"), "cannot open port net_nonsense0"),
     (port_table("net_af_packet0,iface=port0,qpairs=2"), "has 2 queues, but dataplane.cores has only 1"),
-    (port_table(DEVICES["af_xdp"], more="mtu = 9000"), "port net_af_xdp0"),
+    (port_table(DEVICES["af_xdp"], more="mtu = 9000"), "af_xdp takes a port.mtu of at most 3424"),
     ("dataplane.cores = [1000]\n" + port_table(DEVICES["af_xdp"]), "CPU 1000"),
 ])
 def test_bad_settings_are_explained(write_config, toml, complaint):
     add_wire()
-    result = run(PROGRAM, write_config(toml), FEW_MBUFS, check=False)
+    result = run(PROGRAM, write_config(toml), FEW_MBUFS, "dataplane.port_wait=0s", check=False)
     assert result.returncode == 1
     assert complaint in result.stderr

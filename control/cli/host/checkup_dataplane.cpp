@@ -1,48 +1,46 @@
 #include <fmt/format.h>
-#include <net/if.h>
 #include <sys/socket.h>
 
 #include <algorithm>
 #include <fstream>
 
-#include "control/cli/host/cards.hpp"
 #include "control/cli/host/checkup.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/file_descriptor.hpp"
 #include "portico/base/text.hpp"
 #include "portico/config/device_memory.hpp"
+#include "portico/host/cards.hpp"
+#include "portico/host/device_arguments.hpp"
+#include "portico/host/network.hpp"
+#include "portico/host/port_checks.hpp"
 
 namespace portico::cli {
 namespace {
+
+using host::Card;
+using host::names_in;
+using host::read_attribute;
 
 class DataplaneCheckup {
   public:
     explicit DataplaneCheckup(const config::Settings& settings) : settings_(settings) {
         for (const config::Port& port : settings.ports) {
-            if (!is_pci(port)) continue;
-            ++pci_ports_;
-            if (const auto card = find_card(name_of(port))) cards_.push_back(*card);
+            for (const std::string& address : host::DeviceArguments(port.device).cards()) {
+                ++pci_ports_;
+                if (const auto card = host::find_card(address)) cards_.push_back(*card);
+            }
         }
     }
 
     std::vector<Diagnosis> run() const {
         std::vector<Diagnosis> all{cpu(), hugepages(), iommu(), vfio(), af_xdp(), numa()};
-        for (const config::Port& port : settings_.ports)
-            all.push_back(is_pci(port) ? pci_port(port) : virtual_port(port));
+        for (const config::Port& port : settings_.ports) all.push_back(examine(port));
         return all;
     }
 
   private:
     using Grade = Diagnosis::Grade;
 
-    static std::string name_of(const config::Port& port) {
-        return port.device.substr(0, port.device.find(','));
-    }
-    static bool is_kernel(const config::Port& port) { return name_of(port) == "kernel"; }
-    static bool is_pci(const config::Port& port) {
-        return !port.device.starts_with("net_") && !port.device.starts_with("virtio_user") &&
-               !is_kernel(port);
-    }
     static Grade lacking(bool is_needed) { return is_needed ? Grade::failure : Grade::warning; }
     std::size_t cores() const { return std::max<std::size_t>(settings_.dataplane.cores.size(), 1); }
 
@@ -110,20 +108,21 @@ class DataplaneCheckup {
     }
 
     Diagnosis iommu() const {
-        if (vfio_goes_without_iommu())
+        if (host::vfio_goes_without_iommu())
             return {"iommu", Grade::warning, "vfio runs without one, so a card can reach all memory",
                     "turn it on if the machine has one"};
         if (!names_in("/sys/kernel/iommu_groups").empty()) return {"iommu", Grade::ok, "it is on"};
         return {"iommu", lacking(needs_vfio()),
-                "it is off, and a bound card needs it; kernel and af_xdp ports do not",
+                "it is off, and vfio-pci needs it; kernel and af_xdp ports do not",
                 "turn on VT-d or AMD-Vi in the firmware, add `intel_iommu=on iommu=pt` to GRUB_CMDLINE_LINUX "
                 "in /etc/default/grub, "
-                "run update-grub, and reboot"};
+                "run update-grub, and reboot; if the machine has none, bind the card with --driver "
+                "uio_pci_generic"};
     }
 
     Diagnosis vfio() const {
-        if (is_driver_loaded("vfio-pci")) return {"vfio-pci", Grade::ok, "it is loaded"};
-        return {"vfio-pci", lacking(needs_vfio()), "it is not loaded, and a bound card needs it",
+        if (host::is_driver_loaded("vfio-pci")) return {"vfio-pci", Grade::ok, "it is loaded"};
+        return {"vfio-pci", Grade::warning, "it is not loaded, and `nic bind` will try to load it",
                 "modprobe vfio-pci"};
     }
 
@@ -165,53 +164,23 @@ class DataplaneCheckup {
             cards_.empty() ? "no PCI port is configured" : "cards, cores and hugepages are on the same node"};
     }
 
-    static Diagnosis pci_port(const config::Port& port) {
-        const std::string subject = "port " + name_of(port);
-        const std::optional<Card> card = find_card(name_of(port));
-        if (!card ||
-            !equal_ignoring_case(card->address.substr(card->address.size() -
-                                                      std::min(card->address.size(), name_of(port).size())),
-                                 name_of(port)))
-            return {subject, Grade::failure, "no network card has this PCI address",
-                    "set port.device to one that `porticoctl nic list` shows"};
-        if (card->is_bound() || card->is_bifurcated())
+    Diagnosis examine(const config::Port& port) const {
+        const host::DeviceArguments device(port.device);
+        const std::string subject = "port " + device.name();
+        if (const auto obstacle = host::find_obstacle(port, settings_))
+            return {subject, Grade::failure, obstacle->finding, obstacle->fix};
+        if (const auto card = device.is_pci() ? host::find_card(device.name()) : std::nullopt)
             return {subject, Grade::ok, "its driver is " + card->driver};
-        return {subject, Grade::failure, "it is not bound", "porticoctl nic bind " + card->address};
-    }
-
-    Diagnosis virtual_port(const config::Port& port) const {
-        const std::string subject = "port " + name_of(port);
-        constexpr std::string_view key = ",iface=";
-        const std::size_t at = port.device.find(key);
-        if (is_kernel(port) && at == std::string::npos)
-            return {subject, Grade::failure, "it names no interface",
-                    "write port.device as \"kernel,iface=NAME\""};
-        if (!(port.device.starts_with("net_af_") || is_kernel(port)) || at == std::string::npos)
-            return {subject, Grade::ok, "it needs no interface"};
-        const std::string rest = port.device.substr(at + key.size());
-        const std::string interface = rest.substr(0, rest.find(','));
-        if (::if_nametoindex(interface.c_str()) == 0)
-            return {subject, Grade::failure, "there is no interface " + interface,
-                    "set iface= to one that `ip link` shows"};
-        const std::filesystem::path folder = "/sys/class/net/" + interface;
-        if (read_attribute(folder / "operstate") == "down")
-            return {subject, Grade::failure, interface + " is down",
-                    fmt::format("ip link set {} up, and check its cable", interface)};
-        const std::uint64_t mtu = parse_unsigned(read_attribute(folder / "mtu")).value_or(UINT64_MAX);
-        if (is_kernel(port) && port.mtu > mtu)
-            return {subject, Grade::failure, fmt::format("{} has an MTU of {}", interface, mtu),
-                    "set port.mtu to that"};
-        const auto queues = static_cast<std::size_t>(std::ranges::count_if(
-            names_in(folder / "queues"), [](const std::string& name) { return name.starts_with("rx-"); }));
-        const bool reads_all =
-            queues <= 1 || port.device.find(fmt::format("queue_count={}", queues)) != std::string::npos;
-        if (port.device.starts_with("net_af_xdp") && !reads_all) {
-            return {subject, Grade::failure,
-                    fmt::format("{} spreads frames over {} queues, and not all are read", interface, queues),
-                    fmt::format("ethtool -L {0} combined {1}, and add queue_count={1} to port.device",
-                                interface, cores())};
-        }
-        return {subject, Grade::ok, "it is on " + interface};
+        const auto link = device.is_on_interface() ? host::find_link(device.interface()) : std::nullopt;
+        if (!link) return {subject, Grade::ok, "it needs no interface"};
+        if (!link->is_up)
+            return {subject, Grade::failure, link->name + " is down",
+                    fmt::format("ip link set {} up", link->name)};
+        if (!link->has_carrier)
+            return {subject, Grade::warning, link->name + " has no carrier",
+                    "check its cable and the switch"};
+        return {subject, Grade::ok,
+                fmt::format("it is on {}, with an MTU of {}", link->name, std::min(link->mtu, port.mtu))};
     }
 
     const config::Settings& settings_;

@@ -4,9 +4,9 @@
 #include <sys/syscall.h>
 
 #include "control/cli/host/checkup.hpp"
-#include "control/cli/host/lifelines.hpp"
-#include "control/cli/process.hpp"
 #include "portico/base/error.hpp"
+#include "portico/base/file_descriptor.hpp"
+#include "portico/host/network.hpp"
 
 namespace portico::cli {
 namespace {
@@ -32,14 +32,8 @@ std::string commands_to_keep(const io::Endpoint& service, const io::Network& seg
     neighbour.back() ^= neighbour.back() % 4 == 0 || neighbour.back() % 4 == 3 ? 1 : 3;
     const std::string address = service.address.to_string();
     const std::string port = std::to_string(service.port);
-    try {
-        const std::string route =
-            run_tool({"ip", "route", "get", address, "from", io::IpAddress(neighbour).to_string(), "iif",
-                      interface, "ipproto", "tcp", "dport", port});
-        if (route.starts_with("local ")) return {};
-    } catch (const Error&) {
-        // The kernel would drop it.
-    }
+    const auto link = host::find_link(interface);
+    if (link && host::is_delivered_locally(io::IpAddress(neighbour), service, link->index)) return {};
     return fmt::format(
         "{0} route replace local {1} dev lo table 3128; {0} rule add iif {2} to {1} ipproto tcp dport {3} "
         "table 3128; ",
@@ -68,7 +62,7 @@ Diagnosis examine_handoff_routes(const config::Settings& settings) {
     bool shares_segment = false;
     for (const config::Port& port : settings.ports) {
         for (const io::Network& segment : port.address) {
-            const std::optional<std::string> interface = interface_in(segment);
+            const std::optional<std::string> interface = host::interface_in(segment);
             if (!interface || !(own.is_unspecified() || segment.contains(own))) continue;
             shares_segment = true;
             for (const io::Endpoint& service : services_of(settings, port, segment.address))

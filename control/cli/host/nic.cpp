@@ -6,23 +6,41 @@
 
 #include "control/cli/commands.hpp"
 #include "control/cli/folder.hpp"
-#include "control/cli/host/cards.hpp"
-#include "control/cli/host/lifelines.hpp"
 #include "control/cli/json.hpp"
 #include "control/cli/process.hpp"
 #include "portico/config/file.hpp"
+#include "portico/host/cards.hpp"
+#include "portico/host/lifelines.hpp"
+#include "portico/host/network.hpp"
+#include "portico/host/port_lock.hpp"
 
 namespace portico::cli {
 namespace {
+
+using host::Card;
+using host::Lifeline;
+using host::names_in;
+using host::read_attribute;
 
 std::string memo_of(const NicOptions& options, const Card& card) {
     return options.state_folder + '/' + card.address;
 }
 
 Card card_named(const std::string& name) {
-    if (const std::optional<Card> card = find_card(name)) return *card;
+    if (const std::optional<Card> card = host::find_card(name)) return *card;
     throw Error("{} is not a PCI network card or its interface: `porticoctl nic list` shows them",
                 printable(name));
+}
+
+// A driver may still be taking a card that has just appeared.
+Card await_card(const NicOptions& options) {
+    const auto end = std::chrono::steady_clock::now() + std::chrono::seconds(options.wait_seconds);
+    for (auto card = host::find_card(options.device); std::chrono::steady_clock::now() < end;
+         card = host::find_card(options.device)) {
+        if (card && (card->is_bound() || !card->interfaces.empty())) break;
+        std::this_thread::sleep_for(200ms);
+    }
+    return card_named(options.device);
 }
 
 // Empty if the kernel can spare it.
@@ -31,28 +49,37 @@ std::string kernels_use_of(const Card& card, const std::map<std::string, Lifelin
         const auto found = lifelines.find(interface);
         if (found != lifelines.end())
             return fmt::format("{} {}", printable(interface), describe(found->second));
+        const std::optional<host::Link> link = host::find_link(interface);
+        if (link && host::is_locked_for_a_port(link->index))
+            return fmt::format("{} is in use by a dataplane", printable(interface));
+        if (link && link->has_xdp_program) return fmt::format("{} has an XDP program", printable(interface));
     }
     return {};
 }
 
-// Taking it from a program that drives it would wait until that ends.
+// Taking it from a program that drives it would wait until that ends, or crash it.
 void require_unused(const Card& card) {
     for (const std::string& pid : names_in("/proc")) {
-        if (!parse_unsigned(pid) || card.iommu_group.empty()) continue;
+        if (!parse_unsigned(pid) || card.device_files.empty()) continue;
         for (const std::string& number : names_in("/proc/" + pid + "/fd")) {
             std::error_code closed;
             const std::string file =
                 std::filesystem::read_symlink(fmt::format("/proc/{}/fd/{}", pid, number), closed);
-            if (file == "/dev/vfio/" + card.iommu_group || file == "/dev/vfio/noiommu-" + card.iommu_group)
+            if (std::ranges::count(card.device_files, file) > 0)
                 throw Error("process {} is using {}: stop it first", pid, card.address);
         }
     }
 }
 
 void require_ready(const std::string& driver, const NicOptions& options) {
-    if (!is_driver_loaded(driver))
-        throw Error("the driver {0} is not loaded: run `modprobe {0}`", printable(driver));
     if (!options.dry_run && ::geteuid() != 0) throw Error("this needs root: use sudo");
+    if (host::is_driver_loaded(driver)) return;
+    try {
+        run_tool({"modprobe", options.dry_run ? "--dry-run" : "--quiet", "--", driver});
+    } catch (const Error& error) {
+        throw Error("the driver {0} is not loaded, and `modprobe {0}` fails: {1}", printable(driver),
+                    error.what());
+    }
 }
 
 std::vector<std::string> devbind_command(const Card& card, const std::string& driver) {
@@ -95,7 +122,7 @@ int report_change(const Card& card, const std::string& driver, const NicOptions&
 }  // namespace
 
 int list_nics(const NicOptions& options, bool as_json) {
-    const std::map<std::string, Lifeline> lifelines = find_lifelines();
+    const std::map<std::string, Lifeline> lifelines = host::find_lifelines();
     Json list = Json::array();
     std::string table;
     const auto row = [&](const auto&... cells) {
@@ -103,7 +130,7 @@ int list_nics(const NicOptions& options, bool as_json) {
             '\n';
     };
     row("ADDRESS", "ID", "DRIVER", "INTERFACE", "NUMA", "");
-    for (const Card& card : list_cards()) {
+    for (const Card& card : host::list_cards()) {
         const std::string use = kernels_use_of(card, lifelines);
         const std::string former = card.is_bound() ? read_attribute(memo_of(options, card)) : "";
         list.push_back({{"address", card.address},
@@ -126,19 +153,24 @@ int list_nics(const NicOptions& options, bool as_json) {
 }
 
 int bind_nic(const NicOptions& options, bool as_json) {
-    const Card card = card_named(options.device);
+    const Card card = await_card(options);
     const std::string driver = options.driver.empty() ? "vfio-pci" : options.driver;
-    if (!is_driver_for_dpdk(driver))
+    if (!host::is_driver_for_dpdk(driver))
         throw Error("DPDK cannot use {}: give vfio-pci, uio_pci_generic or igb_uio", printable(driver));
     if (card.driver == driver) return report_change(card, driver, options, as_json);
     if (card.is_bifurcated())
         throw Error("{} needs no binding: with {} it can be given as port.device as it is", card.address,
                     card.driver);
-    if (const std::string use = kernels_use_of(card, find_lifelines()); !use.empty())
-        throw Error("{} is not bound, because {}. Move that elsewhere first, or choose another card",
-                    card.address, use);
-    if (driver == "vfio-pci" && card.iommu_group.empty() && !vfio_goes_without_iommu())
-        throw Error("vfio-pci needs an IOMMU, and {} is behind none: see `porticoctl doctor`", card.address);
+    if (const std::string use = kernels_use_of(card, host::find_lifelines()); !use.empty())
+        throw Error("{} is not bound, because {}. End that first, or choose another card", card.address, use);
+    if (driver == "vfio-pci" && card.iommu_group.empty() && !host::vfio_goes_without_iommu())
+        throw Error(
+            "vfio-pci needs an IOMMU, and {} is behind none: see `porticoctl doctor`, or give --driver "
+            "uio_pci_generic, with which the card can reach all memory",
+            card.address);
+    if (driver != "vfio-pci" && card.is_translated)
+        throw Error("the IOMMU would block {} with {}: use vfio-pci, or boot with iommu=pt", card.address,
+                    driver);
     require_unused(card);
     require_ready(driver, options);
     if (options.dry_run) return report_change(card, driver, options, as_json);

@@ -10,6 +10,9 @@
 
 namespace portico::port {
 
+// Where these bits of a tag are 0, it only gives a priority.
+inline constexpr std::uint16_t vlan_id_bits = 0xfff;
+
 // A big-endian number of 1, 2 or 4 bytes has this value.
 struct FieldTest {
     std::uint32_t offset;

@@ -38,6 +38,10 @@ constexpr bpf_insn copy_register(int target, int source) {
     return instruction(BPF_ALU64 | BPF_MOV | BPF_X, target, source);
 }
 
+constexpr bpf_insn load_field(std::size_t offset) {
+    return instruction(BPF_LDX | BPF_MEM | BPF_W, BPF_REG_0, BPF_REG_6, offset);
+}
+
 constexpr bpf_insn call_helper(bpf_func_id helper) {
     return instruction(BPF_JMP | BPF_CALL, 0, 0, 0, helper);
 }
@@ -49,10 +53,17 @@ class FilterWriter {
     // Loads from the frame find it in register 6.
     FilterWriter() : code_{copy_register(BPF_REG_6, BPF_REG_1)} {}
 
-    // `comparison` is BPF_JEQ or BPF_JNE.
-    void leave_alone_unless(std::size_t field, int comparison, int value) {
-        append({instruction(BPF_LDX | BPF_MEM | BPF_W, BPF_REG_0, BPF_REG_6, field),
-                instruction(BPF_JMP | comparison | BPF_K, BPF_REG_0, 0, 2, value)});
+    void leave_alone_if_from(int interface) {
+        append({load_field(offsetof(__sk_buff, ingress_ifindex)),
+                instruction(BPF_JMP | BPF_JNE | BPF_K, BPF_REG_0, 0, 2, interface)});
+        leave_alone();
+    }
+    void leave_vlans_alone() {
+        append({load_field(offsetof(__sk_buff, vlan_present)),
+                instruction(BPF_JMP | BPF_JEQ | BPF_K, BPF_REG_0, 0, 5, 0),
+                load_field(offsetof(__sk_buff, vlan_tci)),
+                instruction(BPF_ALU | BPF_AND | BPF_K, BPF_REG_0, 0, 0, vlan_id_bits),
+                instruction(BPF_JMP | BPF_JEQ | BPF_K, BPF_REG_0, 0, 2, 0)});
         leave_alone();
     }
     // The action ends the program.
@@ -88,16 +99,16 @@ class FilterWriter {
 
 FileDescriptor ingress_program(const FramePatterns& taken) {
     FilterWriter writer;
-    writer.leave_alone_unless(offsetof(__sk_buff, vlan_present), BPF_JEQ, 0);
+    writer.leave_vlans_alone();
     writer.on(taken, {set_register(BPF_REG_0, TC_ACT_SHOT), exit_program});
     return writer.load();
 }
 
-FileDescriptor egress_program(const io::HostLink& interface, std::span<const io::IpAddress> addresses) {
+FileDescriptor egress_program(const host::Link& interface, std::span<const io::IpAddress> addresses) {
     FilterWriter writer;
     // What came in here must not go round. What the host forwards for its containers counts as its own.
-    writer.leave_alone_unless(offsetof(__sk_buff, ingress_ifindex), BPF_JNE, interface.index);
-    writer.leave_alone_unless(offsetof(__sk_buff, vlan_present), BPF_JEQ, 0);
+    writer.leave_alone_if_from(interface.index);
+    writer.leave_vlans_alone();
     writer.on(frames_to(interface.mac),
               {set_register(BPF_REG_1, interface.index), set_register(BPF_REG_2, BPF_F_INGRESS),
                call_helper(BPF_FUNC_redirect), exit_program});
@@ -133,7 +144,7 @@ std::uint32_t handle_for(const io::IpAddress& address) {
     return std::max(handle, 1U);
 }
 
-void attach_filter(const io::HostLink& interface, bpf_tc_attach_point where, std::uint32_t handle,
+void attach_filter(const host::Link& interface, bpf_tc_attach_point where, std::uint32_t handle,
                    const FileDescriptor& table, const FileDescriptor& program) {
     const std::uint32_t slot = where == BPF_TC_INGRESS ? 0 : 1;
     const int descriptor = program.get();
@@ -152,7 +163,7 @@ void attach_filter(const io::HostLink& interface, bpf_tc_attach_point where, std
 
 }  // namespace
 
-FileDescriptor attach_host_filters(const io::HostLink& interface, std::span<const io::IpAddress> addresses,
+FileDescriptor attach_host_filters(const host::Link& interface, std::span<const io::IpAddress> addresses,
                                    const FramePatterns& taken) {
     // libbpf warns of a discipline that is there already.
     const Eal::QuietScope quiet;

@@ -12,12 +12,12 @@
 
 #include "dataplane/port/kernel/frame_patterns.hpp"
 #include "portico/base/file_descriptor.hpp"
-#include "portico/io/host_network.hpp"
+#include "portico/host/network.hpp"
 
 namespace portico::port {
 
 // They work for as long as the result is open. `taken` is what the host is not to see. Throws Error.
-FileDescriptor attach_host_filters(const io::HostLink& interface, std::span<const io::IpAddress> addresses,
+FileDescriptor attach_host_filters(const host::Link& interface, std::span<const io::IpAddress> addresses,
                                    const FramePatterns& taken);
 
 }  // namespace portico::port

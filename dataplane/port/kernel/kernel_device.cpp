@@ -1,17 +1,16 @@
 #include "dataplane/port/kernel/kernel_device.hpp"
 
 #include <rte_memory.h>
-#include <sys/un.h>
 
 #include <algorithm>
 
-#include "dataplane/port/device_arguments.hpp"
 #include "dataplane/port/kernel/host_filters.hpp"
 #include "dataplane/port/kernel/ring_receiver.hpp"
 #include "dataplane/port/kernel/router_receiver.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
 #include "portico/base/text.hpp"
+#include "portico/host/port_checks.hpp"
 
 namespace portico::port {
 namespace {
@@ -31,72 +30,15 @@ Offloads kernel_offloads(bool are_wanted) {
             .is_kernel = true};
 }
 
-// This port's come first. A packet for any port's address is accepted on every port.
-std::vector<io::IpAddress> own_addresses(const config::Port& port, const config::Settings& settings) {
-    std::vector<io::IpAddress> addresses;
-    const auto add = [&](const io::IpAddress& address) {
-        if (std::ranges::count(addresses, address) == 0) addresses.push_back(address);
-    };
-    for (const io::Network& own : port.address) add(own.address);
-    for (const config::Port& each : settings.ports) {
-        for (const io::Network& own : each.address) add(own.address);
-        std::ranges::for_each(each.service_addresses, add);
-    }
-    return addresses;
-}
-
-io::HostLink usable_interface(const config::Port& port) {
-    const std::optional<std::string> given = DeviceArguments(port.device).value("iface");
-    if (!given || port.device != "kernel,iface=" + *given) throw Error("write it as \"kernel,iface=NAME\"");
-    const std::string name = printable(*given);
-    const std::optional<io::HostLink> interface = io::find_host_link(*given);
-    if (!interface) throw Error("there is no network interface \"{}\"", name);
-    if (!interface->is_ethernet) throw Error("{} is not an Ethernet interface", name);
-    if (!interface->master.empty())
-        throw Error("{} is a member of {}: name that instead", name, printable(interface->master));
-    if (port.mtu > interface->mtu)
-        throw Error("{} has an MTU of {}: set port.mtu to that", name, interface->mtu);
-    return *interface;
-}
-
-// A service address may be on another interface of the host, where a routing daemon finds and announces it.
-void check_host_addresses(const io::HostLink& interface, const config::Port& port,
-                          std::span<const io::IpAddress> taken, config::TransitMode transit) {
-    for (const auto& [holder, address] : io::host_addresses()) {
-        const bool is_here = holder == interface.index;
-        if (std::ranges::count(port.address, address, &io::Network::address) > 0 ||
-            (is_here && std::ranges::count(taken, address) > 0)) {
-            throw Error("{} is the host's own address, on {}: give the port one that nobody has",
-                        address.to_string(), printable(io::interface_name(holder)));
-        }
-        if (transit == config::TransitMode::router && is_here && !net::is_ipv6_link_local(address)) {
-            throw Error("a router needs its interface to itself, but the host has {} on {}",
-                        address.to_string(), printable(interface.name));
-        }
-    }
-}
-
-// A second process would replace the first one's filters. An abstract socket's name belongs to the network
-// namespace, and is free again however its holder ends.
-FileDescriptor lock_address(const io::HostLink& interface, const io::IpAddress& address) {
-    const std::string name = fmt::format("portico/port/{}/{}", interface.index, address.to_string());
-    sockaddr_un lock{AF_UNIX, {}};
-    const std::size_t size = offsetof(sockaddr_un, sun_path) + 1 + name.copy(&lock.sun_path[1], name.size());
-    FileDescriptor socket(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
-    if (::bind(socket.get(), reinterpret_cast<const sockaddr*>(&lock), static_cast<socklen_t>(size)) == 0)
-        return socket;
-    if (errno != EADDRINUSE) throw Error("cannot take {}: {}", address.to_string(), errno_text(errno));
-    throw Error("cannot take {}: another dataplane has it; `ss -xap src @{}` shows the process",
-                address.to_string(), name);
-}
-
 }  // namespace
 
 KernelDevice::KernelDevice(const config::Port& port, const config::Settings& settings,
                            const net::Steering& steering)
-    : Device(settings.dataplane) {
+    : Device(port, settings), interface_(port, settings) {
     name_ = printable(port.device);
     offloads_ = kernel_offloads(port.offloads);
+    mac_ = interface_.link().mac;
+    limit_mtu(interface_.link().mtu);
     try {
         start(port, settings, steering.cores());
     } catch (const Error& error) {
@@ -106,25 +48,14 @@ KernelDevice::KernelDevice(const config::Port& port, const config::Settings& set
 }
 
 void KernelDevice::start(const config::Port& port, const config::Settings& settings, std::size_t cores) {
-    if (settings.transit.mode == config::TransitMode::bridge)
-        throw Error("a bridge needs an af_xdp, af_packet or bound port");
-    const io::HostLink interface = usable_interface(port);
-    const std::vector<io::IpAddress> addresses = own_addresses(port, settings);
-    check_host_addresses(interface, port, addresses, settings.transit.mode);
-    for (const io::IpAddress& address : addresses) {
-        if (std::ranges::count(port.address, address, &io::Network::address) +
-                std::ranges::count(port.service_addresses, address) >
-            0)
-            address_locks_.push_back(lock_address(interface, address));
-    }
-    mac_ = interface.mac;
-
+    const host::Link& interface = interface_.link();
+    const std::vector<io::IpAddress> addresses = host::accepted_addresses(port, settings);
     const bool forwards = settings.transit.mode != config::TransitMode::off;
     const FramePatterns taken = forwards ? all_packets() : packets_to(addresses);
     FramePatterns seen = taken;
     std::ranges::copy(link_messages(), std::back_inserter(seen));
 
-    make_pools(cores, cores, pool_share(port, settings.dataplane), SOCKET_ID_ANY, true);
+    make_pools(cores, cores, pool_share(port, settings.dataplane), SOCKET_ID_ANY, PoolLayout::dense);
     std::optional<std::uint16_t> group;
     const SocketProgram filter = filter_program(seen);
     for (std::size_t core = 0; core < cores; ++core) {
@@ -136,14 +67,11 @@ void KernelDevice::start(const config::Port& port, const config::Settings& setti
         if (cores > 1) group = receivers_.back()->join_fanout(group);
         senders_.emplace_back(interface);
     }
-    // Neighbour discovery comes by multicast.
-    if (!std::ranges::all_of(addresses, &io::IpAddress::is_v4))
-        receivers_.front()->receive_all_multicast(interface);
 
     try {
         host_filters_ = attach_host_filters(interface, addresses, taken);
     } catch (const Error& error) {
-        for (const io::HostAddress& own : io::host_addresses()) {
+        for (const host::Address& own : host::addresses()) {
             if (std::ranges::count(addresses, own.address) > 0)
                 throw Error("the host has {} too, and would reset its connections, because {}",
                             own.address.to_string(), error.what());

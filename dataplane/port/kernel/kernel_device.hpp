@@ -5,6 +5,7 @@
 #include <deque>
 
 #include "dataplane/port/device.hpp"
+#include "dataplane/port/host_interface.hpp"
 #include "dataplane/port/kernel/packet_receiver.hpp"
 #include "dataplane/port/kernel/packet_sender.hpp"
 
@@ -22,12 +23,13 @@ class KernelDevice final : public Device {
         return senders_[queue].send(frames);
     }
     Wakeup prepare_to_sleep(std::size_t queue) override { return {receivers_[queue]->prepare_to_sleep()}; }
+    LinkState link_state() override { return interface_.state(mtu()); }
 
   private:
     Drops drops() override;
     void start(const config::Port& port, const config::Settings& settings, std::size_t cores);
 
-    std::vector<FileDescriptor> address_locks_;
+    HostInterface interface_;
     std::vector<std::unique_ptr<PacketReceiver>> receivers_;
     std::deque<PacketSender> senders_;
     FileDescriptor host_filters_;

@@ -34,11 +34,6 @@ std::uint16_t PacketReceiver::join_fanout(std::optional<std::uint16_t> group) {
     return static_cast<std::uint16_t>(joined);
 }
 
-void PacketReceiver::receive_all_multicast(const io::HostLink& interface) {
-    socket_.set_option(SOL_PACKET, PACKET_ADD_MEMBERSHIP, packet_mreq{interface.index, PACKET_MR_ALLMULTI},
-                       "receive multicast");
-}
-
 // The largest frames are a few bytes longer than one mbuf can be.
 rte_mbuf* PacketReceiver::mbuf_for(std::size_t size) const {
     rte_mbuf* const mbuf = rte_pktmbuf_alloc(pool_);

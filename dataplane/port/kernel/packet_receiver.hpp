@@ -21,10 +21,8 @@ class PacketReceiver : Pinned {
 
     virtual ~PacketReceiver() = default;
 
-    // Shares the frames with the group's other sockets, or begins a group. Gives the group. This and the next
-    // throw Error.
+    // Shares the frames with the group's other sockets, or begins a group. Gives the group. Throws Error.
     std::uint16_t join_fanout(std::optional<std::uint16_t> group);
-    void receive_all_multicast(const io::HostLink& interface);
 
     std::size_t receive(std::span<rte_mbuf*> frames) {
         const std::size_t count = read(frames);

@@ -25,7 +25,7 @@ VirtioHeader header_for(const rte_mbuf& frame) {
 
 }  // namespace
 
-PacketSender::PacketSender(const io::HostLink& interface) {
+PacketSender::PacketSender(const host::Link& interface) {
     socket_.use_virtio_headers();
     socket_.bind(interface);
 }

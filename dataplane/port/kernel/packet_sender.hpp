@@ -12,7 +12,7 @@ namespace portico::port {
 class PacketSender : Pinned {
   public:
     // Throws Error.
-    explicit PacketSender(const io::HostLink& interface);
+    explicit PacketSender(const host::Link& interface);
 
     std::size_t send(std::span<rte_mbuf*> frames);
     // Any core may ask.

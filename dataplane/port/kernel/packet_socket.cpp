@@ -32,7 +32,7 @@ void PacketSocket::set_option(int level, int name, const void* value, socklen_t 
         throw Error("a packet socket cannot {}: {}", purpose, errno_text(errno));
 }
 
-void PacketSocket::bind(const io::HostLink& interface) const {
+void PacketSocket::bind(const host::Link& interface) const {
     const sockaddr_ll address{.sll_family = AF_PACKET,
                               .sll_protocol = htons(direction_ == Direction::receiving ? ETH_P_ALL : 0),
                               .sll_ifindex = interface.index};

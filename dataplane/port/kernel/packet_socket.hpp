@@ -8,7 +8,7 @@
 
 #include "dataplane/port/mbufs.hpp"
 #include "portico/base/file_descriptor.hpp"
-#include "portico/io/host_network.hpp"
+#include "portico/host/network.hpp"
 
 namespace portico::port {
 
@@ -56,7 +56,7 @@ class PacketSocket {
     }
     void use_virtio_headers() const { set_option(SOL_PACKET, PACKET_VNET_HDR, 1, "use virtio-net headers"); }
     // Frames begin to arrive only now.
-    void bind(const io::HostLink& interface) const;
+    void bind(const host::Link& interface) const;
 
   private:
     void set_option(int level, int name, const void* value, socklen_t size, std::string_view purpose) const;

@@ -16,7 +16,7 @@ constexpr unsigned slots_per_block = 32;
 
 }  // namespace
 
-RingReceiver::RingReceiver(const io::HostLink& interface, const SocketProgram& filter, rte_mempool* pool)
+RingReceiver::RingReceiver(const host::Link& interface, const SocketProgram& filter, rte_mempool* pool)
     : PacketReceiver(filter, pool) {
     socket_.set_option(SOL_PACKET, PACKET_COPY_THRESH, 1, "queue large frames");
     socket_.set_option(SOL_PACKET, PACKET_VERSION, int{TPACKET_V2}, "use a ring");

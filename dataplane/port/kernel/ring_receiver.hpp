@@ -13,7 +13,7 @@ namespace portico::port {
 class RingReceiver final : public PacketReceiver {
   public:
     // Throws Error.
-    RingReceiver(const io::HostLink& interface, const SocketProgram& filter, rte_mempool* pool);
+    RingReceiver(const host::Link& interface, const SocketProgram& filter, rte_mempool* pool);
 
   private:
     std::size_t read(std::span<rte_mbuf*> frames) override;

@@ -31,7 +31,7 @@ bool has_joined_outer_segments(std::string_view frame, const VirtioHeader& heade
 
 }  // namespace
 
-RouterReceiver::RouterReceiver(const io::HostLink& interface, const SocketProgram& filter, rte_mempool* pool)
+RouterReceiver::RouterReceiver(const host::Link& interface, const SocketProgram& filter, rte_mempool* pool)
     : PacketReceiver(filter, pool), interface_(printable(interface.name)) {
     for (std::size_t i = 0; i < batch_size; ++i) {
         parts_[i] = {&buffers_[i], sizeof(VirtioHeader) + largest_frame};

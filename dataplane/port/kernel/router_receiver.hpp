@@ -11,7 +11,7 @@ namespace portico::port {
 class RouterReceiver final : public PacketReceiver {
   public:
     // Throws Error.
-    RouterReceiver(const io::HostLink& interface, const SocketProgram& filter, rte_mempool* pool);
+    RouterReceiver(const host::Link& interface, const SocketProgram& filter, rte_mempool* pool);
 
   private:
     static constexpr std::size_t batch_size = 32;

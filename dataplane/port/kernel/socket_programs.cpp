@@ -72,6 +72,9 @@ SocketProgram filter_program(const FramePatterns& patterns) {
                           jump_if_equal(PACKET_OUTGOING, 0, 1),
                           refuse,
                           load_ancillary(SKF_AD_VLAN_TAG_PRESENT),
+                          jump_if_equal(0, 4, 0),
+                          load_ancillary(SKF_AD_VLAN_TAG),
+                          statement(BPF_ALU | BPF_AND | BPF_K, vlan_id_bits),
                           jump_if_equal(0, 1, 0),
                           refuse};
     for (const FramePattern& pattern : patterns) {

@@ -6,14 +6,9 @@
 #include <utility>
 #include <vector>
 
+#include "portico/base/prefetch.hpp"
+
 namespace portico {
-
-inline constexpr std::size_t cache_line_size = 64;
-
-inline void prefetch(const void* memory, std::size_t size = 1) noexcept {
-    for (std::size_t offset = 0; offset < size; offset += cache_line_size)
-        __builtin_prefetch(static_cast<const char*>(memory) + offset);
-}
 
 template <typename T>
 class PointerTable {

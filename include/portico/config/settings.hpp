@@ -320,11 +320,14 @@ struct Port {
     std::vector<io::Network> address;
     // Answered from, and never announced: a router sends them to several accelerators.
     std::vector<io::IpAddress> service_addresses;
+    // The port uses less if its interface or card takes no more.
     std::uint32_t mtu = 1500;
     // Written [{to = "0.0.0.0/0", via = "10.0.0.1"}].
     std::vector<Route> routes;
     // Whether to use the offloads that the device has.
     bool offloads = true;
+    // 0: its frames have no tag.
+    std::uint32_t vlan = 0;
     // "file:line", for messages.
     std::string source;
 };
@@ -341,6 +344,8 @@ struct Dataplane {
     std::uint32_t mbufs = 32768;
     // Whether DPDK serves its telemetry socket.
     bool telemetry = true;
+    // For cards and interfaces that are not there yet.
+    Duration port_wait = 30s;
     // Added to DPDK's command line.
     std::vector<std::string> eal_arguments;
 };

@@ -4,8 +4,11 @@
 #include <cstddef>
 #include <functional>
 #include <memory>
+#include <optional>
 #include <string>
+#include <vector>
 
+#include "portico/base/periodic_thread.hpp"
 #include "portico/config/settings.hpp"
 #include "portico/dns/resolver.hpp"
 #include "portico/io/fiber.hpp"
@@ -14,6 +17,15 @@
 namespace portico::dns {
 
 class Channel;
+class HostsTable;
+
+// They need not exist.
+struct SystemFiles {
+    std::string resolv_conf = "/etc/resolv.conf";
+    std::string hosts = "/etc/hosts";
+    // How often they are looked at for changes.
+    Duration period = 1s;
+};
 
 // Add it to the Driver of `loop`.
 class Service final : public io::EventSource, Pinned {
@@ -38,8 +50,8 @@ class Service final : public io::EventSource, Pinned {
         std::shared_ptr<io::Mailbox> mailbox_;
     };
 
-    // `resolv_conf` need not exist. Throws an Error.
-    Service(io::Loop& loop, const config::Dns& settings, const std::string& resolv_conf = "/etc/resolv.conf");
+    // Throws an Error.
+    Service(io::Loop& loop, const config::Dns& settings, const SystemFiles& files = {});
     ~Service() override;
 
     // From any thread.
@@ -50,12 +62,17 @@ class Service final : public io::EventSource, Pinned {
     void woke() override { mailbox_->woke(); }
 
   private:
+    void hand_over(io::Mailbox::Job job);
     io::Task<> look_up(std::string name, Reply reply);
 
     config::Dns settings_;
     std::shared_ptr<io::Mailbox> mailbox_;
-    std::unique_ptr<Channel> channel_;
+    std::shared_ptr<const HostsTable> hosts_;
+    // The last is for the present resolv.conf. The others stay until their questions are answered.
+    std::vector<std::shared_ptr<Channel>> channels_;
     io::FiberGroup lookups_;
+    // It reads the files, so that the service's thread never waits for them.
+    std::optional<PeriodicThread> watcher_;
 };
 
 }  // namespace portico::dns

@@ -30,8 +30,9 @@ struct Operated {
     Reloader& reloader;
     const AccessLog& access_log;
     const Shutdown& shutdown;
-    // Unset if the program has no ports.
+    // These two are unset if the program has no ports.
     std::function<io::Task<Captured>(CaptureOrder)> capture;
+    std::function<std::vector<std::string>()> ports_down;
 };
 
 class AdminServer : Pinned {

@@ -1,11 +1,21 @@
 #pragma once
 
 #include <functional>
+#include <thread>
 
 #include "portico/io/fiber.hpp"
 #include "portico/io/signals.hpp"
 
 namespace portico::service {
+
+// While it lives, SIGTERM and SIGINT end the process at once. It is for steps of the start that may hang.
+class Interruptible {
+  public:
+    Interruptible();
+
+  private:
+    std::jthread taker_of_signals_;
+};
 
 // Runs the main thread until SIGTERM or SIGINT. Make it before any other thread.
 class Shutdown : Pinned {

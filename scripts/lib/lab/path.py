@@ -11,8 +11,9 @@ from .portico import HOST_ADDRESS
 from .process import Process
 from .stack import port_table
 
-PORT_TABLE = port_table("net_af_packet0,iface=eth0",
-                        more=f'routes = [{{to = "0.0.0.0/0", via = "{HOST_ADDRESS}"}}]')
+
+def routed_port(device: str) -> str:
+    return port_table(device, more=f'routes = [{{to = "0.0.0.0/0", via = "{HOST_ADDRESS}"}}]')
 
 
 @dataclass(frozen=True)

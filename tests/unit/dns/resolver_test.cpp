@@ -33,10 +33,12 @@ struct Resolving : ::testing::Test {
         restart();
     }
 
-    void restart(std::string_view resolv_conf = {}) {
-        service.emplace(
-            loop, settings,
-            resolv_conf.empty() ? folder.path() + "/missing" : folder.write("resolv.conf", resolv_conf));
+    // Without a search domain, the one in the host's name would be used.
+    void restart(std::string_view resolv_conf = "search .\n") {
+        service.reset();
+        service.emplace(loop, settings,
+                        SystemFiles{folder.write("resolv.conf", resolv_conf),
+                                    folder.write("hosts", "127.0.0.1 localhost\n"), 1ms});
         resolver.emplace(loop, *service, settings);
     }
 
@@ -104,7 +106,7 @@ TEST_F(Resolving, GivesBothFamiliesWithIpv4First) {
 TEST_F(Resolving, AnswersAddressesAndTheHostsFileWithoutAServer) {
     EXPECT_TRUE(is_remembered("2001:db8::1"));
     EXPECT_EQ(resolve("192.0.2.9"), "192.0.2.9");
-    EXPECT_THAT(resolve("localhost"), ::testing::StartsWith("127.0.0.1")) << "/etc/hosts must name localhost";
+    EXPECT_THAT(resolve("localhost"), ::testing::StartsWith("127.0.0.1"));
     EXPECT_THAT(server.asked, ElementsAre());
 }
 
@@ -193,16 +195,41 @@ TEST_F(Resolving, RefusesTooManyNamesAtOnce) {
     EXPECT_EQ(*extra, "overloaded");
 }
 
-TEST_F(Resolving, SearchesDomainsOnlyForNamesWithoutADot) {
-    server.zone["b.test.corp.test"] = server.zone["wiki.corp.test"] = {{"192.0.2.7"}};
+TEST_F(Resolving, FollowsSearchAndNdots) {
+    server.zone["a.test.corp.test"] = server.zone["wiki.eu.corp.test"] = {{"192.0.2.7"}};
+    restart("search corp.test\n");
+    EXPECT_EQ(resolve("a.test"), "192.0.2.1");
+    EXPECT_EQ(resolve("wiki.eu"), "192.0.2.7");
     restart("search corp.test\noptions ndots:5\n");
+    EXPECT_EQ(resolve("a.test"), "192.0.2.7");
+    EXPECT_EQ(resolve("a.test."), "192.0.2.1");
+}
+
+TEST_F(Resolving, DoesNotMixTheHostsOfTwoSearchDomains) {
+    server.zone["wiki.one.test"] = {{"192.0.2.7"}};
+    server.zone["wiki.two.test"] = {{"2001:db8::7"}};
+    restart("search one.test two.test\n");
     EXPECT_EQ(resolve("wiki"), "192.0.2.7");
-    EXPECT_EQ(resolve("b.test"), "no such name");
-    EXPECT_THAT(server.asked, ElementsAre("wiki.corp.test", "b.test"));
+}
+
+TEST_F(Resolving, NoticesChangedFiles) {
+    const auto comes_to = [&](const char* name, const char* addresses) {
+        for (int i = 0; i < 5000; ++i, pass(10s), settle()) {
+            if (resolve(name) == addresses) return true;
+        }
+        return false;
+    };
+    EXPECT_EQ(resolve("a"), "no such name");
+    folder.write("resolv.conf", "search test\n");
+    EXPECT_TRUE(comes_to("a", "192.0.2.1"));
+    folder.write("hosts",
+                 "\xef\xbb\xbf::9 b\r\nnonsense b\n#192.0.2.8 b\n 192.0.2.9\tx  B # c\n\n192.0.2.3 b");
+    EXPECT_TRUE(comes_to("b", "192.0.2.9 192.0.2.3 ::9"));
+    EXPECT_EQ(resolve("c"), "no such name");
 }
 
 TEST_F(Resolving, StartsWithNoServersAndNoResolvConf) {
-    EXPECT_NO_THROW(Service(loop, config::Dns(), folder.path() + "/missing"));
+    EXPECT_NO_THROW(Service(loop, config::Dns(), {folder.path() + "/missing", folder.path() + "/missing"}));
 }
 
 TEST_F(Resolving, SurvivesTheLossOfEitherSideAtAnyStep) {
@@ -225,7 +252,7 @@ TEST(ResolvingAcrossThreads, WakesBothAndRepeatsALostQuestion) {
     server.for_ipv4 = Behaviour::ignore;
     const config::Dns settings{.servers = {server.endpoint()}};
     io::Driver control;
-    Service service(control.loop(), settings);
+    Service service(control.loop(), settings, {"/dev/null", "/dev/null"});
     io::Mailbox orders;
     for (io::EventSource* source : std::initializer_list<io::EventSource*>{&server, &service, &orders})
         control.add(*source);

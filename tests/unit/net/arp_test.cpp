@@ -20,11 +20,14 @@ TEST_F(Arp, AnswersAProbeWithoutLearningFromIt) {
     EXPECT_EQ(reported("net.neighbors"), 0U);
 }
 
-TEST_F(Arp, AnnouncesEveryAddress) {
+TEST_F(Arp, ProbesForAndAnnouncesEveryAddress) {
     host.announce();
-    EXPECT_THAT(first.frames, ElementsAre(everyone + our_mac + arp(1, our_mac, us, nobody, us)));
-    EXPECT_EQ(second.frames.size(), 1U);
-    EXPECT_EQ(wait(1h).size(), Neighbors::max_announcements);
+    EXPECT_THAT(first.frames, ElementsAre(everyone + our_mac + arp(1, our_mac, 0, nobody, us),
+                                          everyone + our_mac + arp(1, our_mac, us, nobody, us)));
+    EXPECT_EQ(second.frames.size(), 2U);
+    EXPECT_EQ(wait(1h).size(), 1 + Neighbors::max_announcements);
+    host.announce();
+    EXPECT_EQ(wait(1h).size(), 1 + Neighbors::max_announcements);
 }
 
 TEST_F(Arp, CountsAnotherOwnerOfItsAddress) {

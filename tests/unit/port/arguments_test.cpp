@@ -1,12 +1,13 @@
 #include <gmock/gmock.h>
 
-#include "dataplane/port/device_arguments.hpp"
 #include "dataplane/port/eal.hpp"
 #include "portico/base/error.hpp"
+#include "portico/host/device_arguments.hpp"
 
 namespace portico::port {
 namespace {
 
+using host::DeviceArguments;
 using ::testing::ElementsAre;
 
 std::string with_defaults(const char* text, std::uint32_t mtu = 1500) {

@@ -1,5 +1,7 @@
 // Simple services on the real dataplane, for tests/e2e/test_stack.py.
 // It prints "ready", then one line of statistics for each SIGUSR1, and stops on SIGTERM.
+#include <rte_ethdev.h>
+
 #include <csignal>
 #include <cstdio>
 #include <future>
@@ -9,8 +11,13 @@
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
 #include "portico/config/load.hpp"
+#include "portico/host/device_arguments.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/io/mailbox.hpp"
+
+// For drivers, whose headers Debian does not have.
+extern "C" rte_eth_dev* rte_eth_dev_allocated(const char* name);
+extern "C" int rte_eth_dev_callback_process(rte_eth_dev* device, rte_eth_event_type event, void* result);
 
 namespace portico {
 namespace {
@@ -108,6 +115,21 @@ void print(const std::string& line) {
     std::fflush(stdout);
 }
 
+// With DPDK's header before it, as af_xdp gives it to the kernel.
+std::uint64_t buffers_across_pages() {
+    const auto look_at_pool = [](rte_mempool* pool, void* total) {
+        const auto look_at_buffer = [](rte_mempool* owner, void* count, void* buffer, unsigned /*index*/) {
+            const std::uintptr_t begin = reinterpret_cast<std::uintptr_t>(buffer) - owner->header_size;
+            const std::size_t size = owner->header_size + owner->elt_size + owner->trailer_size;
+            if (begin % 4096 + size > 4096) ++*static_cast<std::uint64_t*>(count);
+        };
+        ::rte_mempool_obj_iter(pool, look_at_buffer, total);
+    };
+    std::uint64_t count = 0;
+    ::rte_mempool_walk(look_at_pool, &count);
+    return count;
+}
+
 void print_statistics(std::vector<Post>& posts) {
     metrics::Report report;
     for (Post& post : posts) {
@@ -122,9 +144,16 @@ void print_statistics(std::vector<Post>& posts) {
         });
         if (posted) done.get_future().wait();
     }
+    report.gauge("buffers_across_pages", "", buffers_across_pages());
     std::string json = report.to_json();
     std::erase(json, '\n');
     print(json);
+}
+
+// As a driver would.
+void ask_for_reset(const config::Port& port) {
+    ::rte_eth_dev_callback_process(::rte_eth_dev_allocated(host::DeviceArguments(port.device).name().c_str()),
+                                   RTE_ETH_EVENT_INTR_RESET, nullptr);
 }
 
 void serve(const config::Settings& settings) {
@@ -132,6 +161,7 @@ void serve(const config::Settings& settings) {
     ::sigemptyset(&signals);
     ::sigaddset(&signals, SIGTERM);
     ::sigaddset(&signals, SIGUSR1);
+    ::sigaddset(&signals, SIGUSR2);
     ::pthread_sigmask(SIG_BLOCK, &signals, nullptr);
 
     port::Dataplane dataplane(settings);
@@ -144,10 +174,13 @@ void serve(const config::Settings& settings) {
         core.driver().add(posts[core.index()].mailbox);
         listening.count_down();
         core.driver().run();
+        // The main thread is still waiting if a port was lost.
+        ::kill(::getpid(), SIGTERM);
     });
     listening.wait();
     print("ready");
-    for (int number = 0; ::sigwait(&signals, &number) == 0 && number == SIGUSR1;) print_statistics(posts);
+    for (int number = 0; ::sigwait(&signals, &number) == 0 && number != SIGTERM;)
+        number == SIGUSR1 ? print_statistics(posts) : ask_for_reset(settings.ports.front());
     dataplane.stop();
     dataplane.join();
 }

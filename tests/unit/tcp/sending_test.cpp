@@ -179,9 +179,34 @@ TEST_F(Sending, TooBigIsSentAgainSmallerAndTriedAgainLater) {
     EXPECT_THAT(turn(), ElementsAre("A 0+800 ack=0", "PA 800+700 ack=0"));
     deliver({.ack = 1500});
     EXPECT_EQ(counters().recoveries, 0U);
-    wait(Sender::reduced_mss_lifetime);
-    write(1);
-    EXPECT_THAT(write(1000), ElementsAre("PA 1501+1000 ack=0"));
+    EXPECT_EQ(write(4000).front(), "A 1500+800 ack=0");
+    deliver({.ack = 5500});
+    wait(MtuSearch::rest);
+    EXPECT_THAT(write(3400), ElementsAre("PA 5500+1000 ack=0", "A 6500+800 ack=0", "A 7300+800 ack=0",
+                                         "PA 8100+800 ack=0"));
+    deliver({.ack = 8900});
+    EXPECT_THAT(write(1000), ElementsAre("PA 8900+1000 ack=0"));
+}
+
+TEST_F(Sending, ALostProbeForALargerSizeIsNoCongestion) {
+    write(1000);
+    stack->on_path_error({flow, our(0), 800});
+    turn();
+    deliver({.ack = 1000});
+    wait(MtuSearch::rest);
+    EXPECT_EQ(write(3400).front(), "PA 1000+1000 ack=0");
+    wait(100ms);
+    inject({.ack = 1000, .sacks = {{2000, 4400}}});
+    EXPECT_THAT(turn(), ElementsAre("A 1000+800 ack=0", "PA 1800+200 ack=0"));
+    deliver({.ack = 4400});
+    EXPECT_EQ(counters().recoveries, 0U);
+    wait(1s);
+    EXPECT_EQ(write(3400).front(), "PA 4400+898 ack=0");
+}
+
+TEST_F(Sending, AWindowIsNotRoundedUpToWholeSegments) {
+    write(300);
+    EXPECT_EQ(write(20'000).size(), 9U);
 }
 
 TEST_F(Sending, ForgedIcmpDoesLittleHarm) {

@@ -1,11 +1,11 @@
-#include "control/cli/host/cards.hpp"
+#include "portico/host/cards.hpp"
 
 #include <algorithm>
 #include <fstream>
 
 #include "portico/base/text.hpp"
 
-namespace portico::cli {
+namespace portico::host {
 namespace {
 
 constexpr std::string_view pci_devices = "/sys/bus/pci/devices";
@@ -18,7 +18,7 @@ std::string name_linked_by(const std::filesystem::path& link) {
 Card card_at(const std::string& address) {
     const std::filesystem::path folder = std::filesystem::path(pci_devices) / address;
     const auto hexadecimal = [&](const char* name) { return read_attribute(folder / name).erase(0, 2); };
-    Card card{address, hexadecimal("vendor") + ':' + hexadecimal("device"), name_linked_by(folder / "driver"),
+    Card card{address, hexadecimal("vendor") + ':' + hexadecimal("device"), driver_at(address),
               names_in(folder / "net")};
     // A virtio card has them one level down.
     for (const std::string& child : names_in(folder)) {
@@ -27,6 +27,10 @@ Card card_at(const std::string& address) {
     if (const auto node = parse_unsigned(read_attribute(folder / "numa_node")))
         card.numa_node = static_cast<int>(*node);
     card.iommu_group = name_linked_by(folder / "iommu_group");
+    card.is_translated = read_attribute(folder / "iommu_group/type").starts_with("DMA");
+    if (!card.iommu_group.empty())
+        card.device_files = {"/dev/vfio/" + card.iommu_group, "/dev/vfio/noiommu-" + card.iommu_group};
+    for (const std::string& name : names_in(folder / "uio")) card.device_files.push_back("/dev/" + name);
     return card;
 }
 
@@ -74,6 +78,10 @@ std::optional<Card> find_card(const std::string& name) {
     return std::nullopt;
 }
 
+std::string driver_at(const std::string& address) {
+    return name_linked_by(std::filesystem::path(pci_devices) / address / "driver");
+}
+
 bool is_driver_for_dpdk(std::string_view driver) {
     return driver == "vfio-pci" || driver == "uio_pci_generic" || driver == "igb_uio";
 }
@@ -86,4 +94,4 @@ bool vfio_goes_without_iommu() {
     return read_attribute("/sys/module/vfio/parameters/enable_unsafe_noiommu_mode") == "Y";
 }
 
-}  // namespace portico::cli
+}  // namespace portico::host

@@ -5,8 +5,9 @@
 #include <optional>
 #include <string>
 #include <string_view>
+#include <vector>
 
-namespace portico::port {
+namespace portico::host {
 
 class DeviceArguments {
   public:
@@ -21,18 +22,26 @@ class DeviceArguments {
     bool is_af_packet() const noexcept { return text_.starts_with("net_af_packet"); }
     bool is_tap() const noexcept { return text_.starts_with("net_tap"); }
     bool is_memif() const noexcept { return text_.starts_with("net_memif"); }
-
+    bool is_bond() const noexcept { return text_.starts_with("net_bonding"); }
     bool is_virtio_user() const noexcept { return text_.find("virtio_user") < text_.find(','); }
     // Whether its device may turn out to read the RAM cache, for which DPDK must be given room beforehand.
-    bool may_read_cache() const { return is_pci() || is_virtio_user() || is_tap(); }
+    bool may_read_cache() const { return !cards().empty() || is_virtio_user() || is_tap(); }
+    // Whether it runs on an interface that the kernel has.
+    bool is_on_interface() const { return is_kernel() || is_af_xdp() || is_af_packet(); }
+    std::string interface() const { return value("iface").value_or(""); }
+    // The PCI addresses of the card, or of a bond's members.
+    std::vector<std::string> cards() const;
     std::optional<std::string> value(std::string_view key) const;
+
     // Adds the arguments without which a driver works badly, unless they are given.
     void add_defaults(std::uint32_t mtu);
+    void add_default(std::string_view key, std::size_t number);
+    void rename_key(std::string_view from, std::string_view to);
 
   private:
-    void add_default(std::string_view key, std::size_t number);
+    std::vector<std::string> values(std::string_view key) const;
 
     std::string text_;
 };
 
-}  // namespace portico::port
+}  // namespace portico::host
