@@ -70,11 +70,12 @@ void run_control_thread(service::Launch& launch) {
     service::Shutdown shutdown(driver);
     io::Ring ring;
     io::Sockets sockets(loop, ring);
-    dns::Service dns(loop, settings.dns);
-    dns::CachingResolver resolver(loop, dns, settings.dns);
     std::optional<service::Interruptible> opening_ports(std::in_place);
     port::Dataplane dataplane(settings);
     opening_ports.reset();
+    // Threads that are made from here on keep off the cores' CPUs.
+    dns::Service dns(loop, settings.dns);
+    dns::CachingResolver resolver(loop, dns, settings.dns);
     std::optional<port::Capture> capture_slot;
     accelerator::Commons commons(settings, dataplane.core_count());
     driver.add(ring);

@@ -9,7 +9,6 @@
 #include <memory>
 
 #include "portico/base/error.hpp"
-#include "portico/base/text.hpp"
 
 namespace portico::dns {
 namespace {
@@ -52,14 +51,6 @@ Failure failure_from(int status) {
     }
 }
 
-std::string name_asked_in(const unsigned char* response, int size) {
-    char* name = nullptr;
-    long taken = 0;
-    if (ares_expand_name(response + NS_HFIXEDSZ, response, size, &name, &taken) != ARES_SUCCESS) return {};
-    const std::unique_ptr<char, decltype(&ares_free_string)> owner(name, ares_free_string);
-    return in_lower_case(name);
-}
-
 // The parsers lower each address's TTL to the least among the response's CNAMEs.
 template <typename Record, typename Parse, typename Address>
 Records read_records(Family family, Parse parse, Address Record::*address, const unsigned char* response,
@@ -70,7 +61,7 @@ Records read_records(Family family, Parse parse, Address Record::*address, const
     // Here a bad name is one in the response, not the one asked for.
     if (status != ARES_SUCCESS && status != ARES_ENODATA) return {{{}, Failure::server_failure}};
     if (status == ARES_ENODATA || count == 0) return {{{}, Failure::no_such_name}};
-    Records records{.full_name = name_asked_in(response, size)};
+    Records records;
     for (int i = 0; i < count; ++i) {
         records.answer.addresses.push_back(address_from(family, &(parsed[i].*address)));
         // RFC 2181, 8: a TTL with its top bit set counts as zero.
@@ -117,8 +108,8 @@ Channel::~Channel() {
 
 void Channel::ask(const std::string& name, Family family, Done done) {
     ++open_questions_;
-    ares_search(ares_, name.c_str(), ns_c_in, family == Family::ipv4 ? ns_t_a : ns_t_aaaa, on_response,
-                new Question{*this, family, std::move(done)});
+    ares_query(ares_, name.c_str(), ns_c_in, family == Family::ipv4 ? ns_t_a : ns_t_aaaa, on_response,
+               new Question{*this, family, std::move(done)});
 }
 
 void Channel::on_response(void* context, int status, int /*timeouts*/, unsigned char* response, int size) {

@@ -25,8 +25,6 @@ struct Records {
     Answer answer;
     // The least of the addresses' and of the aliases' that lead to them.
     Duration ttl = Duration::max();
-    // With the search domain, if one was added.
-    std::string full_name;
 };
 
 class Channel : Pinned {
@@ -37,7 +35,7 @@ class Channel : Pinned {
     Channel(const config::Dns& settings, const std::string& resolv_conf);
     ~Channel();
 
-    // It follows `search` and `ndots`.
+    // For this very name.
     void ask(const std::string& name, Family family, Done done);
     std::size_t open_questions() const noexcept { return open_questions_; }
 

@@ -2,9 +2,13 @@
 
 #include <sys/stat.h>
 
+#include <functional>
 #include <string>
 #include <tuple>
 #include <utility>
+
+#include "portico/base/error.hpp"
+#include "portico/base/log.hpp"
 
 namespace portico::dns {
 
@@ -14,10 +18,17 @@ class FileWatch {
     explicit FileWatch(std::string path) : path_(std::move(path)), seen_(look()) {}
 
     const std::string& path() const noexcept { return path_; }
-    // Since the last call.
-    bool has_changed() {
+    // If it has changed, calls `read`. One that throws is called again next time, and gives a warning once.
+    void follow(const std::function<void()>& read) {
         const Identity now = look();
-        return std::exchange(seen_, now) != now;
+        if (now == seen_) return;
+        try {
+            read();
+            seen_ = now;
+        } catch (const Error& error) {
+            if (std::exchange(failed_, now) != now)
+                log::warning("{} has changed, but its former contents stay in use: {}", path_, error.what());
+        }
     }
 
   private:
@@ -31,6 +42,7 @@ class FileWatch {
 
     std::string path_;
     Identity seen_;
+    Identity failed_;
 };
 
 }  // namespace portico::dns

@@ -10,11 +10,14 @@
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
 #include "portico/config/file.hpp"
+#include "search_list.hpp"
 
 namespace portico::dns {
 
 // Shared with c-ares, which may answer after the look-up has given up.
 struct Responses {
+    std::optional<Records>& of(Family family) { return family == Family::ipv4 ? ipv4 : ipv6; }
+
     std::optional<Records> ipv4;
     std::optional<Records> ipv6;
     io::Signal arrived;
@@ -35,9 +38,6 @@ Records combine(const Responses& responses, Duration negative_ttl) {
     for (const auto* half : {&responses.ipv4, &responses.ipv6}) {
         const Failure failure = *half ? (*half)->answer.failure : Failure::timed_out;
         if (failure == Failure::none) {
-            // The two searches may have ended in different domains, and so at different hosts.
-            if (!all.answer.addresses.empty() && (*half)->full_name != all.full_name) continue;
-            all.full_name = (*half)->full_name;
             std::ranges::copy((*half)->answer.addresses, std::back_inserter(all.answer.addresses));
             all.ttl = std::min(all.ttl, (*half)->ttl);
         } else if (failure != Failure::no_such_name && trouble == Failure::none) {
@@ -52,17 +52,23 @@ Records combine(const Responses& responses, Duration negative_ttl) {
     return all;
 }
 
-std::shared_ptr<const HostsTable> read_hosts(const std::string& path) {
+// Empty if it is not there. Throws Error.
+std::string read_system_file(const std::string& path) {
     constexpr std::size_t largest = 256 * config::mib;
-    std::string text;
+    if (::access(path.c_str(), F_OK) != 0) return {};
+    std::string text = config::read_whole_file(path, "the file", largest);
+    config::remove_byte_order_mark(text);
+    return text;
+}
+
+// The program can do without either file.
+std::string read_at_start(const std::string& path) {
     try {
-        if (::access(path.c_str(), F_OK) == 0)
-            text = config::read_whole_file(path, "the hosts file", largest);
+        return read_system_file(path);
     } catch (const Error& error) {
         log::warning("{}", error.what());
+        return {};
     }
-    config::remove_byte_order_mark(text);
-    return std::make_shared<HostsTable>(text);
 }
 
 }  // namespace
@@ -78,28 +84,55 @@ Service::Service(io::Loop& loop, const config::Dns& settings, const SystemFiles&
     : settings_(settings), mailbox_(std::make_shared<io::Mailbox>()), lookups_(loop) {
     FileWatch resolv_conf(files.resolv_conf);
     FileWatch hosts(files.hosts);
-    hosts_ = read_hosts(files.hosts);
+    hosts_ = std::make_shared<HostsTable>(read_at_start(files.hosts));
+    search_list_ = std::make_shared<SearchList>(read_at_start(files.resolv_conf));
     channels_.push_back(std::make_shared<Channel>(settings, files.resolv_conf));
     watcher_.emplace("dns-files", files.period, [this, resolv_conf, hosts]() mutable {
-        if (hosts.has_changed()) hand_over([this, table = read_hosts(hosts.path())] { hosts_ = table; });
-        if (!resolv_conf.has_changed()) return;
-        try {
-            const auto channel = std::make_shared<Channel>(settings_, resolv_conf.path());
-            hand_over([this, channel] { channels_.push_back(channel); });
-            log::info("{} has changed, and is read again", resolv_conf.path());
-        } catch (const Error& error) {
-            log::warning("{} has changed, but its former contents stay in use: {}", resolv_conf.path(),
-                         error.what());
-        }
+        hosts.follow([&] {
+            hand_over([this, table = std::make_shared<HostsTable>(read_system_file(hosts.path()))] {
+                hosts_ = table;
+            });
+        });
+        resolv_conf.follow([&] {
+            const auto list = std::make_shared<SearchList>(read_system_file(resolv_conf.path()));
+            hand_over([this, list, channel = std::make_shared<Channel>(settings_, resolv_conf.path())] {
+                search_list_ = list;
+                channels_.push_back(channel);
+            });
+        });
     });
 }
 
 void Service::hand_over(io::Mailbox::Job job) {
-    if (!mailbox_->post(std::move(job)))
-        log::warning("the DNS resolver is too busy to take a changed file: save it again");
+    if (!mailbox_->post(std::move(job))) throw Error("the resolver is too busy");
 }
 
 Service::~Service() = default;
+
+io::Task<Records> Service::ask_servers(std::string full_name, Instant deadline) {
+    const auto responses = std::make_shared<Responses>();
+    const auto ask = [&](Family family) {
+        responses->of(family).reset();
+        channels_.back()->ask(full_name, family, [responses, family](Records records) {
+            responses->of(family) = std::move(records);
+            responses->arrived.notify();
+        });
+    };
+    ask(Family::ipv4);
+    ask(Family::ipv6);
+    while (io::now() < deadline) {
+        // Newer versions of c-ares give up early on a server that is usually quick.
+        for (const Family family : {Family::ipv4, Family::ipv6}) {
+            const std::optional<Records>& half = responses->of(family);
+            if (half && half->answer.failure == Failure::timed_out) ask(family);
+        }
+        if (responses->ipv4 && responses->ipv6) break;
+        if (responses->ipv4 && responses->ipv4->answer.failure == Failure::none)
+            deadline = std::min(deadline, io::now() + ipv6_patience);
+        co_await responses->arrived.wait(deadline);
+    }
+    co_return combine(*responses, settings_.negative_ttl);
+}
 
 io::Task<> Service::look_up(std::string name, Reply reply) {
     Records result;
@@ -109,21 +142,12 @@ io::Task<> Service::look_up(std::string name, Reply reply) {
     } else if (channels_.back()->open_questions() >= 2 * max_lookups) {
         result = {{{}, Failure::overloaded}, Duration::zero()};
     } else {
-        const auto responses = std::make_shared<Responses>();
-        for (const Family family : {Family::ipv4, Family::ipv6}) {
-            channels_.back()->ask(name, family, [responses, family](Records records) {
-                (family == Family::ipv4 ? responses->ipv4 : responses->ipv6) = std::move(records);
-                responses->arrived.notify();
-            });
+        const Instant deadline = io::now() + settings_.timeout;
+        const std::vector<std::string> names = search_list_->full_names(name);
+        for (const std::string& full_name : names) {
+            result = co_await ask_servers(full_name, deadline);
+            if (result.answer.failure != Failure::no_such_name) break;
         }
-        Instant deadline = io::now() + settings_.timeout;
-        while (!(responses->ipv4 && responses->ipv6) && io::now() < deadline) {
-            if (responses->ipv4 && responses->ipv4->answer.failure == Failure::none) {
-                deadline = std::min(deadline, io::now() + ipv6_patience);
-            }
-            co_await responses->arrived.wait(deadline);
-        }
-        result = combine(*responses, settings_.negative_ttl);
     }
     reply(result.answer, std::min(result.ttl, settings_.max_ttl));
 }

@@ -39,6 +39,7 @@ struct Feature {
     std::size_t block;
     std::uint32_t bit;
     bool is_on;
+    bool can_change;
 };
 
 std::optional<Feature> find_feature(const std::string& interface, std::string_view name) {
@@ -52,9 +53,11 @@ std::optional<Feature> find_feature(const std::string& interface, std::string_vi
     if (!ask_driver(interface, names.data())) return std::nullopt;
     for (std::size_t i = 0; i < names[2]; ++i) {
         if (reinterpret_cast<const char*>(&names[3 + i * words_per_name]) != name) continue;
-        const std::uint32_t active =
-            states[2 + i / 32 * words_per_block + offsetof(ethtool_get_features_block, active) / 4];
-        return Feature{states[1], i / 32, 1U << i % 32, (active >> i % 32 & 1) != 0};
+        const auto has_bit = [&](std::size_t field) {
+            return (states[2 + i / 32 * words_per_block + field / 4] >> i % 32 & 1) != 0;
+        };
+        return Feature{states[1], i / 32, 1U << i % 32, has_bit(offsetof(ethtool_get_features_block, active)),
+                       has_bit(offsetof(ethtool_get_features_block, available))};
     }
     return std::nullopt;
 }
@@ -82,6 +85,11 @@ ReceiveQueues receive_queues_of(const std::string& interface) {
 bool is_feature_on(const std::string& interface, std::string_view feature) {
     const std::optional<Feature> found = find_feature(interface, feature);
     return found && found->is_on;
+}
+
+bool is_feature_stuck_on(const std::string& interface, std::string_view feature) {
+    const std::optional<Feature> found = find_feature(interface, feature);
+    return found && found->is_on && !found->can_change;
 }
 
 bool turn_feature_off(const std::string& interface, std::string_view feature) {

@@ -112,10 +112,14 @@ class LifelineSurvey {
         for (const Route& route : all) {
             // Every interface that is up has these.
             if (Address{0, route.to.address}.is_link_local() || route.to.address.bytes()[0] == 0xff) continue;
+            // A spare card may learn a default route from a router's advertisements, or by DHCP.
+            const auto rank = [](const Route& each) {
+                return std::pair(!each.to.address.is_v4(), each.metric);
+            };
             const bool is_preferred =
                 is_main_default(route) && std::ranges::none_of(all, [&](const Route& other) {
-                    return is_main_default(other) && other.metric < route.metric &&
-                           other.to.address.is_v4() == route.to.address.is_v4();
+                    return is_main_default(other) && other.interface != route.interface &&
+                           rank(other) <= rank(route);
                 });
             note(route.interface, is_preferred                  ? Lifeline::default_route
                                   : route.to.prefix_length == 0 ? Lifeline::other_default_route
@@ -124,11 +128,10 @@ class LifelineSurvey {
     }
 
     void note_addresses() {
-        constexpr int loopback = 1;
         const std::vector<Login> logins = all_logins();
         std::set<int> holders;
         for (const Address& own : addresses()) {
-            if (own.interface != loopback && !own.is_link_local()) holders.insert(own.interface);
+            if (own.is_reachable()) holders.insert(own.interface);
             if (std::ranges::count(logins, own.address, &Login::server) > 0)
                 note(own.interface, Lifeline::login);
         }

@@ -45,10 +45,16 @@ class InterfaceChecks {
         if (!link_.is_ethernet) return Obstacle{name_ + " is not an Ethernet interface", "name another"};
         if (device_.is_kernel()) return for_kernel_port();
         if (Outcome obstacle = for_host_addresses({})) return obstacle;
+        const char* const count = device_.is_af_xdp() ? "queue_count" : "qpairs";
+        if (const std::size_t queues = parse_unsigned(device_.value(count).value_or("")).value_or(1);
+            queues > cores())
+            return Obstacle{fmt::format("it has {} queues, but dataplane.cores has only {}", queues, cores()),
+                            fmt::format("lower {}, or add cores", count)};
         return device_.is_af_xdp() ? for_af_xdp() : for_af_packet();
     }
 
   private:
+    std::size_t cores() const { return std::max<std::size_t>(settings_.dataplane.cores.size(), 1); }
     std::string kernel_port() const { return fmt::format("device = \"kernel,iface={}\"", name_); }
 
     Outcome for_kernel_port() const {
@@ -100,8 +106,10 @@ class InterfaceChecks {
         if (port_.mtu > largest_mtu)
             return Obstacle{fmt::format("af_xdp takes a port.mtu of at most {}", largest_mtu),
                             "lower it, or write " + kernel_port()};
-        // The operator is steering some traffic to queues of its own, and the host keeps the others.
-        if (device_.value("start_queue").value_or("0") != "0") return std::nullopt;
+        if (port_.vlan != 0 && is_feature_stuck_on(link_.name, "rx-vlan-hw-parse"))
+            return Obstacle{name_ + " removes VLAN tags before af_xdp can see them",
+                            "use a kernel port on the VLAN's interface"};
+        if (device_.has_chosen_queues()) return std::nullopt;
         const auto lifelines = find_lifelines();
         if (const auto use = lifelines.find(link_.name);
             use != lifelines.end() && use->second <= Lifeline::only_address) {
@@ -109,8 +117,7 @@ class InterfaceChecks {
                                         describe(use->second)),
                             fmt::format("write {}, which shares it", kernel_port())};
         }
-        const std::size_t cores = std::max<std::size_t>(settings_.dataplane.cores.size(), 1);
-        const std::size_t read = parse_unsigned(device_.value("queue_count").value_or("")).value_or(cores);
+        const std::size_t read = parse_unsigned(device_.value("queue_count").value_or("")).value_or(cores());
         const ReceiveQueues queues = receive_queues_of(link_.name);
         if (queues.in_use <= read) return std::nullopt;
         return Obstacle{fmt::format("{} spreads frames over {} queues, and the port reads {}", name_,

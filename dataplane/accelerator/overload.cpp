@@ -39,13 +39,17 @@ io::Task<bool> OverloadRelief::take(io::Stream& client) {
     constexpr Duration rest = 10s;
     const hints::NodeIndex chosen = turns_.choose(candidates());
     const cluster::Lane::Route route = nodes_.route(chosen);
+    // A node that has failed is tried by one client at a time.
+    const bool is_trial = retry_at_[chosen] != Instant();
+    if (is_trial) retry_at_[chosen] = loop_.now() + rest;
     const io::StreamPtr node = co_await introduce(client.remote(), route);
     if (!node) {
-        if (std::exchange(retry_at_[chosen], loop_.now() + rest) <= loop_.now())
-            log::warning("node {} takes no clients by TCP, and is passed none for 10 s",
+        if (std::exchange(retry_at_[chosen], loop_.now() + rest) == Instant())
+            log::warning("node {} takes no clients by TCP, so it is tried only every 10 s",
                          route.node.to_string());
         co_return false;
     }
+    retry_at_[chosen] = {};
     ++passed_;
     co_await io::join(client, *node, idle_timeout_);
     co_return true;

@@ -14,16 +14,24 @@ void OutgoingFrame::flatten(char* out) const noexcept {
                         Checksum().add({segment, size() - tcp_offset()}).finished());
 }
 
-bool has_unfinished_checksum(std::string_view frame) noexcept {
-    const auto packet = IpPacket::parse(frame.substr(std::min(frame.size(), EthernetHeader::size)));
-    if (!packet || packet->protocol != protocol::tcp || packet->payload.size() < tcp::min_header_size)
+bool finish_checksum_if_begun(std::span<char> frame) noexcept {
+    const auto packet = IpPacket::parse(
+        std::string_view(frame.data(), frame.size()).substr(std::min(frame.size(), EthernetHeader::size)));
+    if (!packet || packet->is_fragment ||
+        (packet->protocol != protocol::tcp && packet->protocol != protocol::udp))
         return false;
-    const std::uint16_t finished =
+    const std::size_t offset = packet->protocol == protocol::tcp ? tcp::checksum_offset : 6;
+    if (packet->payload.size() < offset + 2) return false;
+    char* const field = frame.data() + (packet->payload.data() - frame.data()) + offset;
+    const std::uint16_t of_pseudo_header =
         Checksum()
-            .add_pseudo_header(packet->source, packet->destination, protocol::tcp, packet->payload.size())
+            .add_pseudo_header(packet->source, packet->destination, packet->protocol, packet->payload.size())
             .finished();
-    return (bytes::load_native<std::uint16_t>(&packet->payload[tcp::checksum_offset]) ^ finished) ==
-           UINT16_MAX;
+    if ((bytes::load_native<std::uint16_t>(field) ^ of_pseudo_header) != UINT16_MAX) return false;
+    const std::uint16_t sum = Checksum().add(packet->payload).finished();
+    // In UDP, 0 would mean that there is none; elsewhere the two are the same.
+    bytes::store_native<std::uint16_t>(field, sum == 0 ? UINT16_MAX : sum);
+    return true;
 }
 
 }  // namespace portico::net

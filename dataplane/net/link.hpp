@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <span>
 #include <string_view>
 
 #include "dataplane/net/ethernet.hpp"
@@ -38,8 +39,9 @@ struct OutgoingFrame {
     void flatten(char* out) const noexcept;
 };
 
-// Whether it is TCP, and its checksum covers just the pseudo-header, as if a device had yet to finish it.
-bool has_unfinished_checksum(std::string_view frame) noexcept;
+// For TCP or UDP whose checksum covers just the pseudo-header, as if a device had yet to finish it. Gives
+// whether it was so.
+bool finish_checksum_if_begun(std::span<char> frame) noexcept;
 
 class Link {
   public:

@@ -8,14 +8,32 @@
 #include "portico/base/log.hpp"
 #include "portico/base/text.hpp"
 #include "portico/config/device_memory.hpp"
+#include "portico/host/device_arguments.hpp"
+#include "portico/host/network.hpp"
 #include "portico/host/port_checks.hpp"
 
 namespace portico::port {
 namespace {
 
+// DHCP may still be at work, and the host's addresses tell which cards af_xdp must not take.
+void await_host_address_at_boot(const config::Settings& settings, Instant end) {
+    constexpr Duration booting = 3min;
+    const auto is_af_xdp = [](const config::Port& port) {
+        return host::DeviceArguments(port.device).is_af_xdp();
+    };
+    // The steady clock counts from the boot.
+    if (std::ranges::none_of(settings.ports, is_af_xdp) ||
+        std::chrono::steady_clock::now() > Instant(booting))
+        return;
+    while (std::ranges::none_of(host::addresses(), &host::Address::is_reachable) &&
+           std::chrono::steady_clock::now() < end)
+        std::this_thread::sleep_for(LinkMonitor::period);
+}
+
 // Gives the settings back, once nothing is in the way of their ports.
 const config::Settings& when_ports_can_open(const config::Settings& settings) {
     const Instant end = std::chrono::steady_clock::now() + settings.dataplane.port_wait;
+    await_host_address_at_boot(settings, end);
     for (const config::Port& port : settings.ports) {
         const std::string name = printable(port.device);
         for (bool has_waited = false; const auto obstacle = host::find_obstacle(port, settings);

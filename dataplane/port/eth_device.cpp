@@ -69,7 +69,7 @@ EthDevice::EthDevice(const config::Port& port, const config::Settings& settings,
     probe();
     rte_eth_dev_info info{};
     check(::rte_eth_dev_info_get(id(), &info), "describe");
-    if (arguments_.is_pci()) limit_mtu(info.max_mtu);
+    if (!cards_.empty()) limit_mtu(info.max_mtu);
 
     const PoolShape shape = pool_share(port, settings.dataplane);
     const bool may_be_dense = ::rte_eal_has_hugepages() == 0 && cards_.empty();
@@ -115,16 +115,12 @@ EthDevice::EthDevice(const config::Port& port, const config::Settings& settings,
 
 void EthDevice::prepare_af_xdp(std::size_t cores) {
     const host::Link& link = interface_->link();
-    if (!arguments_.value("start_queue"))
+    if (!arguments_.has_chosen_queues())
         arguments_.add_default("queue_count", std::min(cores, host::receive_queues_of(link.name).in_use));
     // XDP is not told of a tag that the card has taken off.
-    if ((vlan() != 0 || is_in_bridge()) && !host::turn_feature_off(link.name, "rx-vlan-hw-parse")) {
-        const Error complaint(
-            "port {}: {} insists on removing VLAN tags, which af_xdp then cannot see: use af_packet", name_,
-            printable(link.name));
-        if (vlan() != 0) throw Error(complaint);
-        log::warning("{}", complaint.what());
-    }
+    if ((vlan() != 0 || is_in_bridge()) && !host::turn_feature_off(link.name, "rx-vlan-hw-parse"))
+        log::warning("port {}: {} insists on removing VLAN tags, so they are lost: use af_packet", name_,
+                     printable(link.name));
     if (link.has_xdp_program || arguments_.value("xdp_prog")) return;
     xdp_program_ = attach_xdp_program(link);
     if (!xdp_program_.is_generic) return;
@@ -136,13 +132,8 @@ void EthDevice::prepare_af_xdp(std::size_t cores) {
 std::size_t EthDevice::usable_queues(const rte_eth_dev_info& info, std::size_t cores) const {
     // A card that cannot spread flows may claim queues that it does not have, as e1000 does. virtio's host
     // answers on the queue that a flow was sent on.
-    if (arguments_.is_pci() && !has_rss(info, true) && !has_driver(info, "virtio")) return 1;
-    const std::size_t usable = std::min<std::size_t>({cores, info.max_rx_queues, info.max_tx_queues});
-    // The kernel spreads frames over all of these drivers' queues, whether or not they are read.
-    if (interface_ && info.max_rx_queues > usable)
-        throw Error("port {} has {} queues, but dataplane.cores has only {}", name_, info.max_rx_queues,
-                    usable);
-    return usable;
+    if (!cards_.empty() && !has_rss(info, true) && !has_virtio_cards()) return 1;
+    return std::min<std::size_t>({cores, info.max_rx_queues, info.max_tx_queues});
 }
 
 rte_eth_conf EthDevice::configuration(const rte_eth_dev_info& info) {
@@ -153,7 +144,7 @@ rte_eth_conf EthDevice::configuration(const rte_eth_dev_info& info) {
     if (arguments_.is_tap()) conf.rxmode.mtu = std::max<std::uint32_t>(mtu(), RTE_ETHER_MTU);
     ask_for(offloads_, conf);
     // virtio's host drops every tagged frame that it has not been told of.
-    if (!cards_.empty() && !is_in_bridge() && (vlan() != 0 || has_driver(info, "virtio")))
+    if (!cards_.empty() && !is_in_bridge() && (vlan() != 0 || has_virtio_cards()))
         conf.rxmode.offloads |= info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_FILTER;
     if (queues() == 1 || !has_rss(info, !cards_.empty())) return conf;
     conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
@@ -200,12 +191,13 @@ LinkState EthDevice::link_state() {
             return {lost, fmt::format("{} has been removed, or taken from {}", card.address, card.driver)};
     }
     if (interface_) {
-        const bool has_unread_queues = arguments_.is_af_xdp() && !arguments_.value("start_queue") &&
+        const bool has_unread_queues = arguments_.is_af_xdp() && !arguments_.has_chosen_queues() &&
                                        host::receive_queues_of(interface_->link().name).in_use > queues();
         return has_unread_queues ? LinkState{lost, "its interface has more queues now"}
                                  : interface_->state(mtu());
     }
     rte_eth_link link{};
+    const std::scoped_lock lock(driver_commands_);
     const bool is_down = ::rte_eth_link_get_nowait(id(), &link) == 0 && link.link_status == RTE_ETH_LINK_DOWN;
     return is_down ? LinkState{down, "it has no carrier"} : LinkState();
 }
@@ -253,6 +245,9 @@ void EthDevice::probe() {
                 ? ". Its driver is in librte-meta-net, and a legacy virtio card on uio needs CAP_SYS_RAWIO"
                 : ". Its driver is in librte-meta-net");
     }
+    // A bond gets its members, and so its abilities, only when it is first configured.
+    if (const rte_eth_conf plain{}; arguments_.is_bond())
+        check(::rte_eth_dev_configure(id(), 1, 1, &plain), "bond the cards of");
     handle_.shares_memory = arguments_.is_memif();
     Eal::forget_errors();
 }
@@ -313,6 +308,7 @@ void EthDevice::woke(std::size_t queue) {
 
 Device::Drops EthDevice::drops() {
     rte_eth_stats stats{};
+    const std::scoped_lock lock(driver_commands_);
     ::rte_eth_stats_get(id(), &stats);
     return {stats.imissed, stats.rx_nombuf, stats.ierrors, stats.oerrors};
 }

@@ -1,7 +1,9 @@
 // A port that one of DPDK's drivers runs.
 #pragma once
 
+#include <algorithm>
 #include <atomic>
+#include <mutex>
 
 #include "dataplane/port/device.hpp"
 #include "dataplane/port/host_interface.hpp"
@@ -41,6 +43,9 @@ class EthDevice final : public Device {
     std::uint16_t id() const noexcept { return handle_.id; }
     void check(int result, std::string_view action) const;
     void check_if_supported(int result, std::string_view action) const;
+    bool has_virtio_cards() const {
+        return !cards_.empty() && std::ranges::all_of(cards_, &host::Card::is_virtio);
+    }
     void prepare_af_xdp(std::size_t cores);
     void probe();
     std::size_t usable_queues(const rte_eth_dev_info& info, std::size_t cores) const;
@@ -59,6 +64,8 @@ class EthDevice final : public Device {
     std::vector<std::uint8_t> rss_key_;
     std::atomic<bool> needs_reset_{false};
     Handle handle_;
+    // The link and the counters are asked for by two threads, and may share a register.
+    std::mutex driver_commands_;
     XdpProgram xdp_program_;
     std::optional<ReceiveInterrupts> interrupts_;
     // By queue, if the driver reads from sockets.

@@ -24,7 +24,7 @@ std::span<const net::IncomingFrame> ReceivedBurst::take(const Device& device,
         frame.checksum_verified = device.offloads().receive_checksum && is_vouched_for(mbuf->ol_flags);
         if (device.offloads().receives_unfinished_checksums)
             frame.checksum_verified =
-                net::has_unfinished_checksum({rte_pktmbuf_mtod(mbuf, char*), mbuf->data_len});
+                net::finish_checksum_if_begun({rte_pktmbuf_mtod(mbuf, char*), mbuf->data_len});
         if ((mbuf->ol_flags & RTE_MBUF_F_RX_LRO) != 0) frame.segment_size = mbuf->tso_segsz;
         if (mbuf->nb_segs > 1) frame.more = hold_chain(std::exchange(mbuf->next, nullptr), plenty);
         frame.data = hold(mbuf, plenty);

@@ -78,8 +78,9 @@ bool Connection::send_data() {
     for (std::uint32_t budget = segments_per_flush; sender_.has_output();) {
         if (budget == 0) return false;
         Header header = make_header();
+        // After a loan, the peer may acknowledge bytes that the borrower sent, and not the probe.
         if (const Sender::MtuProbe probe = sender_.mtu_probe(now());
-            probe.size != 0 && header.sack_count == 0) {
+            probe.size != 0 && header.sack_count == 0 && !loan_) {
             if (!probe.fits) return true;
             const Burst larger{sender_.in_flight().end, probe.size};
             if (!send_burst(larger, header, probe.size)) return false;

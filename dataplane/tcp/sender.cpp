@@ -36,6 +36,18 @@ std::uint32_t Sender::pipe() const noexcept {
     return out - std::min(out, std::uint32_t{duplicate_acks_} * mss_);
 }
 
+void Sender::restart_if_idle(Instant now) noexcept {
+    if (!in_flight().empty() || last_sent_at_ >= now - rtt_.timeout()) return;
+    congestion_.restart_after_idle((now - last_sent_at_) / rtt_.timeout(), mss_);
+    last_sent_at_ = now;
+}
+
+// What is left of the window is of no use, so it counts as filled and may grow.
+void Sender::note_window_filled(std::uint32_t window) noexcept {
+    peak_flight_ = std::max(peak_flight_, window);
+    peak_until_ = next_;
+}
+
 std::optional<Burst> Sender::next_burst(std::uint32_t segment_size, std::uint32_t limit,
                                         Instant now) noexcept {
     if (probe_ == Probe::due) {
@@ -43,10 +55,7 @@ std::optional<Burst> Sender::next_burst(std::uint32_t segment_size, std::uint32_
         const auto tail = static_cast<std::uint32_t>(std::min<std::size_t>(unacked_.size(), segment_size));
         return retransmission({data_end() - tail, next_}, segment_size);
     }
-    if (in_flight().empty() && last_sent_at_ < now - rtt_.timeout()) {
-        congestion_.restart_after_idle((now - last_sent_at_) / rtt_.timeout(), mss_);
-        last_sent_at_ = now;
-    }
+    restart_if_idle(now);
     const std::uint32_t used = pipe();
     if (used >= congestion_.window()) return std::nullopt;
     const std::uint32_t allowed = congestion_.window() - used;
@@ -56,7 +65,10 @@ std::optional<Burst> Sender::next_burst(std::uint32_t segment_size, std::uint32_
         const std::size_t waiting =
             scoreboard_.lost_bytes() > 0 ? scoreboard_.first_lost().size() : unsent_.size();
         limit = (waiting <= allowed ? allowed + segment_size - 1 : allowed) / segment_size * segment_size;
-        if (limit == 0 && used > 0) return std::nullopt;
+        if (limit == 0 && used > 0) {
+            note_window_filled(congestion_.window());
+            return std::nullopt;
+        }
         limit = std::max(limit, segment_size);
     }
 

@@ -106,7 +106,7 @@ class Sender {
         // If not, nothing is sent until ACKs have made room for it.
         bool fits = false;
     };
-    MtuProbe mtu_probe(Instant now) const noexcept { return mtu_search_ ? plan_mtu_probe(now) : MtuProbe(); }
+    MtuProbe mtu_probe(Instant now) noexcept { return mtu_search_ ? plan_mtu_probe(now) : MtuProbe(); }
     void on_mtu_probe_sent(Range probe) noexcept { mtu_search_->on_sent(probe); }
 
     enum class Alarm : std::uint8_t { none, probe_window, give_up };
@@ -127,6 +127,8 @@ class Sender {
     void on_sent_again(const Burst& burst, Instant now, Counters& counters);
     void update_window(const Header& header, std::uint32_t window) noexcept;
     void grow_window(std::uint32_t acked, const Delivery& delivery) noexcept;
+    void restart_if_idle(Instant now) noexcept;
+    void note_window_filled(std::uint32_t window) noexcept;
     void restart_timer(Instant now) noexcept;
     void set_timer(Timer timer, Instant when) noexcept {
         timer_ = timer;
@@ -153,7 +155,7 @@ class Sender {
     // In sender_mtu.cpp.
     void suspect_black_hole(Instant now, Counters& counters);
     void shrink_segments(std::uint16_t mss, const MtuSearch& search);
-    MtuProbe plan_mtu_probe(Instant now) const noexcept;
+    MtuProbe plan_mtu_probe(Instant now) noexcept;
     void settle_mtu_probe(Instant now);
     bool has_lost_only_mtu_probe() const noexcept;
 

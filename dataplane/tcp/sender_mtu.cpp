@@ -24,7 +24,8 @@ void Sender::shrink_segments(std::uint16_t mss, const MtuSearch& search) {
     scoreboard_.mark_lost(in_flight());
 }
 
-Sender::MtuProbe Sender::plan_mtu_probe(Instant now) const noexcept {
+Sender::MtuProbe Sender::plan_mtu_probe(Instant now) noexcept {
+    restart_if_idle(now);
     const std::uint32_t size = mtu_search_->probe_size(now);
     // With segments behind it, a loss is noticed without a time-out.
     const std::uint32_t with_followers = size + 3U * mss_;

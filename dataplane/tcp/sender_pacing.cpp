@@ -44,9 +44,7 @@ bool Sender::defer_small_frame(std::uint32_t frame_size) noexcept {
         phase_ == Phase::open && probe_ != Probe::due && pipe() == in_flight().size() && unpaced_bytes() == 0;
     if (!acks_will_come || opening >= std::min<std::size_t>({frame_size, window / 3, unsent_.size()}))
         return false;
-    // The window counts as filled, so that it may grow.
-    peak_flight_ = std::max(peak_flight_, window);
-    peak_until_ = next_;
+    note_window_filled(window);
     return true;
 }
 

@@ -224,11 +224,19 @@ def test_the_doctor_and_the_dataplane_refuse_alike(cleanup, write_config, device
         assert re.search(f"{finding}.*Fix: .*{fix}", result.stdout + result.stderr, re.DOTALL)
 
 
-def test_af_xdp_reads_a_queue_for_each_core_and_says_what_to_do_about_more(launch, write_config):
+def test_a_spare_card_may_have_learnt_a_default_route(launch):
+    add_wire()
+    ip("route", "add", "default", "via", "198.18.0.9")
+    ip("-6", "route", "add", "default", "via", "fe80::1", "dev", "port0")
+    assert Stack(launch(port_table(DEVICES["af_xdp"]))).echoes(1000)
+
+
+@pytest.mark.parametrize("arguments", ["", ",start_queue=0"])
+def test_af_xdp_leaves_no_queue_unread(launch, write_config, arguments):
     ip("link", "add", "host0", "numtxqueues", 2, "numrxqueues", 2, "up", "type", "veth", "peer", "name", "port0",
        "numtxqueues", 2, "numrxqueues", 2)
     ip("link", "set", "port0", "up")
-    config = write_config(port_table(DEVICES["af_xdp"]))
+    config = write_config(port_table(DEVICES["af_xdp"] + arguments))
     refusal = run(PROGRAM, config, check=False).stderr
     assert "spreads frames over 2 queues" in refusal
     run("sh", "-ec", refusal.partition("Fix: ")[2])

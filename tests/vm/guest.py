@@ -66,7 +66,7 @@ class Guest:
             has_queues = "mq=on" in CARDS[card]
             self._switch.ip("tuntap", "add", card, "mode", "tap", *(["multi_queue"] if has_queues else []))
             self._switch.ip("link", "set", card, "master", "bridge", "up")
-            cable = f"tap,id={card},ifname={card},script=no,downscript=no{',queues=2' if has_queues else ''}"
+            cable = f"tap,id={card},ifname={card},script=no,downscript=no{',queues=4' if has_queues else ''}"
         return ["-device", f"pcie-root-port,id=port{number},chassis={number + 1},addr={8 + number:x}",
                 "-netdev", cable, "-device",
                 f"{CARDS[card]},bus=port{number},netdev={card},mac=52:54:00:00:00:{number:02x},romfile="]

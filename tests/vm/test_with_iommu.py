@@ -76,6 +76,14 @@ def test_a_card_that_appears_late(guest, box):
     box.check_traffic(has_tso=True)
 
 
+def test_a_bound_card_that_is_removed_and_comes_back(guest, box):
+    address = box.bind("virtio")
+    guest.sh(f"echo 1 > /sys/bus/pci/devices/{address}/remove; sleep 3; echo 1 > /sys/bus/pci/rescan")
+    box.await_link()
+    box.check_traffic(has_tso=True)
+    assert guest.sh("systemctl show -P NRestarts portico-dataplane") != "0\n"
+
+
 def test_too_few_hugepages_are_named(guest, box):
     box.bind("virtio")
     guest.sh("systemctl stop portico-dataplane; sysctl vm.nr_hugepages=20")
@@ -93,7 +101,7 @@ def fetch_from_neighbour(guest, box):
 
 
 def start_beside_neighbour(guest, box, device, port=""):
-    box.configure(device, port=port)
+    box.configure(device, "0,1", port)
     guest.sh(f"sed -i '/^routes/d; s|10.0.0.2/24|10.7.0.2/24|' {CONFIG}")
     box.obey_the_doctor()
     guest.sh("systemctl restart portico-dataplane")

@@ -46,6 +46,7 @@ def test_af_xdp(guest, box, card, cores):
     box.follow("A card of its own", {"eth1": interface_of(card)})
     box.await_link()
     box.check_traffic(has_tso=False)
+    assert ("generic mode" in guest.log()) == (card in ("virtio-queues", "e1000", "e1000e", "vmxnet3"))
     assert "in use by a dataplane" in guest.attempt(f"porticoctl nic bind {interface_of(card)}")[1]
 
 

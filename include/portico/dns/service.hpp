@@ -18,6 +18,8 @@ namespace portico::dns {
 
 class Channel;
 class HostsTable;
+class SearchList;
+struct Records;
 
 // They need not exist.
 struct SystemFiles {
@@ -63,11 +65,13 @@ class Service final : public io::EventSource, Pinned {
 
   private:
     void hand_over(io::Mailbox::Job job);
+    io::Task<Records> ask_servers(std::string full_name, Instant deadline);
     io::Task<> look_up(std::string name, Reply reply);
 
     config::Dns settings_;
     std::shared_ptr<io::Mailbox> mailbox_;
     std::shared_ptr<const HostsTable> hosts_;
+    std::shared_ptr<const SearchList> search_list_;
     // The last is for the present resolv.conf. The others stay until their questions are answered.
     std::vector<std::shared_ptr<Channel>> channels_;
     io::FiberGroup lookups_;

@@ -29,6 +29,8 @@ class DeviceArguments {
     // Whether it runs on an interface that the kernel has.
     bool is_on_interface() const { return is_kernel() || is_af_xdp() || is_af_packet(); }
     std::string interface() const { return value("iface").value_or(""); }
+    // The operator steers some traffic to queues that af_xdp reads, and the host keeps the others.
+    bool has_chosen_queues() const { return value("start_queue").value_or("0") != "0"; }
     // The PCI addresses of the card, or of a bond's members.
     std::vector<std::string> cards() const;
     std::optional<std::string> value(std::string_view key) const;

@@ -19,6 +19,7 @@ ReceiveQueues receive_queues_of(const std::string& interface);
 
 // `feature` is the kernel's name for it, such as "rx-gro".
 bool is_feature_on(const std::string& interface, std::string_view feature);
+bool is_feature_stuck_on(const std::string& interface, std::string_view feature);
 // Gives whether it is off afterwards.
 bool turn_feature_off(const std::string& interface, std::string_view feature);
 

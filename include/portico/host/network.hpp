@@ -25,10 +25,14 @@ struct Link {
 };
 
 struct Address {
+    static constexpr int loopback = 1;
+
     int interface;
     io::IpAddress address;
 
     bool is_link_local() const;
+    // From other networks.
+    bool is_reachable() const { return interface != loopback && !is_link_local(); }
 };
 
 // One for each next hop.

@@ -2,6 +2,7 @@
 
 #include <thread>
 
+#include "common/dns/file_watch.hpp"
 #include "name_server.hpp"
 #include "portico/dns/caching_resolver.hpp"
 #include "tests/support/temporary_folder.hpp"
@@ -210,6 +211,24 @@ TEST_F(Resolving, DoesNotMixTheHostsOfTwoSearchDomains) {
     server.zone["wiki.two.test"] = {{"2001:db8::7"}};
     restart("search one.test two.test\n");
     EXPECT_EQ(resolve("wiki"), "192.0.2.7");
+    restart("search two.test one.test\n");
+    EXPECT_EQ(resolve("wiki"), "2001:db8::7");
+    server.asked.clear();
+    EXPECT_EQ(resolve("a.test"), "192.0.2.1");
+    EXPECT_THAT(server.asked, ElementsAre("a.test"));
+}
+
+TEST(FileWatch, TriesAgainAfterAFailureToRead) {
+    const testing::TemporaryFolder folder;
+    FileWatch watch(folder.write("file", ""));
+    folder.write("file", "changed");
+    int reads = 0;
+    for (int i = 0; i < 4; ++i) {
+        watch.follow([&] {
+            if (++reads == 1) throw Error("no descriptor is free");
+        });
+    }
+    EXPECT_EQ(reads, 2);
 }
 
 TEST_F(Resolving, NoticesChangedFiles) {

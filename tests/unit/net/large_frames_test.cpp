@@ -74,6 +74,20 @@ TEST_F(LargeFrames, AChainWithAWrongByteOrAPieceMissingIsDropped) {
     EXPECT_TRUE(stream->input().empty());
 }
 
+TEST_F(LargeFrames, AChecksumThatWasOnlyBegunIsFinished) {
+    const std::string right = frame_of(0, 999);
+    std::string frame = right;
+    EXPECT_FALSE(finish_checksum_if_begun(frame));
+    const IpPacket packet = IpPacket::parse(std::string_view(right).substr(EthernetHeader::size)).value();
+    const std::uint16_t begun =
+        ~Checksum()
+             .add_pseudo_header(packet.source, packet.destination, protocol::tcp, packet.payload.size())
+             .finished();
+    bytes::store_native(&frame[EthernetHeader::size + packet.header.size() + tcp::checksum_offset], begun);
+    EXPECT_TRUE(finish_checksum_if_begun(frame));
+    EXPECT_TRUE(frame == right);
+}
+
 TEST_F(LargeFrames, ChainsBeyondAGapDrawThreeAcksEachWithoutSackAndMayOverlap) {
     EXPECT_EQ(deliver_in_pieces(frame_of(30000, 60000, tcp::flag::ack | tcp::flag::fin), 500, 999).size(),
               3U);
