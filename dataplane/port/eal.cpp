@@ -34,7 +34,8 @@ void log_for_dpdk(std::string_view line, bool is_warning) {
     constexpr std::size_t most_kept = 600;
     while (line.ends_with('\n')) line.remove_suffix(1);
     // These come at every start.
-    for (const char* harmless : {"No legacy callbacks", "No bpffs found"})
+    for (const char* harmless :
+         {"No legacy callbacks", "No bpffs found", "No free 1048576 kB", "Using mode 4"})
         is_warning = is_warning && line.find(harmless) == std::string_view::npos;
     if (is_warning && !complaints_expected) {
         log::warning("DPDK: {}", line);

@@ -41,11 +41,17 @@ void ask_for(const Offloads& offloads, rte_eth_conf& conf) {
     if (offloads.multi_segment) conf.txmode.offloads |= RTE_ETH_TX_OFFLOAD_MULTI_SEGS;
     if (offloads.offload_size != 0) conf.txmode.offloads |= RTE_ETH_TX_OFFLOAD_TCP_TSO;
     if (offloads.ipv4_checksum) conf.txmode.offloads |= RTE_ETH_TX_OFFLOAD_IPV4_CKSUM;
+    if (offloads.inserts_vlan_tags) conf.txmode.offloads |= RTE_ETH_TX_OFFLOAD_VLAN_INSERT;
     if (offloads.large_receive) conf.rxmode.offloads |= large_receive_offloads;
 }
 
 bool has_driver(const rte_eth_dev_info& info, std::string_view name) {
     return std::string_view(info.driver_name).find(name) != std::string_view::npos;
+}
+
+// With uio, and on e1000, all events share one interrupt, which DPDK's own thread takes if it comes at all.
+bool has_sound_interrupts(const host::Card& card, const rte_eth_dev_info& info) {
+    return (card.driver == "vfio-pci" || card.is_bifurcated()) && !has_driver(info, "e1000_em");
 }
 
 bool has_rss(const rte_eth_dev_info& info, bool is_on_cards) {
@@ -86,6 +92,9 @@ EthDevice::EthDevice(const config::Port& port, const config::Settings& settings,
                                     settings.transit.mode != config::TransitMode::off);
     offloads_.receives_unfinished_checksums =
         interface_ && host::driver_of(interface_->link().name) == "virtio_net";
+    // Not every card can cut up a frame that is tagged already. virtio's driver would only do it in software.
+    offloads_.inserts_vlan_tags = port.offloads && vlan() != 0 && !cards_.empty() && !has_virtio_cards() &&
+                                  (info.tx_offload_capa & RTE_ETH_TX_OFFLOAD_VLAN_INSERT) != 0;
     // LACP's frames leave only within such calls.
     sends_frames_of_its_own_ = arguments_.is_bond();
 
@@ -146,6 +155,9 @@ rte_eth_conf EthDevice::configuration(const rte_eth_dev_info& info) {
     // virtio's host drops every tagged frame that it has not been told of.
     if (!cards_.empty() && !is_in_bridge() && (vlan() != 0 || has_virtio_cards()))
         conf.rxmode.offloads |= info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_FILTER;
+    // On e1000, one switch turns on both the removal and the insertion of tags.
+    if (offloads_.inserts_vlan_tags)
+        conf.rxmode.offloads |= info.rx_offload_capa & RTE_ETH_RX_OFFLOAD_VLAN_STRIP;
     if (queues() == 1 || !has_rss(info, !cards_.empty())) return conf;
     conf.rxmode.mq_mode = RTE_ETH_MQ_RX_RSS;
     rss_key_.assign(net::Steering::key.begin(), net::Steering::key.end());
@@ -156,11 +168,24 @@ rte_eth_conf EthDevice::configuration(const rte_eth_dev_info& info) {
     return conf;
 }
 
-// With uio, and on e1000, the queues share one interrupt with DPDK's own thread, which takes its events.
 bool EthDevice::may_use_interrupts(const rte_eth_dev_info& info) const {
     if (!arguments_.is_pci() || cards_.empty()) return arguments_.is_tap();
-    return (cards_.front().driver == "vfio-pci" || cards_.front().is_bifurcated()) &&
-           !has_driver(info, "e1000_em");
+    return has_sound_interrupts(cards_.front(), info);
+}
+
+void EthDevice::add_members() {
+    for (const host::Card& card : cards_) {
+        std::uint16_t member = 0;
+        rte_eth_dev_info info{};
+        check(::rte_eth_dev_get_port_by_name(card.address.c_str(), &member), "find a card of");
+        check(::rte_eth_dev_info_get(member, &info), "describe a card of");
+        // Without this flag, the bond asks for the card's link instead of waiting to be told.
+        if (!has_sound_interrupts(card, info))
+            *const_cast<std::uint32_t*>(info.dev_flags) &= ~RTE_ETH_DEV_INTR_LSC;
+    }
+    // A bond gets its members, and so its abilities, only when it is first configured.
+    const rte_eth_conf plain{};
+    check(::rte_eth_dev_configure(id(), 1, 1, &plain), "bond the cards of");
 }
 
 void EthDevice::open_filters(const rte_eth_conf& conf, bool has_ipv6) {
@@ -245,9 +270,7 @@ void EthDevice::probe() {
                 ? ". Its driver is in librte-meta-net, and a legacy virtio card on uio needs CAP_SYS_RAWIO"
                 : ". Its driver is in librte-meta-net");
     }
-    // A bond gets its members, and so its abilities, only when it is first configured.
-    if (const rte_eth_conf plain{}; arguments_.is_bond())
-        check(::rte_eth_dev_configure(id(), 1, 1, &plain), "bond the cards of");
+    if (arguments_.is_bond()) add_members();
     handle_.shares_memory = arguments_.is_memif();
     Eal::forget_errors();
 }

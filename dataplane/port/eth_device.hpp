@@ -48,6 +48,7 @@ class EthDevice final : public Device {
     }
     void prepare_af_xdp(std::size_t cores);
     void probe();
+    void add_members();
     std::size_t usable_queues(const rte_eth_dev_info& info, std::size_t cores) const;
     rte_eth_conf configuration(const rte_eth_dev_info& info);
     bool may_use_interrupts(const rte_eth_dev_info& info) const;

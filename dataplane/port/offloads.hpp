@@ -43,6 +43,7 @@ struct Offloads {
     // A virtual machine's host leaves checksums unfinished, and the driver passes such frames on with no
     // word.
     bool receives_unfinished_checksums = false;
+    bool inserts_vlan_tags = false;
 };
 
 // `room` is that of an mbuf. `forwards` says that received frames may be sent on as they are.

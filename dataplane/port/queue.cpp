@@ -87,7 +87,8 @@ bool Queue::transmit(const net::OutgoingFrame& frame) {
         ++counters_.send_stalls;
         return false;
     }
-    if (device_.vlan() != 0) insert_vlan_tag(mbuf, device_.vlan());
+    if (device_.vlan() != 0)
+        (device_.offloads().inserts_vlan_tags ? request_vlan_tag : insert_vlan_tag)(mbuf, device_.vlan());
     ++counters_.frames_out;
     counters_.bytes_out += frame.size();
     unsent_[unsent_count_++] = mbuf;

@@ -17,6 +17,11 @@ void insert_vlan_tag(rte_mbuf* frame, std::uint16_t tag) noexcept {
     if (rte_vlan_insert(&frame) == 0) frame->l2_len = RTE_ETHER_HDR_LEN + RTE_VLAN_HLEN;
 }
 
+void request_vlan_tag(rte_mbuf* frame, std::uint16_t tag) noexcept {
+    frame->vlan_tci = tag;
+    frame->ol_flags |= RTE_MBUF_F_TX_VLAN;
+}
+
 void restore_vlan_tag(rte_mbuf* frame) noexcept {
     if ((frame->ol_flags & RTE_MBUF_F_RX_VLAN_STRIPPED) != 0) insert_vlan_tag(frame, frame->vlan_tci);
 }

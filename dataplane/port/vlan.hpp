@@ -12,6 +12,8 @@ namespace portico::port {
 bool remove_vlan_tag(rte_mbuf* frame, std::uint16_t id) noexcept;
 // `tag` has the priority and the id. The mbuf must be the caller's alone.
 void insert_vlan_tag(rte_mbuf* frame, std::uint16_t tag) noexcept;
+// The same, but the card is to do it.
+void request_vlan_tag(rte_mbuf* frame, std::uint16_t tag) noexcept;
 // Puts back what the card has taken off.
 void restore_vlan_tag(rte_mbuf* frame) noexcept;
 

@@ -34,7 +34,8 @@ void Cubic::avoid_congestion(std::uint32_t acked, double mss, Instant now, Durat
     const double t = std::chrono::duration<double>(now - epoch_ + rtt).count() - time_to_plateau_;
     const double target = std::clamp(cubic_c * t * t * t * mss + plateau_, window, 1.5 * window);
     const double share = std::min(acked / window, 1.0);
-    reno_window_ += (reno_window_ >= prior_window_ ? 1 : reno_alpha) * mss * share;
+    // RFC 9438 speeds up beyond the former window. Linux does not, and is what we share links with.
+    reno_window_ += reno_alpha * mss * share;
 
     const double grown = std::max(window + (target - window) * share + fraction_, reno_window_);
     window_ = static_cast<std::uint32_t>(grown);
@@ -47,7 +48,9 @@ void Cubic::on_congestion(std::uint32_t mss) noexcept {
     prior_plateau_ = plateau_;
     // Fast convergence: a flow that is losing ground gives up some more.
     plateau_ = window_ < plateau_ ? static_cast<std::uint32_t>(window_ * (1 + cubic_beta) / 2) : window_;
-    threshold_ = std::max(static_cast<std::uint32_t>(window_ * cubic_beta), 2 * mss);
+    // In whole segments, as Linux counts. With few of them, the rounding is much of the reduction.
+    const std::uint32_t segments = window_ / mss;
+    threshold_ = std::max(static_cast<std::uint32_t>(segments * cubic_beta + 1e-6), 2U) * mss;
     pause();
 }
 

@@ -47,17 +47,17 @@ class BeastReader final : beast::http::basic_parser<IsRequest> {
     using Length = boost::optional<std::uint64_t>;
 
     void on_request_impl(beast::http::verb, Text method, Text target, int version, Code&) override {
-        reading_.start_line = fmt::format("{} {} {}", method.to_string(), target.to_string(), version);
+        reading_.start_line = fmt::format("{} {} {}", std::string(method), std::string(target), version);
     }
     void on_response_impl(int status, Text, int version, Code&) override {
         reading_.start_line = fmt::format("{} {}", status, version);
     }
     void on_field_impl(beast::http::field, Text name, Text value, Code&) override {
-        if (!in_body_) reading_.fields += fmt::format("{}={}\n", name.to_string(), value.to_string());
+        if (!in_body_) reading_.fields += fmt::format("{}={}\n", std::string(name), std::string(value));
     }
     void on_header_impl(Code&) override { in_body_ = true; }
     std::size_t on_body_impl(Text bytes, Code&) override {
-        reading_.content += bytes.to_string();
+        reading_.content += std::string(bytes);
         return bytes.size();
     }
     std::size_t on_chunk_body_impl(std::uint64_t, Text bytes, Code& error) override {

@@ -89,7 +89,12 @@ TEST(Rules, TheFirstToSetAnEffectWins) {
     Matcher matcher = matcher_for({
         {.name = "1", .url_regex = "end$", .action = RuleAction::allow, .follow_redirects = false},
         {.name = "2", .ttl = 1s, .key_drop_query = {{"x"}}},
-        {.name = "3", .hosts = {"a"}, .action = RuleAction::deny, .ttl = 2s, .ignore = {{}}, .key_host = "k"},
+        {.name = "3",
+         .hosts = {"a"},
+         .action = RuleAction::deny,
+         .ttl = 2s,
+         .ignore = std::vector<config::OriginDirective>(),
+         .key_host = "k"},
         {.name = "4",
          .ignore_client_directives = true,
          .origin = config::Server{"o"},

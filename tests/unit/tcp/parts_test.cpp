@@ -52,6 +52,13 @@ TEST(CubicWindow, FollowsTheCurveOfRfc9438) {
 
 TEST(CubicWindow, KeepsUpWithRenoOnShortPaths) {
     EXPECT_NEAR(window_after_loss(100, 1ms, 40ms), 70 + 40 * 0.53, 2);
+    // Also beyond the window at which it lost.
+    EXPECT_NEAR(window_after_loss(20, 1ms, 60ms), 14 + 60 * 0.53, 3);
+}
+
+TEST(CubicWindow, IsReducedToWholeSegments) {
+    EXPECT_EQ(window_after_loss(4, 1ms, 0ms), 2);
+    EXPECT_EQ(window_after_loss(10, 1ms, 0ms), 7);
 }
 
 TEST(SlowStart, TurnsCautiousWhenTheRoundTripGrowsAndEndsIfItStaysSo) {
