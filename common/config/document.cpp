@@ -40,7 +40,8 @@ Value convert(const toml::node& node, const std::string& key, const std::string&
         value.text = flag->get() ? "true" : "false";
     } else if (const auto* real = node.as_floating_point()) {
         // Keeping the point stops "1.000", meant as a thousand, from passing as 1.
-        value.text = fmt::format("{:#}", real->get());
+        value.text = fmt::to_string(real->get());
+        if (value.text.find_first_not_of("-0123456789") == std::string::npos) value.text += ".0";
     } else {
         value.reject("no setting takes a date or a time of day");
     }

@@ -64,7 +64,7 @@ Records read_records(Family family, Parse parse, Address Record::*address, const
     Records records;
     for (int i = 0; i < count; ++i) {
         records.answer.addresses.push_back(address_from(family, &(parsed[i].*address)));
-        // RFC 2181, 8: a TTL with its top bit set counts as zero.
+        // Older versions of c-ares give a TTL with its top bit set as negative.
         records.ttl = std::min<Duration>(records.ttl, std::chrono::seconds(std::max(parsed[i].ttl, 0)));
     }
     return records;

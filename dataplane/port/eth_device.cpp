@@ -194,7 +194,9 @@ void EthDevice::open_filters(const rte_eth_conf& conf, bool has_ipv6) {
         check_if_supported(::rte_eth_allmulticast_enable(id()), "receive multicast on");
     if ((conf.rxmode.offloads & RTE_ETH_RX_OFFLOAD_VLAN_FILTER) != 0)
         check_if_supported(::rte_eth_dev_vlan_filter(id(), vlan(), 1), "receive the VLAN on");
-    if (is_in_bridge()) check_if_supported(::rte_eth_promiscuous_enable(id()), "take all frames on");
+    // With LACP each card keeps its own address, and would drop what comes for the bond's.
+    if (is_in_bridge() || arguments_.is_bond())
+        check_if_supported(::rte_eth_promiscuous_enable(id()), "take all frames on");
 }
 
 // A reset needs the privileges that the process gives up, so it is left to the next start.

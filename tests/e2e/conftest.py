@@ -10,11 +10,12 @@ from contextlib import ExitStack
 
 import pytest
 
-from lab.network import Namespace, isolate
+from lab.network import Namespace
 from lab.nginx import Nginx
 from lab.portico import BUILD, Cluster
-from lab.process import LabError, Process
+from lab.process import Process
 from support.client import Client
+from support.isolation import isolate_tests
 from support.library import Library
 from support.origin import ScriptedOrigin
 from support.proxies import KINDS, SharedProxies, lone_node
@@ -28,10 +29,7 @@ def pytest_configure(config):
     config.addinivalue_line("markers", "settings(dict): settings for the `proxy` and `cluster` fixtures")
     config.addinivalue_line("markers", "shared: `proxy` is kept running for the file's other tests")
     config.addinivalue_line("markers", "unsanitized: why it cannot run under the sanitizers")
-    try:
-        isolate()
-    except LabError as error:
-        raise pytest.UsageError(str(error)) from None
+    isolate_tests()
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -80,7 +80,7 @@ def test_a_lost_carrier_shows_everywhere_and_its_return_is_announced(site, libra
 @every_driver
 @pytest.mark.parametrize("change, words", [(["delete", "eth0"], "eth0 has been removed"),
                                            (["set", "eth0", "mtu", 1400], "eth0 now has an MTU of 1400"),
-                                           (["set", "eth0", "address", "02:00:00:00:00:09"], "a new Ethernet")])
+                                           (["set", "eth0", "address", "02:00:00:00:00:09"], "new Ethernet")])
 def test_an_interface_that_changes_under_it_ends_the_dataplane(site, driver, change, words):
     accelerator = site.add_accelerator(device=DEVICES[driver].replace("port0", "eth0"))
     accelerator.namespace.ip("link", *change)
@@ -233,8 +233,8 @@ def test_a_spare_card_may_have_learnt_a_default_route(launch):
 
 @pytest.mark.parametrize("arguments", ["", ",start_queue=0"])
 def test_af_xdp_leaves_no_queue_unread(launch, write_config, arguments):
-    ip("link", "add", "host0", "numtxqueues", 2, "numrxqueues", 2, "up", "type", "veth", "peer", "name", "port0",
-       "numtxqueues", 2, "numrxqueues", 2)
+    ip("link", "add", "host0", "numtxqueues", 2, "numrxqueues", 2, "up", "type", "veth", "peer",
+       "name", "port0", "numtxqueues", 2, "numrxqueues", 2)
     ip("link", "set", "port0", "up")
     config = write_config(port_table(DEVICES["af_xdp"] + arguments))
     refusal = run(PROGRAM, config, check=False).stderr

@@ -98,7 +98,8 @@ class Administrator:
     def check_idling(self):
         """A core neither spins, nor sleeps through a frame until its time-out of 100 ms."""
         ticks = self.guest.sh("""cd /proc/$(systemctl show -P MainPID portico-dataplane)/task
-            spent() { cat $(grep -l ^core- */comm | sed s/comm/stat/) | awk '{sum += $14 + $15} END {print sum}'; }
+            cores=$(grep -l ^core- */comm | sed s/comm/stat/)
+            spent() { awk '{sum += $14 + $15} END {print sum}' $cores; }
             sleep 1; before=$(spent); sleep 2; echo $(($(spent) - before))""")
         assert int(ticks) < 150
         pings = run("ping", "-c", 15, "-i", "0.13", PROXY.address[0]).stdout

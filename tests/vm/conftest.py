@@ -4,18 +4,15 @@ import pytest
 
 from administrator import Administrator
 from guest import CARDS, Guest, interface_of
-from lab.network import Namespace, isolate
-from lab.process import LabError
+from lab.network import Namespace
+from support.isolation import isolate_tests
 from support.library import Library
 from support.origin import ScriptedOrigin
 from support.wire import response
 
 
 def pytest_configure():
-    try:
-        isolate()
-    except LabError as error:
-        raise pytest.UsageError(str(error)) from None
+    isolate_tests()
 
 
 @pytest.hookimpl(hookwrapper=True)

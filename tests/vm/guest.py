@@ -45,7 +45,7 @@ class Guest:
         iommu = ["-device", "intel-iommu,intremap=on,caching-mode=on"] if has_iommu else []
         cards = [word for number, card in enumerate(CARDS) for word in self._plug_in(number, card)]
         with self._switch.entered():
-            # Linux would trust a checksum that a card has left unfinished, and so never check a driver's part.
+            # Linux would trust a checksum that a card has left unfinished, and never check a driver's part.
             finish_frames("router")
             self._qemu = self._stack.enter_context(Process(
                 "qemu-system-x86_64", "-accel", "tcg,thread=multi", "-cpu", "max", "-smp", 2, "-m", 4096,
@@ -107,7 +107,7 @@ class Guest:
             succeeded, output = self.attempt("cat /proc/sys/kernel/random/boot_id")
             return succeeded and output != self._boot_id and output
         self._boot_id = wait_until(new_boot, "the guest to boot", PATIENCE)
-        assert self.attempt("systemctl is-system-running --wait")[1] == "running\n", self.sh("systemctl --failed")
+        assert self.attempt("systemctl is-system-running --wait")[0], self.sh("systemctl --failed")
 
     def reboot(self):
         self.attempt("systemctl reboot")

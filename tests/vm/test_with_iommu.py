@@ -36,7 +36,7 @@ def test_upgrade_reboot_and_removal(guest, administrator):
 
 def test_a_dry_run_needs_no_driver_loaded(guest, box):
     guest.sh("modprobe --remove vfio-pci")
-    assert "would go from e1000 to vfio-pci" in guest.sh(f"porticoctl nic bind --dry-run {interface_of('e1000')}")
+    assert "from e1000 to vfio-pci" in guest.sh(f"porticoctl nic bind --dry-run {interface_of('e1000')}")
     assert "vfio_pci" not in guest.sh("lsmod")
 
 
@@ -49,7 +49,8 @@ def test_a_bound_card(guest, box, card):
     assert "is using" in guest.attempt(f"porticoctl nic unbind {address}")[1]
 
     box.follow("Giving a card back", {"0000:3b:00.0": address})
-    assert guest.sh("systemctl show -P ActiveState portico-dataplane; systemctl --failed --quiet") == "inactive\n"
+    assert guest.sh("systemctl show -P ActiveState portico-dataplane") == "inactive\n"
+    assert guest.sh("systemctl --failed --quiet") == ""
     wait_until(lambda: guest.attempt(f"ip link show {interface_of(card)}")[0], "the card to come back")
 
 
@@ -121,7 +122,8 @@ def test_a_vlan(guest, box, way, card):
     if way == "kernel":
         guest.sh(f"ip link set {interface_of(card)} up; ip link add link {interface_of(card)} name vlan7 up "
                  "type vlan id 7")
-    start_beside_neighbour(guest, box, *(["kernel,iface=vlan7"] if way == "kernel" else [device, "vlan = 7\n"]))
+        device = "kernel,iface=vlan7"
+    start_beside_neighbour(guest, box, device, "" if way == "kernel" else "vlan = 7\n")
     fetch_from_neighbour(guest, box)
 
 

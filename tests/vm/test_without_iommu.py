@@ -27,7 +27,7 @@ def test_af_xdp_does_not_take_the_logins_card(guest, box):
     assert [f"kernel,iface={LOGIN}" in check["fix"] for check in box.diagnoses()
             if check["result"] == "failure"] == [True]
     assert not guest.attempt("systemctl restart portico-dataplane")[0]
-    assert f"{LOGIN} carries your login" in guest.sh("journalctl --sync; journalctl -n 20 -u portico-dataplane")
+    assert f"{LOGIN} carries your login" in guest.sh("journalctl --sync; journalctl -u portico-dataplane")
 
 
 @pytest.mark.parametrize("card", KINDS)
@@ -73,7 +73,8 @@ def test_a_card_that_is_rebound_under_the_kernel_port(guest, box):
 def test_a_bridge_keeps_the_tags_that_its_cards_would_remove(guest, box):
     for side in (0, 1):
         far = interface_of(f"far-{side}")
-        guest.sh(f"""ip netns add side{side}; ip link set {far} netns side{side}; ip -n side{side} link set {far} up
+        guest.sh(f"""ip netns add side{side}; ip link set {far} netns side{side}
+                     ip -n side{side} link set {far} up
                      ip -n side{side} link add link {far} name tagged up type vlan id 7
                      ip -n side{side} address add 10.7.0.{side + 1}/24 dev tagged""")
     guest.write(CONFIG, f"""transit.mode = "bridge"

@@ -123,11 +123,17 @@ TEST_F(Resolving, KeepsAnswersForTheLeastTtl) {
 }
 
 TEST_F(Resolving, DoesNotKeepATtlOfZero) {
-    for (const std::uint32_t ttl : {0U, 0x80000001U}) {
-        server.zone["a.test"] = {{"192.0.2.1", ttl}};
-        EXPECT_EQ(resolve("a.test"), "192.0.2.1");
-        EXPECT_FALSE(is_remembered("a.test"));
-    }
+    server.zone["a.test"] = {{"192.0.2.1", 0}};
+    EXPECT_EQ(resolve("a.test"), "192.0.2.1");
+    EXPECT_FALSE(is_remembered("a.test"));
+}
+
+// It counts as zero (RFC 2181) or as very long (RFC 8767), by the version of c-ares.
+TEST_F(Resolving, KeepsATtlWithItsTopBitSetNoLongerThanAnyOther) {
+    server.zone["a.test"] = {{"192.0.2.1", 0x80000001U}};
+    EXPECT_EQ(resolve("a.test"), "192.0.2.1");
+    pass(settings.max_ttl);
+    EXPECT_FALSE(is_remembered("a.test"));
 }
 
 TEST_F(Resolving, KeepsNegativeAnswersBriefly) {
