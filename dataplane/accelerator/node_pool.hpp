@@ -54,7 +54,8 @@ class NodePool : Pinned {
     io::Task<std::optional<cluster::Response>> call(
         hints::NodeIndex node, cluster::Lane& lane, io::Chain request,
         cluster::Lane::Departure departure = cluster::Lane::Departure::this_turn);
-    // For connections of one's own.
+    // For connections of one's own, which are TCP even to a node on this machine. A client that is passed on
+    // needs resets, and the end of a handoff must not overtake the ACKs that were relayed through the port.
     cluster::Lane::Route route(hints::NodeIndex node) const;
     Duration timeout() const noexcept { return settings_.timeout; }
 

@@ -20,7 +20,7 @@ hints::NodeSet OverloadRelief::candidates() const {
 }
 
 io::Task<io::StreamPtr> OverloadRelief::introduce(io::Endpoint client, cluster::Lane::Route route) {
-    io::StreamPtr node = tcp_.dial(route.node);
+    io::StreamPtr node = route.dialer.dial(route.node);
     const cluster::Login login =
         co_await cluster::log_in(*node, route.secret, route.session, nodes_.timeout());
     if (!login.refusal.empty()) co_return nullptr;

@@ -11,8 +11,8 @@ namespace portico::accelerator {
 
 class OverloadRelief final : public proxy::Relief, Pinned {
   public:
-    OverloadRelief(io::Driver& driver, io::Dialer& tcp, NodePool& nodes, const config::Settings& settings)
-        : loop_(driver.loop()), busy_(driver), tcp_(tcp), nodes_(nodes) {
+    OverloadRelief(io::Driver& driver, NodePool& nodes, const config::Settings& settings)
+        : loop_(driver.loop()), busy_(driver), nodes_(nodes) {
         retune(settings);
     }
 
@@ -32,8 +32,6 @@ class OverloadRelief final : public proxy::Relief, Pinned {
 
     io::Loop& loop_;
     io::BusyMeter busy_;
-    // A Unix socket has no reset, so a response that the node cut off could look whole.
-    io::Dialer& tcp_;
     NodePool& nodes_;
     config::Overload limits_;
     Duration idle_timeout_{};

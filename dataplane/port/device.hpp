@@ -63,8 +63,9 @@ class Device : Pinned {
 
     // For one thread besides the cores. It may block, and throws Error if it cannot tell.
     virtual LinkState link_state() = 0;
-    // Whether opening it takes the link down for a moment.
-    virtual bool restarts_its_link() const { return false; }
+    // Such a port loses its link for a moment when it is opened, and has no errors in normal use.
+    virtual bool is_on_cards() const { return false; }
+    std::uint64_t send_errors() { return drops().tx_error; }
 
     // The driver's counters and the pools' sizes. One core reports them.
     void report(metrics::Report& report);

@@ -43,7 +43,7 @@ DeviceMemory::DeviceMemory(std::size_t size) {
     begin_ = static_cast<char*>(zone->addr);
     size_ = zone->len;
     heap_ = std::make_unique<Heap>(boost::interprocess::create_only, begin_, size_);
-    if (::rte_eal_iova_mode() == RTE_IOVA_VA) return;
+    if (::rte_eal_has_hugepages() == 0 && ::rte_eal_iova_mode() == RTE_IOVA_VA) return;
     page_size_ = zone->hugepage_sz;
     for (char* page = static_cast<char*>(RTE_PTR_ALIGN_FLOOR(zone->addr, page_size_)); page < begin_ + size_;
          page += page_size_)
@@ -78,9 +78,11 @@ std::uint64_t DeviceMemory::device_address(const char* at) const noexcept {
     return page_addresses_[address / page_size_ - first_page] + address % page_size_;
 }
 
+// Pages need not be adjacent. An IOMMU hides that, but not from the cards that a hypervisor emulates.
 bool DeviceMemory::can_attach(std::string_view bytes) const noexcept {
+    const auto page_of = [this](const char* at) { return reinterpret_cast<std::uintptr_t>(at) / page_size_; };
     return bytes.data() >= begin_ && bytes.data() < begin_ + size_ &&
-           device_address(&bytes.back()) == device_address(bytes.data()) + bytes.size() - 1;
+           (page_addresses_.empty() || page_of(bytes.data()) == page_of(&bytes.back()));
 }
 
 void DeviceMemory::attach(rte_mbuf* mbuf, io::Block* block, std::string_view bytes) noexcept {

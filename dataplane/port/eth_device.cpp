@@ -85,8 +85,10 @@ EthDevice::EthDevice(const config::Port& port, const config::Settings& settings,
                                       : PoolLayout::for_dma);
 
     // When it cuts segments, tap counts the Ethernet header against its MTU, which cannot be raised enough.
-    if (arguments_.is_tap() && mtu() + RTE_ETHER_HDR_LEN + (vlan() != 0 ? RTE_VLAN_HLEN : 0) > RTE_ETHER_MTU)
-        info.tx_offload_capa &= ~RTE_ETH_TX_OFFLOAD_TCP_TSO;
+    // DPDK 24.11's does not take our large frames at all.
+    const bool tap_can_cut =
+        RTE_VER_YEAR <= 22 && mtu() + RTE_ETHER_HDR_LEN + (vlan() != 0 ? RTE_VLAN_HLEN : 0) <= RTE_ETHER_MTU;
+    if (arguments_.is_tap() && !tap_can_cut) info.tx_offload_capa &= ~RTE_ETH_TX_OFFLOAD_TCP_TSO;
     if (port.offloads)
         offloads_ = choose_offloads(abilities_of(info), shape.room,
                                     settings.transit.mode != config::TransitMode::off);
@@ -223,6 +225,8 @@ LinkState EthDevice::link_state() {
         return has_unread_queues ? LinkState{lost, "its interface has more queues now"}
                                  : interface_->state(mtu());
     }
+    // Asked while its other end is away, this driver tries to connect anew, and can crash over it.
+    if (arguments_.is_virtio_user()) return {};
     rte_eth_link link{};
     const std::scoped_lock lock(driver_commands_);
     const bool is_down = ::rte_eth_link_get_nowait(id(), &link) == 0 && link.link_status == RTE_ETH_LINK_DOWN;

@@ -28,7 +28,7 @@ class EthDevice final : public Device {
     Wakeup prepare_to_sleep(std::size_t queue) override;
     void woke(std::size_t queue) override;
     LinkState link_state() override;
-    bool restarts_its_link() const override { return !cards_.empty(); }
+    bool is_on_cards() const override { return !cards_.empty(); }
 
   private:
     // Closes the port, also when the constructor throws.

@@ -8,7 +8,7 @@ LinkMonitor::LinkMonitor(std::span<const std::unique_ptr<Device>> devices, Handl
     : handlers_(std::move(handlers)) {
     const Instant end = std::chrono::steady_clock::now() + 10s;
     for (const std::unique_ptr<Device>& device : devices) {
-        while (device->restarts_its_link() && device->link_state().kind == LinkState::Kind::down &&
+        while (device->is_on_cards() && device->link_state().kind == LinkState::Kind::down &&
                std::chrono::steady_clock::now() < end)
             std::this_thread::sleep_for(period);
         look_at(ports_.emplace_back(*device));
@@ -27,6 +27,7 @@ void LinkMonitor::look_at(Watched& port) const {
         return log::debug("port {}: {}", port.device.name(), error.what());
     }
     const bool is_up = state.kind == LinkState::Kind::up;
+    if (is_up && port.device.is_on_cards()) look_for_send_errors(port);
     const bool was_up = port.is_up.exchange(is_up);
     if (state.kind == LinkState::Kind::lost) {
         handlers_.on_port_lost(Error("port {} must be opened anew: {}", port.device.name(), state.reason));
@@ -37,6 +38,17 @@ void LinkMonitor::look_at(Watched& port) const {
         ++port.failures;
         log::warning("port {}: the link is down: {}", port.device.name(), state.reason);
     }
+}
+
+void LinkMonitor::look_for_send_errors(Watched& port) {
+    const Instant now = std::chrono::steady_clock::now();
+    if (now < port.next_look_at_errors) return;
+    const std::uint64_t errors = port.device.send_errors();
+    const bool have_grown = errors > std::exchange(port.send_errors, errors);
+    port.next_look_at_errors = now + (have_grown ? 10min : Duration(5s));
+    if (have_grown)
+        log::warning("port {}: the card has failed to send {} frames: try port.offloads = false",
+                     port.device.name(), errors);
 }
 
 std::vector<std::string> LinkMonitor::ports_down() const {

@@ -35,9 +35,12 @@ class LinkMonitor : Pinned {
         Device& device;
         std::atomic<bool> is_up{true};
         std::atomic<std::uint64_t> failures{0};
+        std::uint64_t send_errors = 0;
+        Instant next_look_at_errors;
     };
 
     void look_at(Watched& port) const;
+    static void look_for_send_errors(Watched& port);
 
     Handlers handlers_;
     std::deque<Watched> ports_;

@@ -129,7 +129,7 @@ def test_a_bridge_drops_what_the_other_kind_of_port_has_no_room_for(cleanup, new
         run("ethtool", "-K", "eth0", "tx", "on", "sg", "on", "tx-udp-segmentation", "on")
         udp_segment = 103
         sender.setsockopt(socket.SOL_UDP, udp_segment, 1000)
-        wait_until(lambda: sender.sendto(bytes(3000), ("10.1.0.1", 9))
+        wait_until(lambda: sender.sendto(bytes(3800), ("10.1.0.1", 9))
                    and bridge.stats()["port"]["drops"]["oversized"], "the aggregate to be dropped")
 
 

@@ -194,6 +194,15 @@ def test_a_node_that_tcp_cannot_reach_is_passed_no_more_clients(site, folder, li
     assert accelerator.stats()["overload"]["passed_clients"] == 0
 
 
+def test_a_handoff_is_ordered_by_the_same_way_as_its_acks_are_relayed(site, folder, library):
+    settings = {"cluster.socket_folder": folder, "handoff.enabled": True}
+    node, accelerator = site.add_node(settings), site.add_accelerator(settings)
+    path, = library.stock(accelerator, PATHS[-1:])
+    assert library.get(accelerator, path).cache_status["detail"] == "handoff"
+    with node.namespace.entered():
+        assert linux_counter("PassiveOpens") == 1
+
+
 def test_memory_that_is_too_small_or_could_shrink_is_refused(pair, library, folder):
     node, accelerator = pair
     doorbell = os.eventfd(0)

@@ -73,7 +73,7 @@ def test_streams_arrive_intact_both_ways(start_stack, driver):
     assert stats["tcp"]["resets_out"] == stats["tcp"]["resets_in"] == 0
     assert stats["net"]["drops"]["bad_checksum"] == linux_counter("InCsumErrors") == 0
     assert stats["mbufs"]["capacity"] - stats["mbufs"]["free"] <= 2 * 2048, "more than the driver's two rings"
-    if driver == "tap":
+    if driver == "tap" and run("pkg-config", "--modversion", "libdpdk").stdout.startswith("22."):
         assert "checksum offload on, TSO on" in stack.process.output()
         assert stats["port"]["frames_out"] < linux_counter("InSegs") / 2
 

@@ -15,8 +15,8 @@ class Sysfs:
         self.root = root
         self.refusing = False
         self._listeners = []
-        for folder in ("bus/pci/devices", "bus/pci/drivers", "class/net", "module", "devices/system/cpu/cpu0",
-                       "devices/system/cpu/cpu1"):
+        for folder in ("bus/pci/devices", "bus/pci/drivers", "class/net", "class/iommu/dmar0", "module",
+                       "devices/system/cpu/cpu0", "devices/system/cpu/cpu1"):
             (root / folder).mkdir(parents=True)
 
     def __enter__(self):
