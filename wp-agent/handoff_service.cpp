@@ -54,10 +54,7 @@ class HandoffService::Delivery : Pinned {
 
     std::optional<Stage> take_connection() {
         if (const int error = socket_.restore(order_.socket); error != 0) return refusal_for(error);
-        // A Unix socket has no address.
-        const io::IpAddress dialled = accelerator_.local().address;
-        const io::IpAddress own = dialled.is_unspecified() ? service_.around_.listen_address : dialled;
-        if (service_.is_set_up_for(order_.socket, own)) return std::nullopt;
+        if (service_.is_set_up_for(order_.socket, accelerator_.local().address)) return std::nullopt;
         socket_.vanish();
         return Stage::no_service_address;
     }

@@ -19,7 +19,6 @@ class HandoffService : Pinned {
         StoreTier& tier;
         const hints::Hasher& hasher;
         HotList& hot;
-        io::IpAddress listen_address;
     };
 
     HandoffService(const Surroundings& surroundings, const config::Handoff& settings)

@@ -47,7 +47,7 @@ class DeviceMemory final : public io::BlockMemory, Pinned {
     char* begin_ = nullptr;
     std::size_t size_ = 0;
     std::unique_ptr<Heap> heap_;
-    // By page. Empty if devices use the processor's addresses.
+    // By page. Empty if there are no hugepages, and devices use the processor's addresses.
     std::vector<std::uint64_t> page_addresses_;
     std::size_t page_size_ = 0;
     std::atomic<Header*> returned_{nullptr};

@@ -179,6 +179,8 @@ def test_slices_fetched_for_a_no_store_request_are_not_stored(client, origin, fi
 def test_versions_are_never_mixed(proxy, connect, origin, file, get_range, get_whole, validator, change):
     file.validator = validator
     get_range(file, 0, 7 * SLICE)
+    # A response that a node has begun ends in a reset, which would overtake slices that it had yet to get.
+    proxy.wait_until_stored()
     vars(file).update(change)
     download = Download(connect(proxy), origin.url(), File(SIZE))
     download.read_to(7 * SLICE)

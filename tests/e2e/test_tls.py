@@ -99,7 +99,8 @@ def test_an_expired_certificate_is_refused(start_node, https_nginx, authority):
     key, request = certificate.with_suffix(".key"), certificate.with_suffix(".csr")
     run("openssl", "req", "-new", "-key", key, "-subj", "/CN=site.test", "-out", request)
     expired = run("openssl", "x509", "-req", "-in", request, "-CA", authority.root, "-CAkey",
-                  authority.root.with_suffix(".key"), "-days", -1).stdout
+                  authority.root.with_suffix(".key"), "-days", 0).stdout
+    time.sleep(1)
     certificate.write_text(expired + key.read_text())
     https_nginx(certificate)
     assert b"certificate has expired" in fetch(start_node({"proxy.origin": "https://site.test:9443"}),

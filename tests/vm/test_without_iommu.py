@@ -94,9 +94,11 @@ def test_a_card_on_uio(guest, box, card):
     assert "is using" in guest.attempt(f"porticoctl nic unbind {address}")[1]
 
 
-def test_a_card_that_is_taken_from_uio_ends_the_dataplane_in_good_order(guest, box):
+def test_a_card_that_is_taken_from_uio_is_bound_again(guest, box):
     box.follow("Without an IOMMU")
     address = box.bind("virtio")
     guest.sh(f"echo {address} > /sys/bus/pci/drivers/uio_pci_generic/unbind")
     wait_until(lambda: f"{address} has been removed, or taken from uio_pci_generic"
                in guest.sh("journalctl -n 30 -u portico-dataplane"), "the reason")
+    box.await_link()
+    box.check_traffic(has_tso=True)

@@ -10,7 +10,8 @@ class Authority:
         folder.mkdir(parents=True, exist_ok=True)
         self.folder = folder
         self._issued = 0
-        self.root = self._make("root", "-addext", "basicConstraints=critical,CA:TRUE")
+        self.root = self._make("root", "-addext", "basicConstraints=critical,CA:TRUE",
+                               "-addext", "keyUsage=critical,keyCertSign")
 
     def _make(self, name: str, *options: Argument) -> Path:
         path = self.folder / f"{name}.pem"
