@@ -59,6 +59,7 @@ subdir('storage')
 subdir('control')
 subdir('wp-agent')
 subdir('dataplane')
+subdir('tools')
 subdir('bench')
 
 # The programs are declared here so that they land side by side, at the top of the build folder.
@@ -68,12 +69,12 @@ portico_dataplane = executable('portico-dataplane', 'dataplane/core_network.cpp'
   'dataplane/node_dialer.cpp',
   dependencies: [accelerator_dep, dns_dep, port_dep], install: true)
 portico_wp = executable('portico-wp', 'wp-agent/main.cpp', dependencies: wp_dep, install: true)
-portico_bench = executable('portico-bench', 'bench/load/main.cpp', 'bench/load/results.cpp', dependencies: [load_dep, cli11, json],
+portico_bench = executable('portico-bench', 'tools/bench/main.cpp', 'tools/bench/results.cpp', dependencies: [load_dep, cli11, json],
   override_options: ['optimization=0'], install: true)
 portico_plan = executable('portico-plan', plan_front, dependencies: [plan_dep, cli11, json],
   override_options: ['optimization=0'], install: true)
-portico_otp = executable('portico-otp', 'control/otp/client.cpp', 'control/otp/main.cpp', 'control/otp/server.cpp',
-  'control/otp/socket.cpp', include_directories: tree_headers, dependencies: [config_dep, otp_dep, cli11],
+portico_otp = executable('portico-otp', 'tools/otp/client.cpp', 'tools/otp/main.cpp', 'tools/otp/server.cpp',
+  'tools/otp/socket.cpp', include_directories: tree_headers, dependencies: [config_dep, otp_dep, cli11],
   override_options: ['optimization=0'], install: true)
 
 subdir('packaging')

@@ -1,5 +1,2 @@
-subdir('logs')
-subdir('load')
 subdir('micro')
-subdir('plan')
 subdir('store')

@@ -4,7 +4,7 @@ namespace portico {
 
 CoreNetwork::CoreNetwork(port::Core& core, const config::Settings& settings)
     : core_(core),
-      doors_(proxy::doors_of(settings)),
+      addresses_(proxy::listen_addresses(settings)),
       clients_(settings.access.clients),
       may_use_kernel_tcp_(settings.upstream.kernel_sockets) {
     const std::string& folder = settings.cluster.socket_folder;
@@ -20,18 +20,19 @@ CoreNetwork::LocalNodes::LocalNodes(CoreNetwork& network, const std::string& fol
       by_memory({by_socket, *network.kernel_, shared}, folder, cluster::LocalTransport::shared_memory) {}
 
 void CoreNetwork::listen(proxy::Engine& engine) {
-    for (const auto& [local, entrance] : doors_) core_.listen(local, engine.acceptor(entrance));
-    interceptor_ = &engine.acceptor(proxy::Entrance::intercepted);
+    for (const auto& [local, listener_kind] : addresses_) core_.listen(local, engine.acceptor(listener_kind));
+    interceptor_ = &engine.acceptor(proxy::ListenerKind::intercepted);
     core_.intercept(clients_, interceptor_);
 }
 
-void CoreNetwork::retune(const config::Settings& settings) {
+void CoreNetwork::reconfigure(const config::Settings& settings) {
     clients_ = settings.access.clients;
     core_.intercept(clients_, interceptor_);
 }
 
 void CoreNetwork::stop_listening() {
-    for (const proxy::Door& door : std::exchange(doors_, {})) core_.stop_listening(door.local);
+    for (const proxy::ListenAddress& address : std::exchange(addresses_, {}))
+        core_.stop_listening(address.local);
     core_.intercept({}, interceptor_ = nullptr);
 }
 

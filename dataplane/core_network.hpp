@@ -14,7 +14,7 @@ class CoreNetwork final : public accelerator::Network, Pinned {
     CoreNetwork(port::Core& core, const config::Settings& settings);
 
     void listen(proxy::Engine& engine);
-    void retune(const config::Settings& settings) override;
+    void reconfigure(const config::Settings& settings) override;
     void stop_listening() override;
     io::StreamPtr dial(const io::Endpoint& remote) override;
     io::Dialer& node_dialer() override {
@@ -36,7 +36,7 @@ class CoreNetwork final : public accelerator::Network, Pinned {
     };
 
     port::Core& core_;
-    std::vector<proxy::Door> doors_;
+    std::vector<proxy::ListenAddress> addresses_;
     std::vector<io::Network> clients_;
     // Null unless it is listening.
     io::Acceptor* interceptor_ = nullptr;

@@ -1,6 +1,6 @@
 #include "control/plane/control_plane.hpp"
 #include "core_network.hpp"
-#include "dataplane/accelerator/core_team.hpp"
+#include "dataplane/accelerator/worker_group.hpp"
 #include "dataplane/port/capture.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
@@ -12,15 +12,16 @@
 namespace portico {
 namespace {
 
-using SetupPtr = std::shared_ptr<const proxy::Setup>;
+using SetupPtr = std::shared_ptr<const proxy::CompiledConfig>;
 
-void run_core(port::Core& core, accelerator::Commons& commons, dns::Service& dns, const SetupPtr& setup) {
+void run_core(port::Core& core, accelerator::SharedState& shared_state, dns::Service& dns,
+              const SetupPtr& compiled) {
     io::Driver& driver = core.driver();
-    CoreNetwork network(core, setup->settings);
-    dns::CachingResolver resolver(driver.loop(), dns, setup->settings.dns);
-    accelerator::Worker worker(commons, core.index(), setup, driver, network, resolver);
+    CoreNetwork network(core, compiled->settings);
+    dns::CachingResolver resolver(driver.loop(), dns, compiled->settings.dns);
+    accelerator::Worker worker(shared_state, core.index(), compiled, driver, network, resolver);
     driver.add(resolver);
-    driver.add(commons.cores[core.index()].station);
+    driver.add(shared_state.cores[core.index()].executor);
     network.listen(worker.engine());
     driver.run();
 }
@@ -54,8 +55,8 @@ io::Task<> start_serving(control::ControlPlane& control, std::function<void()> w
 }
 
 void announce_ready(service::Launch& launch, const config::Settings& settings) {
-    for (const auto& [local, entrance] : proxy::doors_of(settings))
-        log::info("serving {} on {}", describe(entrance), local.to_string());
+    for (const auto& [local, listener_kind] : proxy::listen_addresses(settings))
+        log::info("serving {} on {}", describe(listener_kind), local.to_string());
     if (settings.access.clients.empty()) log::warning("access.clients is empty, so every request is refused");
     launch.finish_starting(settings.process, service::Keep::nothing);
 }
@@ -63,8 +64,8 @@ void announce_ready(service::Launch& launch, const config::Settings& settings) {
 void run_control_thread(service::Launch& launch) {
     const config::Settings given = launch.load_settings();
     log::set_level(given.log.level);
-    const SetupPtr setup = std::make_shared<proxy::Setup>(given);
-    const config::Settings& settings = setup->settings;
+    const SetupPtr compiled = std::make_shared<proxy::CompiledConfig>(given);
+    const config::Settings& settings = compiled->settings;
     io::Driver driver;
     io::Loop& loop = driver.loop();
     service::Shutdown shutdown(driver);
@@ -77,21 +78,21 @@ void run_control_thread(service::Launch& launch) {
     dns::Service dns(loop, settings.dns);
     dns::CachingResolver resolver(loop, dns, settings.dns);
     std::optional<port::Capture> capture_slot;
-    accelerator::Commons commons(settings, dataplane.core_count());
+    accelerator::SharedState shared_state(settings, dataplane.core_count());
     driver.add(ring);
     driver.add(dns);
     driver.add(resolver);
-    driver.add(commons.control_station);
+    driver.add(shared_state.control_executor);
 
-    const io::Station::Duty duty(commons.control_station, loop);
-    accelerator::CoreTeam cores(commons);
-    control::ControlPlane control(settings.cluster,
-                                  {loop, cores, resolver, commons.hints, commons.secret, commons.id});
-    commons.control = &control;
-    service::Reloader reloader({loop, launch, control, commons.access_log}, given, setup);
+    const io::Executor::Attachment attachment(shared_state.control_executor, loop);
+    accelerator::WorkerGroup cores(shared_state);
+    control::ControlPlane control(
+        settings.cluster, {loop, cores, resolver, shared_state.hints, shared_state.secret, shared_state.id});
+    shared_state.control = &control;
+    service::Reloader reloader({loop, launch, control, shared_state.access_log}, given, compiled);
     const service::AdminServer admin(
         loop, sockets,
-        {control, reloader, commons.access_log, shutdown,
+        {control, reloader, shared_state.access_log, shutdown,
          [&](service::CaptureOrder order) { return capture(control, capture_slot, std::move(order)); },
          [&dataplane] { return dataplane.ports_down(); }});
     std::exception_ptr failure;
@@ -108,17 +109,18 @@ void run_control_thread(service::Launch& launch) {
     dataplane.launch([&](port::Core& core) {
         // A core also stops by itself, when a port is lost.
         const auto stop_control_thread = [&] {
-            commons.cores[core.index()].station.send(commons.control_station, [&driver] { driver.stop(); });
+            shared_state.cores[core.index()].executor.send(shared_state.control_executor,
+                                                           [&driver] { driver.stop(); });
         };
         try {
-            run_core(core, commons, dns, setup);
+            run_core(core, shared_state, dns, compiled);
         } catch (...) {
             stop_control_thread();
             throw;
         }
         stop_control_thread();
     });
-    shutdown.run([&] { return cores.wind_down(reloader.settings().proxy.drain_timeout); },
+    shutdown.run([&] { return cores.drain_clients(reloader.settings().proxy.drain_timeout); },
                  [&] { reloader.reload_on_signal(); });
     dataplane.stop();
     dataplane.join();

@@ -11,9 +11,9 @@ namespace portico::storage {
 
 // Passes the devices' news on. A crash can leave a key on two of them, if it was put on one just after it had
 // gone from the other. Such a key counts once, and is removed from both.
-class DeviceSet::Porter final : public Listener {
+class DeviceSet::Forwarder final : public Listener {
   public:
-    Porter(DeviceSet& set, Listener& listener) : set_(set), listener_(listener) {}
+    Forwarder(DeviceSet& set, Listener& listener) : set_(set), listener_(listener) {}
 
     void added(std::string_view key) override {
         const auto has_it = [key](const auto& member) { return member->may_contain(key); };
@@ -70,20 +70,20 @@ class DeviceSet::Route : Pinned {
 };
 
 DeviceSet::DeviceSet(std::size_t count, const Opener& open, io::Loop& loop, Listener& listener)
-    : porter_(std::make_unique<Porter>(*this, listener)), janitor_(loop) {
+    : forwarder_(std::make_unique<Forwarder>(*this, listener)), maintenance_(loop) {
     while (members_.size() < count) {
-        std::unique_ptr<Store> member = open(members_.size(), *porter_);
+        std::unique_ptr<Store> member = open(members_.size(), *forwarder_);
         capacity_ += member->capacity();
         members_.push_back(std::move(member));
     }
-    porter_->opening = false;
-    if (!porter_->duplicates.empty()) janitor_.start(remove_duplicates());
+    forwarder_->opening = false;
+    if (!forwarder_->duplicates.empty()) maintenance_.start(remove_duplicates());
 }
 
 DeviceSet::~DeviceSet() = default;
 
 io::Task<> DeviceSet::remove_duplicates() {
-    const auto keys = porter_->duplicates;
+    const auto keys = forwarder_->duplicates;
     for (const std::string& key : keys) {
         for (const auto& member : members_) co_await member->remove(key);
     }
@@ -91,7 +91,7 @@ io::Task<> DeviceSet::remove_duplicates() {
 }
 
 io::Task<> DeviceSet::wait_until_sound() {
-    while (janitor_.running()) co_await duplicates_removed_.wait();
+    while (maintenance_.running()) co_await duplicates_removed_.wait();
 }
 
 Store& DeviceSet::home_of(std::uint64_t hash) const {
@@ -156,8 +156,8 @@ io::Task<bool> DeviceSet::sync() {
     co_return std::find(results.begin(), results.end(), false) == results.end();
 }
 
-void DeviceSet::retune(const config::Store& settings, std::uint64_t admission_threshold) {
-    for (const auto& member : members_) member->retune(settings, admission_threshold);
+void DeviceSet::reconfigure(const config::Store& settings, std::uint64_t admission_threshold) {
+    for (const auto& member : members_) member->reconfigure(settings, admission_threshold);
 }
 
 void DeviceSet::report(metrics::Report& report) const {

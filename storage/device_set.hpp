@@ -27,14 +27,14 @@ class DeviceSet final : public Store, Pinned {
     io::Task<bool> remove_durably(std::string_view key) override;
     io::Task<std::uint64_t> remove_if(KeyPredicate matches) override;
     io::Task<bool> sync() override;
-    void retune(const config::Store& settings, std::uint64_t admission_threshold) override;
+    void reconfigure(const config::Store& settings, std::uint64_t admission_threshold) override;
     std::uint64_t identity() const override { return members_.front()->identity(); }
     std::uint64_t capacity() const override { return capacity_; }
     void report(metrics::Report& report) const override;
 
   private:
     class Route;
-    class Porter;
+    class Forwarder;
     struct Pin {
         Store* member = nullptr;
         std::size_t operations = 0;
@@ -44,13 +44,13 @@ class DeviceSet final : public Store, Pinned {
     io::Task<> remove_duplicates();
     io::Task<> wait_until_sound();
 
-    std::unique_ptr<Porter> porter_;
+    std::unique_ptr<Forwarder> forwarder_;
     std::vector<std::unique_ptr<Store>> members_;
     std::uint64_t capacity_ = 0;
     // By hash, for keys that are away from home and have operations under way.
     std::unordered_map<std::uint64_t, Pin> pins_;
     io::Signal duplicates_removed_;
-    io::Fiber janitor_;
+    io::Fiber maintenance_;
 };
 
 }  // namespace portico::storage

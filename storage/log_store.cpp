@@ -237,9 +237,9 @@ void LogStore::append(Fingerprint key, const Record& record) {
     if (log_.free_space() < free_space_at(tuning_.high_watermark)) reclaimer_.wake();
 }
 
-void LogStore::retune(const config::Store& settings, std::uint64_t admission_threshold) {
+void LogStore::reconfigure(const config::Store& settings, std::uint64_t admission_threshold) {
     tuning_ = Tuning::from(settings, admission_threshold);
-    reader_.retune(tuning_);
+    reader_.reconfigure(tuning_);
 }
 
 void LogStore::report(metrics::Report& report) const {

@@ -29,7 +29,7 @@ class LogStore final : public Store, Pinned {
     io::Task<bool> finalise_removal(std::string_view key) override;
     io::Task<std::uint64_t> remove_if(KeyPredicate matches) override;
     io::Task<bool> sync() override;
-    void retune(const config::Store& settings, std::uint64_t admission_threshold) override;
+    void reconfigure(const config::Store& settings, std::uint64_t admission_threshold) override;
     std::uint64_t identity() const override { return log_.identity(); }
     std::uint64_t capacity() const override { return log_.geometry().ring_size(); }
     void report(metrics::Report& report) const override;

@@ -7,15 +7,15 @@
 namespace portico::storage {
 namespace {
 
-struct DeviceHabits {
+struct DeviceLatency {
     Duration wait;
     std::size_t queue_depth;
     // Reading across a gap this wide is cheaper than a second request.
     std::size_t widest_gap;
 };
 
-constexpr DeviceHabits solid_state{0ms, 256, 4 * config::kib};
-constexpr DeviceHabits spinning{4ms, 8, 128 * config::kib};
+constexpr DeviceLatency solid_state{0ms, 256, 4 * config::kib};
+constexpr DeviceLatency spinning{4ms, 8, 128 * config::kib};
 constexpr Duration shortest_seek = 2ms;
 // So many need no more company.
 constexpr std::size_t full_sweep = 64;

@@ -5,10 +5,10 @@
 namespace portico::storage {
 
 Reader::Reader(Log& log, const Catalog& catalog, const Tuning& tuning) : log_(log), catalog_(catalog) {
-    retune(tuning);
+    reconfigure(tuning);
 }
 
-void Reader::retune(const Tuning& tuning) {
+void Reader::reconfigure(const Tuning& tuning) {
     read_ahead_ = tuning.memory_cache == 0 ? 0 : tuning.read_ahead;
     neighbours_.set_budget(read_ahead_ == 0 ? 0 : tuning.memory_cache / 8);
     hot_.set_budget(tuning.memory_cache - neighbours_.budget());

@@ -20,7 +20,7 @@ class Reader : Pinned {
 
     Reader(Log& log, const Catalog& catalog, const Tuning& tuning);
 
-    void retune(const Tuning& tuning);
+    void reconfigure(const Tuning& tuning);
 
     // The result refers to `key`.
     io::Task<Result> read(std::string_view key, Catalog::Version version, Use use);

@@ -4,7 +4,7 @@ gtest = [dependency('gtest'), dependency('gmock')]
 suites = {}
 subdir('support')
 foreach part : ['io', 'uring', 'config', 'hints', 'dns', 'http', 'rules', 'caching', 'proxy', 'cluster', 'storage',
-                'tcp', 'net', 'port', 'cli', 'bench']
+                'tcp', 'net', 'port', 'cli', 'tools']
   subdir('unit' / part)
 endforeach
 subdir('simulation')
@@ -15,7 +15,7 @@ programs = {}
 foreach name, suite : suites
   program = name
   if get_option('merge_tests')
-    program = name in ['storage', 'tcp', 'net', 'port', 'io', 'uring', 'dns', 'bench'] ? 'transport' : 'cache'
+    program = name in ['storage', 'tcp', 'net', 'port', 'io', 'uring', 'dns', 'tools'] ? 'transport' : 'cache'
   endif
   programs += {program: programs.get(program, []) + [name]}
 endforeach

@@ -10,51 +10,50 @@ namespace {
 // What this node's engine changes on behalf of a client, the accelerators hear of as they do from each other.
 class Accelerators final : public proxy::Siblings {
   public:
-    explicit Accelerators(NoticeBoard& board) : board_(board) {}
+    explicit Accelerators(NoticeLog& notice_log) : notice_log_(notice_log) {}
 
     std::optional<std::size_t> claimant(hints::KeyHash /*url*/) const override { return std::nullopt; }
     bool claim(hints::KeyHash /*url*/) override { return true; }
     void release(hints::KeyHash /*url*/) noexcept override {}
     io::StreamPtr connect(std::size_t /*core*/, const io::Stream& /*client*/,
-                          proxy::Entrance /*entrance*/) override {
+                          proxy::ListenerKind /*listener_kind*/) override {
         return nullptr;
     }
 
     io::Task<> announce(proxy::Change change, proxy::OwnedKey key) override {
-        board_.post({},
-                    {cluster::NoticeId(random_u64()), cluster::notice_kind(change), std::string(key.text)});
+        notice_log_.post(
+            {}, {cluster::NoticeId(random_u64()), cluster::notice_kind(change), std::string(key.text)});
         co_return;
     }
 
   private:
-    NoticeBoard& board_;
+    NoticeLog& notice_log_;
 };
 
 class ClusterNode final : public Role {
   public:
-    ClusterNode(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery,
+    ClusterNode(std::shared_ptr<const proxy::CompiledConfig> compiled, const Runtime& runtime,
                 const std::string& secret)
-        : setup_(std::move(setup)),
+        : compiled_(std::move(compiled)),
           hasher_(secret),
           hints_(settings().hints, hasher_),
-          store_(storage::open_store(settings().store, machinery.driver.loop(), machinery.ring, hints_,
+          store_(storage::open_store(settings().store, runtime.driver.loop(), runtime.ring, hints_,
                                      settings().cache.max_object_size)),
           tier_(*store_, hasher_),
-          board_(machinery.driver.loop()),
-          accelerators_(board_),
+          notice_log_(runtime.driver.loop()),
+          accelerators_(notice_log_),
           proxy_(settings().overload.enabled()
-                     ? std::make_unique<LocalProxy>(setup_, machinery, tier_, hasher_, &accelerators_)
+                     ? std::make_unique<LocalProxy>(compiled_, runtime, tier_, hasher_, &accelerators_)
                      : nullptr),
-          hot_(machinery.driver.loop(), settings().node),
-          feeds_(machinery.driver, settings(), hints_, board_, hot_),
+          hot_(runtime.driver.loop(), settings().node),
+          feeds_(runtime.driver, settings(), hints_, notice_log_, hot_),
           records_({tier_, hasher_, hints_, hot_, feeds_, proxy_.get()}),
-          handoffs_({machinery.driver.loop(), machinery.ring, tier_, hasher_, hot_}, settings().handoff),
-          server_({machinery.driver.loop(), records_, feeds_, handoffs_, proxy_.get()}, secret,
+          handoffs_({runtime.driver.loop(), runtime.ring, tier_, hasher_, hot_}, settings().handoff),
+          server_({runtime.driver.loop(), records_, feeds_, handoffs_, proxy_.get()}, secret,
                   {cluster::StoreId(store_->identity()), store_->capacity()}),
-          listener_(machinery.sockets, *settings().node.listen, server_, settings().node.max_connections),
-          rebuilder_(machinery.driver.loop()) {
-        if (!settings().cluster.socket_folder.empty())
-            local_listeners_.emplace(machinery, settings(), server_);
+          listener_(runtime.sockets, *settings().node.listen, server_, settings().node.max_connections),
+          rebuilder_(runtime.driver.loop()) {
+        if (!settings().cluster.socket_folder.empty()) local_listeners_.emplace(runtime, settings(), server_);
         rebuilder_.start(hints_.keep_rebuilding(*store_));
         log::info("serving accelerators on {}", listener_.local().to_string());
     }
@@ -71,14 +70,14 @@ class ClusterNode final : public Role {
 
     void stand_in(proxy::Prepared& ready) const override { ready.identities = no_identities(); }
 
-    io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) override {
-        const config::Settings& next = setup->settings;
-        store_->retune(next.store, next.cache.max_object_size);
-        hints_.retune(next.hints);
-        hot_.retune(next.node);
-        feeds_.retune(next.hints);
-        handoffs_.retune(next.handoff);
-        if (proxy_) co_await proxy_->engine().retune(setup);
+    io::Task<> reconfigure(std::shared_ptr<const proxy::CompiledConfig> compiled) override {
+        const config::Settings& next = compiled->settings;
+        store_->reconfigure(next.store, next.cache.max_object_size);
+        hints_.reconfigure(next.hints);
+        hot_.reconfigure(next.node);
+        feeds_.reconfigure(next.hints);
+        handoffs_.reconfigure(next.handoff);
+        if (proxy_) co_await proxy_->engine().reconfigure(compiled);
     }
 
     io::Task<metrics::Report> report() override {
@@ -104,20 +103,20 @@ class ClusterNode final : public Role {
     }
 
     // Accelerators carry on without a node, and closing the store makes it durable.
-    io::Task<> wind_down(Instant deadline) override {
-        if (proxy_) co_await proxy_->engine().wind_down(deadline);
+    io::Task<> drain_clients(Instant deadline) override {
+        if (proxy_) co_await proxy_->engine().drain_clients(deadline);
     }
 
   private:
     // As they were at the start.
-    const config::Settings& settings() const { return setup_->settings; }
+    const config::Settings& settings() const { return compiled_->settings; }
 
-    std::shared_ptr<const proxy::Setup> setup_;
+    std::shared_ptr<const proxy::CompiledConfig> compiled_;
     hints::Hasher hasher_;
     HintKeeper hints_;
     std::unique_ptr<storage::Store> store_;
     StoreTier tier_;
-    NoticeBoard board_;
+    NoticeLog notice_log_;
     Accelerators accelerators_;
     // For the clients of an overloaded accelerator.
     std::unique_ptr<LocalProxy> proxy_;
@@ -133,10 +132,10 @@ class ClusterNode final : public Role {
 
 }  // namespace
 
-std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::Setup> setup,
-                                        const Machinery& machinery) {
-    const std::string secret = config::read_secret(setup->settings);
-    return std::make_unique<ClusterNode>(std::move(setup), machinery, secret);
+std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::CompiledConfig> compiled,
+                                        const Runtime& runtime) {
+    const std::string secret = config::read_secret(compiled->settings);
+    return std::make_unique<ClusterNode>(std::move(compiled), runtime, secret);
 }
 
 }  // namespace portico::wp

@@ -21,11 +21,11 @@ Duration milliseconds_in(const cluster::Request& request, std::string_view field
 }  // namespace
 
 // One accelerator's feed.
-class Feeds::Outlet : Pinned {
+class Feeds::Subscription : Pinned {
   public:
-    Outlet(Feeds& feeds, io::Stream& stream, const cluster::Request& request, cluster::Session session)
+    Subscription(Feeds& feeds, io::Stream& stream, const cluster::Request& request, cluster::Session session)
         : feeds_(feeds),
-          board_(feeds.board_),
+          notice_log_(feeds.notice_log_),
           stream_(stream),
           reader_(session.accelerator),
           period_(milliseconds_in(request, cluster::field::period, 10ms, 1min)),
@@ -33,19 +33,19 @@ class Feeds::Outlet : Pinned {
           hot_edition_(feeds.hot_.edition()),
           last_heard_(io::now()),
           listener_(feeds.loop_) {
-        const cluster::Bookmark bookmark{request.number(cluster::field::board).value_or(0),
+        const cluster::Bookmark bookmark{request.number(cluster::field::log_id).value_or(0),
                                          request.number(cluster::field::next_notice).value_or(0)};
         const Duration uptime =
             milliseconds_in(request, cluster::field::uptime, 0ms, std::chrono::years(100));
-        next_notice_ = board_.resume_point(bookmark, io::now() - uptime);
-        feeds_.outlets_.push_back(this);
+        next_notice_ = notice_log_.resume_point(bookmark, io::now() - uptime);
+        feeds_.subscriptions_.push_back(this);
         feeds_.announce_news();
         listener_.start(listen());
     }
 
-    ~Outlet() {
+    ~Subscription() {
         stream_.set_waker(nullptr);
-        std::erase(feeds_.outlets_, this);
+        std::erase(feeds_.subscriptions_, this);
         feeds_.announce_news();
     }
 
@@ -69,7 +69,7 @@ class Feeds::Outlet : Pinned {
 
   private:
     bool attentive() const { return io::now() - last_heard_ < period_ * missed_heartbeats; }
-    bool is_other(const Outlet& outlet) const { return outlet.reader_ != reader_; }
+    bool is_other(const Subscription& subscription) const { return subscription.reader_ != reader_; }
 
     bool is_done_with(std::uint64_t number) const {
         return !attentive() || (number < next_notice_ && !unacknowledged_.contains(number));
@@ -79,13 +79,14 @@ class Feeds::Outlet : Pinned {
         cluster::Status status{.busy_percent = static_cast<std::uint8_t>(feeds_.busy_.percent()),
                                .draining = feeds_.draining_,
                                .takes_clients = feeds_.takes_clients_,
-                               .bookmark = {board_.id(), next_notice_}};
-        for (const Outlet* other : feeds_.outlets_) {
+                               .bookmark = {notice_log_.id(), next_notice_}};
+        for (const Subscription* other : feeds_.subscriptions_) {
             if (!is_other(*other)) continue;
             ++status.other_accelerators;
             if (other->attentive())
-                status.in_arrears.insert(status.in_arrears.end(), other->arrears_.begin(),
-                                         other->arrears_.end());
+                status.unpurged_by_others.insert(status.unpurged_by_others.end(),
+                                                 other->unpurged_stores_.begin(),
+                                                 other->unpurged_stores_.end());
         }
         stream_.write(cluster::status_frame(status));
         next_heartbeat_ = io::now() + period_;
@@ -106,25 +107,25 @@ class Feeds::Outlet : Pinned {
     }
 
     void send_notices() {
-        if (next_notice_ < board_.first()) {
+        if (next_notice_ < notice_log_.first()) {
             stream_.write(cluster::encode_frame(cluster::FrameType::gap, {}));
-            next_notice_ = board_.first();
+            next_notice_ = notice_log_.first();
         }
-        while (next_notice_ < board_.end() && unacknowledged_.size() < cluster::max_open_notices &&
+        while (next_notice_ < notice_log_.end() && unacknowledged_.size() < cluster::max_open_notices &&
                stream_.write_space() > 0) {
-            const NoticeBoard::Posting& posting = board_.at(next_notice_++);
-            if (posting.author == reader_) continue;
-            unacknowledged_.emplace(next_notice_ - 1, posting.notice.id);
-            stream_.write(cluster::notice_frame(posting.notice));
+            const NoticeLog::Entry& entry = notice_log_.at(next_notice_++);
+            if (entry.author == reader_) continue;
+            unacknowledged_.emplace(next_notice_ - 1, entry.notice.id);
+            stream_.write(cluster::notice_frame(entry.notice));
         }
     }
 
     void send_acknowledgements() {
         std::erase_if(posted_, [this](const auto& entry) {
-            const auto awaits = [&](const Outlet* other) {
+            const auto awaits = [&](const Subscription* other) {
                 return is_other(*other) && !other->is_done_with(entry.first);
             };
-            if (std::any_of(feeds_.outlets_.begin(), feeds_.outlets_.end(), awaits)) return false;
+            if (std::any_of(feeds_.subscriptions_.begin(), feeds_.subscriptions_.end(), awaits)) return false;
             stream_.write(cluster::acknowledgement_frame(entry.second));
             return true;
         });
@@ -136,7 +137,7 @@ class Feeds::Outlet : Pinned {
                 stream_, std::max<Duration>(1min, period_ * missed_heartbeats));
             sound = frame && take(*frame);
             last_heard_ = io::now();
-            if (!sound || frame->type != cluster::FrameType::arrears) board_.changed().notify();
+            if (!sound || frame->type != cluster::FrameType::unpurged_stores) notice_log_.changed().notify();
         }
     }
 
@@ -146,22 +147,22 @@ class Feeds::Outlet : Pinned {
             std::optional<cluster::Notice> notice = cluster::parse_notice(frame.payload);
             if (!notice || posted_.size() >= cluster::max_open_notices) return false;
             const cluster::NoticeId id = notice->id;
-            posted_.emplace(board_.post(reader_, std::move(*notice)), id);
+            posted_.emplace(notice_log_.post(reader_, std::move(*notice)), id);
         } else if (frame.type == cluster::FrameType::acknowledgement) {
             const auto id = cluster::parse_acknowledgement(frame.payload);
             const auto found = std::find_if(unacknowledged_.begin(), unacknowledged_.end(),
                                             [&](const auto& entry) { return entry.second == id; });
             if (found != unacknowledged_.end()) unacknowledged_.erase(found);
-        } else if (frame.type == cluster::FrameType::arrears) {
-            auto arrears = cluster::parse_arrears(frame.payload);
-            if (!arrears) return false;
-            if (std::exchange(arrears_, *arrears) != *arrears) feeds_.announce_news();
+        } else if (frame.type == cluster::FrameType::unpurged_stores) {
+            auto unpurged_stores = cluster::parse_unpurged_stores(frame.payload);
+            if (!unpurged_stores) return false;
+            if (std::exchange(unpurged_stores_, *unpurged_stores) != *unpurged_stores) feeds_.announce_news();
         }
         return true;
     }
 
     Feeds& feeds_;
-    NoticeBoard& board_;
+    NoticeLog& notice_log_;
     io::Stream& stream_;
     cluster::AcceleratorId reader_;
     Duration period_;
@@ -169,47 +170,48 @@ class Feeds::Outlet : Pinned {
     std::string message_;
     std::uint64_t hot_edition_;
     std::uint64_t next_notice_ = 0;
-    // Both by their numbers on the board: the notices sent to this accelerator, and those from it.
+    // Both by their numbers in the notice log: the notices sent to this accelerator, and those from it.
     std::map<std::uint64_t, cluster::NoticeId> unacknowledged_;
     std::map<std::uint64_t, cluster::NoticeId> posted_;
-    std::vector<cluster::StoreId> arrears_;
+    std::vector<cluster::StoreId> unpurged_stores_;
     Instant last_heard_;
     Instant next_heartbeat_;
     Instant next_update_;
     io::Fiber listener_;
 };
 
-Feeds::Feeds(io::Driver& driver, const config::Settings& settings, HintKeeper& hints, NoticeBoard& board,
+Feeds::Feeds(io::Driver& driver, const config::Settings& settings, HintKeeper& hints, NoticeLog& notice_log,
              const HotList& hot)
     : loop_(driver.loop()),
       busy_(driver),
       hints_(hints),
-      board_(board),
+      notice_log_(notice_log),
       hot_(hot),
       update_period_(settings.hints.update_period),
       takes_clients_(settings.overload.enabled()) {
     hints_.on_enough_changes([this] { send_updates_now(); });
 }
 
-void Feeds::retune(const config::Hints& settings) {
+void Feeds::reconfigure(const config::Hints& settings) {
     if (std::exchange(update_period_, settings.update_period) != settings.update_period) send_updates_now();
 }
 
 void Feeds::send_updates_now() {
-    for (Outlet* outlet : outlets_) outlet->update_now();
-    board_.changed().notify();
+    for (Subscription* subscription : subscriptions_) subscription->update_now();
+    notice_log_.changed().notify();
 }
 
 io::Task<> Feeds::serve(io::Stream& stream, const cluster::Request& request, cluster::Session session,
                         const bool& dismissed) {
     stream.write(http::begin_response(200).finish());
-    Outlet outlet(*this, stream, request, session);
-    while (outlet.open() && !dismissed) co_await board_.changed().wait(outlet.send_what_is_due());
+    Subscription subscription(*this, stream, request, session);
+    while (subscription.open() && !dismissed)
+        co_await notice_log_.changed().wait(subscription.send_what_is_due());
 }
 
 void Feeds::announce_news() {
-    for (Outlet* outlet : outlets_) outlet->beat_now();
-    board_.changed().notify();
+    for (Subscription* subscription : subscriptions_) subscription->beat_now();
+    notice_log_.changed().notify();
 }
 
 void Feeds::set_draining(bool draining) {
@@ -219,11 +221,12 @@ void Feeds::set_draining(bool draining) {
 }
 
 void Feeds::report(metrics::Report& report) const {
-    report.gauge("node.accelerators", "Accelerators that are connected", outlets_.size());
+    report.gauge("node.accelerators", "Accelerators that are connected", subscriptions_.size());
     report.gauge("node.draining", "1 if the node is draining", draining_ ? 1 : 0);
     report.counter("node.hot_objects", "Objects offered to the accelerators' RAM caches",
                    hot_.objects_listed());
-    report.counter("node.notices", "Purges and changes passed on between accelerators", board_.end() - 1);
+    report.counter("node.notices", "Purges and changes passed on between accelerators",
+                   notice_log_.end() - 1);
     report.counter("hints.sent_updates", "Keys whose coming or going accelerators were told of",
                    hint_updates_);
     report.counter("hints.sent_copies", "Full copies sent to accelerators", hint_copies_);

@@ -3,7 +3,7 @@
 
 #include "hint_keeper.hpp"
 #include "hot_list.hpp"
-#include "notice_board.hpp"
+#include "notice_log.hpp"
 #include "portico/cluster/protocol.hpp"
 #include "portico/io/busy_meter.hpp"
 #include "portico/metrics/report.hpp"
@@ -12,7 +12,7 @@ namespace portico::wp {
 
 class Feeds : Pinned {
   public:
-    Feeds(io::Driver& driver, const config::Settings& settings, HintKeeper& hints, NoticeBoard& board,
+    Feeds(io::Driver& driver, const config::Settings& settings, HintKeeper& hints, NoticeLog& notice_log,
           const HotList& hot);
     ~Feeds() { hints_.on_enough_changes(nullptr); }
 
@@ -20,12 +20,12 @@ class Feeds : Pinned {
     io::Task<> serve(io::Stream& stream, const cluster::Request& request, cluster::Session session,
                      const bool& dismissed);
 
-    void retune(const config::Hints& settings);
+    void reconfigure(const config::Hints& settings);
     void set_draining(bool draining);
     void report(metrics::Report& report) const;
 
   private:
-    class Outlet;
+    class Subscription;
 
     // Has every feed send a heartbeat now.
     void announce_news();
@@ -34,12 +34,12 @@ class Feeds : Pinned {
     io::Loop& loop_;
     io::BusyMeter busy_;
     HintKeeper& hints_;
-    NoticeBoard& board_;
+    NoticeLog& notice_log_;
     const HotList& hot_;
     Duration update_period_;
     bool takes_clients_;
     bool draining_ = false;
-    std::vector<Outlet*> outlets_;
+    std::vector<Subscription*> subscriptions_;
     std::uint64_t hint_bytes_ = 0;
     std::uint64_t hint_updates_ = 0;
     std::uint64_t hint_copies_ = 0;

@@ -1,6 +1,6 @@
 #include "handoff_service.hpp"
 
-#include "borrowed_socket.hpp"
+#include "handoff_socket.hpp"
 #include "portico/base/scoped.hpp"
 
 namespace portico::wp {
@@ -26,9 +26,9 @@ class HandoffService::Delivery : Pinned {
           counted_(service.under_way_),
           accelerator_(accelerator),
           order_(std::move(order)),
-          url_{order_.url, service.around_.hasher(order_.url)},
-          loader_(service.around_.loop),
-          sender_(service.around_.loop) {
+          url_{order_.url, service.deps_.hasher(order_.url)},
+          loader_(service.deps_.loop),
+          sender_(service.deps_.loop) {
         sender_.start(run());
     }
 
@@ -44,8 +44,8 @@ class HandoffService::Delivery : Pinned {
     io::Task<> load_from(std::uint64_t position) {
         const std::uint64_t offset = position % order_.slice_size;
         const proxy::OwnedKey key =
-            proxy::slice_key(url_, order_.version, position / order_.slice_size, service_.around_.hasher);
-        const std::optional<proxy::Encoded> slice = co_await service_.around_.tier.load(key);
+            proxy::slice_key(url_, order_.version, position / order_.slice_size, service_.deps_.hasher);
+        const std::optional<proxy::Encoded> slice = co_await service_.deps_.tier.load(key);
         if (slice && slice->body.size() == std::min<std::uint64_t>(
                                                order_.slice_size, order_.object_length - (position - offset)))
             next_ = slice->body.share(offset, order_.range.end - position);
@@ -64,7 +64,7 @@ class HandoffService::Delivery : Pinned {
         co_await load_from(order_.range.begin);
         if (next_.empty()) co_return tell(Stage::missing);
         if (const std::optional<Stage> refusal = take_connection()) co_return tell(*refusal);
-        service_.around_.hot.note_hit(url_);
+        service_.deps_.hot.note_hit(url_);
 
         io::Chain bytes(order_.head);
         for (std::uint64_t position = order_.range.begin; !next_.empty();) {
@@ -87,7 +87,7 @@ class HandoffService::Delivery : Pinned {
             service_.bytes_ += before - bytes.size();
             if (bytes.size() < before) tell(is_last && bytes.empty() ? Stage::finished : Stage::writing);
             if (bytes.empty()) co_return true;
-            co_await service_.around_.ring.wait_until_ready(socket_.descriptor(), POLLOUT);
+            co_await service_.deps_.ring.wait_until_ready(socket_.descriptor(), POLLOUT);
         }
     }
 
@@ -96,7 +96,7 @@ class HandoffService::Delivery : Pinned {
     io::Stream& accelerator_;
     cluster::Order order_;
     proxy::Key url_;
-    BorrowedSocket socket_;
+    HandoffSocket socket_;
     io::Chain next_;
     std::uint64_t written_ = 0;
     io::Fiber loader_;

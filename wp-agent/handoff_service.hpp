@@ -13,7 +13,7 @@ namespace portico::wp {
 class HandoffService : Pinned {
   public:
     // All of it outlives the service.
-    struct Surroundings {
+    struct Dependencies {
         io::Loop& loop;
         io::Ring& ring;
         StoreTier& tier;
@@ -21,10 +21,10 @@ class HandoffService : Pinned {
         HotList& hot;
     };
 
-    HandoffService(const Surroundings& surroundings, const config::Handoff& settings)
-        : around_(surroundings), limit_(settings.max_connections) {}
+    HandoffService(const Dependencies& dependencies, const config::Handoff& settings)
+        : deps_(dependencies), limit_(settings.max_connections) {}
 
-    void retune(const config::Handoff& settings) { limit_ = settings.max_connections; }
+    void reconfigure(const config::Handoff& settings) { limit_ = settings.max_connections; }
     // Follows POST /handoff. Ends with the stream, or when the fiber is woken with `dismissed` set.
     io::Task<> serve(io::Stream& stream, const bool& dismissed);
     void report(metrics::Report& report) const;
@@ -34,7 +34,7 @@ class HandoffService : Pinned {
 
     bool is_set_up_for(const cluster::SocketState& socket, const io::IpAddress& own);
 
-    Surroundings around_;
+    Dependencies deps_;
     std::size_t limit_;
     std::size_t under_way_ = 0;
     std::uint64_t bytes_ = 0;

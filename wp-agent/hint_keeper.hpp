@@ -37,7 +37,7 @@ class HintKeeper final : public storage::Listener, Pinned {
     HintKeeper(const config::Hints& settings, const hints::Hasher& hasher)
         : settings_(settings), hasher_(hasher), publisher_(settings.shape()) {}
 
-    void retune(const config::Hints& settings) { settings_ = settings; }
+    void reconfigure(const config::Hints& settings) { settings_ = settings; }
     hints::Publisher& publisher() noexcept { return publisher_; }
     // It is called each time that hints.update_count changes have gathered.
     void on_enough_changes(std::function<void()> call) { enough_changes_ = std::move(call); }

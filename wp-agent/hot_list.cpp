@@ -7,11 +7,11 @@
 namespace portico::wp {
 
 HotList::HotList(io::Loop& loop, const config::Node& settings) : counts_(std::size_t{1} << 20), fiber_(loop) {
-    retune(settings);
+    reconfigure(settings);
     fiber_.start(run());
 }
 
-void HotList::retune(const config::Node& settings) {
+void HotList::reconfigure(const config::Node& settings) {
     length_ = settings.hot_objects;
     threshold_ = settings.hot_hits;
 }

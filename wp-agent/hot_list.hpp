@@ -17,7 +17,7 @@ class HotList : Pinned {
   public:
     HotList(io::Loop& loop, const config::Node& settings);
 
-    void retune(const config::Node& settings);
+    void reconfigure(const config::Node& settings);
     void note_hit(proxy::Key key);
 
     // The latest list, the hottest first, as the payload of a frame. Its edition counts from 1.

@@ -14,11 +14,11 @@ class LocalListeners : Pinned {
     static constexpr std::size_t max_shared_memory_connections = 1024;
 
     // Throws Error.
-    LocalListeners(const Machinery& machinery, const config::Settings& settings, io::Acceptor& acceptor)
-        : by_socket_(machinery.sockets, path(settings, cluster::LocalTransport::socket), acceptor,
+    LocalListeners(const Runtime& runtime, const config::Settings& settings, io::Acceptor& acceptor)
+        : by_socket_(runtime.sockets, path(settings, cluster::LocalTransport::socket), acceptor,
                      settings.node.max_connections),
-          by_memory_(machinery.shared_sockets, path(settings, cluster::LocalTransport::shared_memory),
-                     acceptor, max_shared_memory_connections) {
+          by_memory_(runtime.shared_sockets, path(settings, cluster::LocalTransport::shared_memory), acceptor,
+                     max_shared_memory_connections) {
         // The accelerator connects after it has become that user too.
         for (const auto transport : {cluster::LocalTransport::socket, cluster::LocalTransport::shared_memory})
             service::give_to_user(path(settings, transport), settings.process.user);

@@ -11,22 +11,23 @@ namespace portico::wp {
 
 class LocalProxy : Pinned {
   public:
-    LocalProxy(const std::shared_ptr<const proxy::Setup>& setup, const Machinery& machinery, StoreTier& tier,
-               const hints::Hasher& hasher, proxy::Siblings* siblings, std::function<bool()> is_crowded = {})
+    LocalProxy(const std::shared_ptr<const proxy::CompiledConfig>& compiled, const Runtime& runtime,
+               StoreTier& tier, const hints::Hasher& hasher, proxy::Siblings* siblings,
+               std::function<bool()> is_crowded = {})
         : tier_(tier),
-          dns_(machinery.driver.loop(), setup->settings.dns),
-          resolver_(machinery.driver.loop(), dns_, setup->settings.dns),
-          engine_(setup, {.loop = machinery.driver.loop(),
-                          .dialer = machinery.sockets,
-                          .resolver = resolver_,
-                          .tier = tier,
-                          .hasher = hasher,
-                          .siblings = siblings,
-                          .journal = machinery.journal,
-                          .has_ram_cache = !setup->settings.node.listen,
-                          .is_crowded = std::move(is_crowded)}) {
-        machinery.driver.add(dns_);
-        machinery.driver.add(resolver_);
+          dns_(runtime.driver.loop(), compiled->settings.dns),
+          resolver_(runtime.driver.loop(), dns_, compiled->settings.dns),
+          engine_(compiled, {.loop = runtime.driver.loop(),
+                             .dialer = runtime.sockets,
+                             .resolver = resolver_,
+                             .tier = tier,
+                             .hasher = hasher,
+                             .siblings = siblings,
+                             .transaction_log = runtime.transaction_log,
+                             .has_ram_cache = !compiled->settings.node.listen,
+                             .is_crowded = std::move(is_crowded)}) {
+        runtime.driver.add(dns_);
+        runtime.driver.add(resolver_);
     }
 
     proxy::Engine& engine() noexcept { return engine_; }

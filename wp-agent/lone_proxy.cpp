@@ -10,17 +10,17 @@ namespace {
 
 class LoneProxy final : public Role, storage::Listener {
   public:
-    LoneProxy(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery)
-        : setup_(std::move(setup)),
+    LoneProxy(std::shared_ptr<const proxy::CompiledConfig> compiled, const Runtime& runtime)
+        : compiled_(std::move(compiled)),
           hasher_(std::to_string(random_u64())),
-          store_(storage::open_store(settings().store, machinery.driver.loop(), machinery.ring, *this,
+          store_(storage::open_store(settings().store, runtime.driver.loop(), runtime.ring, *this,
                                      settings().cache.max_object_size)),
           tier_(*store_, hasher_),
-          proxy_(setup_, machinery, tier_, hasher_, nullptr, [this] { return is_crowded(); }) {
-        for (const auto& [local, entrance] : proxy::doors_of(settings())) {
-            listeners_.emplace_back(machinery.sockets, local, proxy_.engine().acceptor(entrance),
+          proxy_(compiled_, runtime, tier_, hasher_, nullptr, [this] { return is_crowded(); }) {
+        for (const auto& [local, listener_kind] : proxy::listen_addresses(settings())) {
+            listeners_.emplace_back(runtime.sockets, local, proxy_.engine().acceptor(listener_kind),
                                     settings().node.max_connections);
-            log::info("serving {} on {}", describe(entrance), listeners_.back().local().to_string());
+            log::info("serving {} on {}", describe(listener_kind), listeners_.back().local().to_string());
         }
         if (settings().access.clients.empty())
             log::warning("access.clients is empty, so every request is refused");
@@ -30,9 +30,9 @@ class LoneProxy final : public Role, storage::Listener {
         co_return co_await proxy_.engine().explain(url, proxy::Engine::Depth::with_tier);
     }
 
-    io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) override {
-        store_->retune(setup->settings.store, setup->settings.cache.max_object_size);
-        return proxy_.engine().retune(std::move(setup));
+    io::Task<> reconfigure(std::shared_ptr<const proxy::CompiledConfig> compiled) override {
+        store_->reconfigure(compiled->settings.store, compiled->settings.cache.max_object_size);
+        return proxy_.engine().reconfigure(std::move(compiled));
     }
 
     io::Task<metrics::Report> report() override {
@@ -50,14 +50,14 @@ class LoneProxy final : public Role, storage::Listener {
         co_return "this proxy is not part of a cluster";
     }
 
-    io::Task<> wind_down(Instant deadline) override {
+    io::Task<> drain_clients(Instant deadline) override {
         listeners_.clear();
-        return proxy_.engine().wind_down(deadline);
+        return proxy_.engine().drain_clients(deadline);
     }
 
   private:
     // As they were at the start.
-    const config::Settings& settings() const { return setup_->settings; }
+    const config::Settings& settings() const { return compiled_->settings; }
     bool is_crowded() const {
         const std::size_t most = settings().node.max_connections;
         return std::ranges::any_of(listeners_, [most](const io::SocketListener& listener) {
@@ -68,7 +68,7 @@ class LoneProxy final : public Role, storage::Listener {
     void added(std::string_view /*key*/) override {}
     void removed(std::string_view /*key*/) override {}
 
-    std::shared_ptr<const proxy::Setup> setup_;
+    std::shared_ptr<const proxy::CompiledConfig> compiled_;
     hints::Hasher hasher_;
     std::unique_ptr<storage::Store> store_;
     StoreTier tier_;
@@ -78,8 +78,9 @@ class LoneProxy final : public Role, storage::Listener {
 
 }  // namespace
 
-std::unique_ptr<Role> make_lone_proxy(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery) {
-    return std::make_unique<LoneProxy>(std::move(setup), machinery);
+std::unique_ptr<Role> make_lone_proxy(std::shared_ptr<const proxy::CompiledConfig> compiled,
+                                      const Runtime& runtime) {
+    return std::make_unique<LoneProxy>(std::move(compiled), runtime);
 }
 
 }  // namespace portico::wp

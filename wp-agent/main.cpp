@@ -17,9 +17,9 @@ std::unique_ptr<io::SharedHeap> make_shared_heap(const config::Settings& setting
 void serve(service::Launch& launch) {
     const config::Settings given = launch.load_settings();
     log::set_level(given.log.level);
-    const auto setup = std::make_shared<const proxy::Setup>(
+    const auto compiled = std::make_shared<const proxy::CompiledConfig>(
         given, proxy::Prepared{.identities = given.node.listen ? no_identities() : nullptr});
-    const config::Settings& settings = setup->settings;
+    const config::Settings& settings = compiled->settings;
     if (settings.store.path.empty()) throw Error("store.path is not set");
 
     const std::unique_ptr<io::SharedHeap> heap = make_shared_heap(settings);
@@ -32,18 +32,18 @@ void serve(service::Launch& launch) {
     driver.add(shared_sockets);
     const bool has_clients = !settings.node.listen || settings.overload.enabled();
     service::AccessLog access_log(settings.access_log, has_clients ? 1 : 0);
-    const Machinery machinery{driver, ring, sockets, shared_sockets,
-                              has_clients ? &access_log.journal(0) : nullptr};
+    const Runtime runtime{driver, ring, sockets, shared_sockets,
+                          has_clients ? &access_log.transaction_log(0) : nullptr};
     const auto role =
-        settings.node.listen ? make_cluster_node(setup, machinery) : make_lone_proxy(setup, machinery);
-    service::Reloader reloader({driver.loop(), launch, *role, access_log}, given, setup);
+        settings.node.listen ? make_cluster_node(compiled, runtime) : make_lone_proxy(compiled, runtime);
+    service::Reloader reloader({driver.loop(), launch, *role, access_log}, given, compiled);
     const service::AdminServer admin(driver.loop(), sockets, {*role, reloader, access_log, shutdown});
 
     const bool hands_off = settings.node.listen && settings.handoff.enabled;
     launch.finish_starting(settings.process,
                            hands_off ? service::Keep::what_handoff_needs : service::Keep::nothing);
     shutdown.run(
-        [&] { return role->wind_down(driver.loop().now() + reloader.settings().proxy.drain_timeout); },
+        [&] { return role->drain_clients(driver.loop().now() + reloader.settings().proxy.drain_timeout); },
         [&] { reloader.reload_on_signal(); });
 }
 

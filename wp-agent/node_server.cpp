@@ -8,8 +8,8 @@
 namespace portico::wp {
 namespace {
 
-constexpr Duration login_patience = 5s;
-constexpr Duration request_patience = 30s;
+constexpr Duration login_timeout = 5s;
+constexpr Duration request_timeout = 30s;
 
 }  // namespace
 
@@ -18,23 +18,23 @@ void NodeServer::accept(io::StreamPtr stream) {
 }
 
 io::Task<> NodeServer::serve(io::StreamPtr stream) {
-    const cluster::Login login = co_await cluster::accept_login(*stream, secret_, store_, login_patience);
+    const cluster::Login login = co_await cluster::accept_login(*stream, secret_, store_, login_timeout);
     if (!login.refusal.empty()) co_return log_refusal(stream->remote(), login.refusal);
     // An accelerator that finds it has this node under another address too leaves again, and its session
     // there stands.
-    const Instant deadline = io::now() + request_patience;
+    const Instant deadline = io::now() + request_timeout;
     while (stream->input().empty() && !stream->finished_reading() && io::now() < deadline)
         co_await io::wait(deadline);
     Member member{{}, login.session, io::Fiber::current()};
-    if (stream->input().empty() || !enrol(member)) co_return stream->abort();
+    if (stream->input().empty() || !register_member(member)) co_return stream->abort();
 
     const std::optional<cluster::Request> last = co_await serve_requests(*stream, member);
     if (last && last->head.target == cluster::path::client) co_return take_client(std::move(stream), *last);
     if (last && last->head.target == cluster::path::handoff) {
-        co_await around_.handoffs.serve(*stream, member.dismissed);
+        co_await deps_.handoffs.serve(*stream, member.dismissed);
     } else if (last) {
         member.is_feed = true;
-        co_await around_.feeds.serve(*stream, *last, member.session, member.dismissed);
+        co_await deps_.feeds.serve(*stream, *last, member.session, member.dismissed);
         dismiss_up_to(member.session);
     }
     stream->abort();
@@ -47,7 +47,7 @@ void NodeServer::log_refusal(const io::Endpoint& peer, const std::string& reason
     log::warning("refused a connection from {}: {}", peer.to_string(), reason);
 }
 
-bool NodeServer::enrol(Member& member) {
+bool NodeServer::register_member(Member& member) {
     const cluster::Session session = member.session;
     for (const Member& other : members_) {
         if (other.session.accelerator == session.accelerator && other.session.number > session.number)
@@ -76,20 +76,20 @@ bool NodeServer::has_feed(cluster::Session session) const {
 }
 
 io::Task<std::optional<cluster::Request>> NodeServer::serve_requests(io::Stream& stream, Member& member) {
-    Pipeline pipeline(around_.loop, stream, around_.records, member.session);
-    const http::ReceiveLimits limits{request_patience, cluster::max_message_body};
+    Pipeline pipeline(deps_.loop, stream, deps_.records, member.session);
+    const http::ReceiveLimits limits{request_timeout, cluster::max_message_body};
     while (!member.dismissed && !stream.failed()) {
         if (stream.input().empty() || !pipeline.has_room() || stream.write_space() == 0) {
             if (stream.input().empty() && stream.input_ended() && pipeline.empty() && stream.backlog() == 0)
                 break;
             // An accelerator that dies sends no reset; its feed's heartbeats find that out.
-            const bool woken = co_await pipeline.wait(io::now() + request_patience);
+            const bool woken = co_await pipeline.wait(io::now() + request_timeout);
             if (!woken && !has_feed(member.session)) break;
             continue;
         }
         cluster::Request request;
-        const unsigned trouble = co_await http::receive_whole(stream, request, limits);
-        if (trouble != 0 || member.dismissed) break;
+        const unsigned error = co_await http::receive_whole(stream, request, limits);
+        if (error != 0 || member.dismissed) break;
         const std::string_view target = request.head.target;
         const bool takes_connection = target == cluster::path::feed || target == cluster::path::client ||
                                       target == cluster::path::handoff;
@@ -101,10 +101,10 @@ io::Task<std::optional<cluster::Request>> NodeServer::serve_requests(io::Stream&
 
 void NodeServer::take_client(io::StreamPtr stream, const cluster::Request& request) {
     const auto client = io::Endpoint::parse(request.field(cluster::field::client));
-    const bool taken = client && around_.proxy != nullptr;
+    const bool taken = client && deps_.proxy != nullptr;
     http::HeadWriter head = http::begin_response(taken ? 200 : 503);
     stream->write(http::with_body(head));
-    if (taken) around_.proxy->engine().relieve(std::move(stream), *client);
+    if (taken) deps_.proxy->engine().accept_spillover(std::move(stream), *client);
 }
 
 void NodeServer::report(metrics::Report& report) const {

@@ -13,7 +13,7 @@ namespace portico::wp {
 class NodeServer final : public io::Acceptor, Pinned {
   public:
     // All of it outlives the server.
-    struct Surroundings {
+    struct Dependencies {
         io::Loop& loop;
         RecordService& records;
         Feeds& feeds;
@@ -22,8 +22,8 @@ class NodeServer final : public io::Acceptor, Pinned {
         LocalProxy* proxy;
     };
 
-    NodeServer(const Surroundings& surroundings, std::string secret, cluster::StoreFacts store)
-        : around_(surroundings), secret_(std::move(secret)), store_(store), connections_(surroundings.loop) {}
+    NodeServer(const Dependencies& dependencies, std::string secret, cluster::StoreFacts store)
+        : deps_(dependencies), secret_(std::move(secret)), store_(store), connections_(dependencies.loop) {}
 
     void accept(io::StreamPtr stream) override;
     void report(metrics::Report& report) const;
@@ -39,7 +39,7 @@ class NodeServer final : public io::Acceptor, Pinned {
 
     io::Task<> serve(io::StreamPtr stream);
     // False if the accelerator has a newer session.
-    bool enrol(Member& member);
+    bool register_member(Member& member);
     void dismiss_up_to(cluster::Session session);
     bool has_feed(cluster::Session session) const;
     // Gives the request that takes the connection for itself, if one comes.
@@ -47,7 +47,7 @@ class NodeServer final : public io::Acceptor, Pinned {
     void take_client(io::StreamPtr stream, const cluster::Request& request);
     void log_refusal(const io::Endpoint& peer, const std::string& reason);
 
-    Surroundings around_;
+    Dependencies deps_;
     std::string secret_;
     cluster::StoreFacts store_;
     List<Member> members_;

@@ -28,23 +28,22 @@ io::Task<io::Chain> RecordService::answer(cluster::Request& request, cluster::Se
     };
     if (is(http::Method::post, path::purge)) co_return co_await answer_purge(request);
     if (is(http::Method::post, path::drain) || is(http::Method::remove, path::drain)) {
-        around_.feeds.set_draining(request.head.method == http::Method::post);
+        deps_.feeds.set_draining(request.head.method == http::Method::post);
         co_return bare_response(200);
     }
     if (is(http::Method::post, path::sync)) {
-        const bool durable = co_await around_.tier.sync();
+        const bool durable = co_await deps_.tier.sync();
         co_return bare_response(durable ? 200 : 507);
     }
 
     const std::string_view text = request.field(cluster::field::key);
     if (text.empty() || text.size() > storage::max_key_size) co_return bare_response(400);
-    const proxy::Key key{text, around_.hasher(text)};
+    const proxy::Key key{text, deps_.hasher(text)};
     if (is(http::Method::get, path::record)) co_return co_await load(key);
     if (is(http::Method::post, path::record)) co_return co_await store(key, request, session);
-    if (is(http::Method::get, path::presence))
-        co_return bare_response(around_.tier.may_hold(key) ? 200 : 404);
+    if (is(http::Method::get, path::presence)) co_return bare_response(deps_.tier.may_hold(key) ? 200 : 404);
     if (is(http::Method::post, path::meta)) {
-        const bool refreshed = co_await around_.tier.refresh(key, std::move(request.body));
+        const bool refreshed = co_await deps_.tier.refresh(key, std::move(request.body));
         co_return bare_response(refreshed ? 200 : 404);
     }
     if (is(http::Method::remove, path::record)) co_return co_await remove(key, request);
@@ -53,20 +52,20 @@ io::Task<io::Chain> RecordService::answer(cluster::Request& request, cluster::Se
 
 io::Task<io::Chain> RecordService::remove(proxy::Key key, const cluster::Request& request) {
     ++removals_;
-    if (around_.proxy != nullptr) around_.proxy->engine().apply(proxy::Change::invalidated, key);
+    if (deps_.proxy != nullptr) deps_.proxy->engine().apply(proxy::Change::invalidated, key);
     if (request.number(cluster::field::durable) != 1U) {
-        co_await around_.tier.remove(key, proxy::Reach::where_hinted);
+        co_await deps_.tier.remove(key, proxy::Reach::where_hinted);
         co_return bare_response(200);
     }
-    const bool durable = co_await around_.tier.remove_durably(key);
+    const bool durable = co_await deps_.tier.remove_durably(key);
     co_return bare_response(durable ? 200 : 507);
 }
 
 io::Task<io::Chain> RecordService::load(proxy::Key key) {
-    std::optional<proxy::Encoded> record = co_await around_.tier.load(key);
+    std::optional<proxy::Encoded> record = co_await deps_.tier.load(key);
     ++(record ? found_ : not_found_);
     if (!record) co_return bare_response(404);
-    around_.hot.note_hit(key);
+    deps_.hot.note_hit(key);
     http::HeadWriter head = http::begin_response(200);
     co_return cluster::with_record(head, std::move(*record));
 }
@@ -78,15 +77,15 @@ io::Task<io::Chain> RecordService::store(proxy::Key key, cluster::Request& reque
     ++pushes_;
     std::optional<HintKeeper::Push> push;
     if (const auto label = request.number(cluster::field::label))
-        push.emplace(around_.hints, key.hash, hints::Origin{subscriber_of(session), *label});
-    const bool stored = co_await around_.tier.store(key, std::move(*record));
-    if (push && !stored) around_.hints.retract(key.hash);
+        push.emplace(deps_.hints, key.hash, hints::Origin{subscriber_of(session), *label});
+    const bool stored = co_await deps_.tier.store(key, std::move(*record));
+    if (push && !stored) deps_.hints.retract(key.hash);
     co_return bare_response(stored ? 200 : 507);
 }
 
 io::Task<std::optional<std::uint64_t>> RecordService::purge(std::shared_ptr<const proxy::Purge> purge) {
-    if (around_.proxy != nullptr) co_return co_await around_.proxy->purge(purge);
-    co_return co_await around_.tier.purge(*purge);
+    if (deps_.proxy != nullptr) co_return co_await deps_.proxy->purge(purge);
+    co_return co_await deps_.tier.purge(*purge);
 }
 
 io::Task<io::Chain> RecordService::answer_purge(const cluster::Request& request) {

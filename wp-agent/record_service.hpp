@@ -10,7 +10,7 @@ namespace portico::wp {
 class RecordService : Pinned {
   public:
     // All of it outlives the service.
-    struct Surroundings {
+    struct Dependencies {
         StoreTier& tier;
         const hints::Hasher& hasher;
         HintKeeper& hints;
@@ -20,7 +20,7 @@ class RecordService : Pinned {
         LocalProxy* proxy;
     };
 
-    explicit RecordService(const Surroundings& surroundings) : around_(surroundings) {}
+    explicit RecordService(const Dependencies& dependencies) : deps_(dependencies) {}
 
     // Gives the whole response.
     io::Task<io::Chain> answer(cluster::Request& request, cluster::Session session);
@@ -34,7 +34,7 @@ class RecordService : Pinned {
     io::Task<io::Chain> remove(proxy::Key key, const cluster::Request& request);
     io::Task<io::Chain> answer_purge(const cluster::Request& request);
 
-    Surroundings around_;
+    Dependencies deps_;
     std::uint64_t found_ = 0;
     std::uint64_t not_found_ = 0;
     std::uint64_t pushes_ = 0;

@@ -10,20 +10,20 @@
 
 namespace portico::wp {
 
-struct Machinery {
+struct Runtime {
     io::Driver& driver;
     io::Ring& ring;
     io::Sockets& sockets;
     io::SharedSockets& shared_sockets;
     // Null if the program answers no clients.
-    proxy::Journal* journal;
+    proxy::TransactionLog* transaction_log;
 };
 
-class Role : public service::Administered {
+class Role : public service::AdminBackend {
   public:
     std::vector<service::NodeListing> nodes() const final { return {}; }
     // Stops taking work, and finishes what it can by the deadline.
-    virtual io::Task<> wind_down(Instant deadline) = 0;
+    virtual io::Task<> drain_clients(Instant deadline) = 0;
 };
 
 // From what StoreTier::purge() gave.
@@ -38,8 +38,9 @@ inline std::shared_ptr<const tls::Identities> no_identities() {
 }
 
 // Both open the store and listen, or throw Error.
-std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::Setup> setup,
-                                        const Machinery& machinery);
-std::unique_ptr<Role> make_lone_proxy(std::shared_ptr<const proxy::Setup> setup, const Machinery& machinery);
+std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::CompiledConfig> compiled,
+                                        const Runtime& runtime);
+std::unique_ptr<Role> make_lone_proxy(std::shared_ptr<const proxy::CompiledConfig> compiled,
+                                      const Runtime& runtime);
 
 }  // namespace portico::wp

@@ -8,9 +8,9 @@ io::Task<std::optional<proxy::Encoded>> StoreTier::load(proxy::Key key) {
     co_return proxy::Encoded{std::move(value->meta), std::move(value->body)};
 }
 
-io::Task<std::vector<proxy::Sighting>> StoreTier::locate(proxy::Key key) {
+io::Task<std::vector<proxy::Presence>> StoreTier::locate(proxy::Key key) {
     const std::optional<storage::Value> value = co_await store_.get(key.text);
-    co_return std::vector<proxy::Sighting>(1, proxy::Sighting{.present = value.has_value()});
+    co_return std::vector<proxy::Presence>(1, proxy::Presence{.present = value.has_value()});
 }
 
 io::Task<bool> StoreTier::store(proxy::Key key, proxy::Encoded record) {

@@ -18,7 +18,7 @@ class StoreTier final : public proxy::Tier {
     bool may_hold(proxy::Key key) const override { return store_.may_contain(key.text); }
 
     io::Task<std::optional<proxy::Encoded>> load(proxy::Key key) override;
-    io::Task<std::vector<proxy::Sighting>> locate(proxy::Key key) override;
+    io::Task<std::vector<proxy::Presence>> locate(proxy::Key key) override;
     io::Task<bool> store(proxy::Key key, proxy::Encoded record) override;
     io::Task<bool> refresh(proxy::Key key, io::Chain meta) override;
     io::Task<> remove(proxy::Key key, proxy::Reach reach) override;

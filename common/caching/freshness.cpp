@@ -109,13 +109,13 @@ Reuse judge_reuse(const Terms& terms, const RequestDirectives& request, const Po
 }
 
 bool may_stand_in(const Terms& terms, const RequestDirectives& request, const Policy& policy, WallTime now,
-                  OriginTrouble trouble) {
+                  OriginError error) {
     if (!may_be_served_stale(terms, policy)) return false;
     const Seconds lifetime = terms.lifetime(policy);
     std::optional<Seconds> grace = request.stale_if_error;
     if (!grace && !request.no_cache) {
         grace = terms.directives.stale_if_error;
-        if (!grace && trouble == OriginTrouble::unreachable && lifetime > Seconds(0))
+        if (!grace && error == OriginError::unreachable && lifetime > Seconds(0))
             grace = policy.stale_if_unreachable;
     }
     return grace && terms.age(now) - lifetime < *grace;

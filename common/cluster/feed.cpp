@@ -48,8 +48,8 @@ bool has_frame(io::Stream& stream) {
            stream.finished_reading();
 }
 
-io::Task<std::optional<Frame>> receive_frame(io::Stream& stream, Duration patience) {
-    const std::optional<io::Chain> header = co_await http::receive_bytes(stream, frame_header_size, patience);
+io::Task<std::optional<Frame>> receive_frame(io::Stream& stream, Duration timeout) {
+    const std::optional<io::Chain> header = co_await http::receive_bytes(stream, frame_header_size, timeout);
     if (!header) co_return std::nullopt;
     const std::string text = header->to_string();
     ByteReader reader(text);
@@ -57,7 +57,7 @@ io::Task<std::optional<Frame>> receive_frame(io::Stream& stream, Duration patien
     const auto size = reader.number<std::uint32_t>();
     if (size > max_frame_size) co_return std::nullopt;
 
-    const std::optional<io::Chain> payload = co_await http::receive_bytes(stream, size, patience);
+    const std::optional<io::Chain> payload = co_await http::receive_bytes(stream, size, timeout);
     if (!payload) co_return std::nullopt;
     co_return Frame{type, payload->to_string()};
 }
@@ -85,9 +85,9 @@ io::Chain status_frame(const Status& status) {
     append_number(bytes, static_cast<std::uint8_t>((status.draining ? draining_flag : 0) |
                                                    (status.takes_clients ? takes_clients_flag : 0)));
     append_number(bytes, status.other_accelerators);
-    append_number(bytes, status.bookmark.board);
+    append_number(bytes, status.bookmark.log_id);
     append_number(bytes, status.bookmark.next);
-    append_stores(bytes, status.in_arrears);
+    append_stores(bytes, status.unpurged_by_others);
     return encode_frame(FrameType::status, bytes);
 }
 
@@ -99,19 +99,19 @@ std::optional<Status> parse_status(std::string_view payload) {
     status.draining = (flags & draining_flag) != 0;
     status.takes_clients = (flags & takes_clients_flag) != 0;
     status.other_accelerators = reader.number<std::uint16_t>();
-    status.bookmark.board = reader.number<std::uint64_t>();
+    status.bookmark.log_id = reader.number<std::uint64_t>();
     status.bookmark.next = reader.number<std::uint64_t>();
-    status.in_arrears = read_stores(reader);
+    status.unpurged_by_others = read_stores(reader);
     return if_whole(reader, std::move(status));
 }
 
-io::Chain arrears_frame(const std::vector<StoreId>& stores) {
+io::Chain unpurged_stores_frame(const std::vector<StoreId>& stores) {
     std::string bytes;
     append_stores(bytes, stores);
-    return encode_frame(FrameType::arrears, bytes);
+    return encode_frame(FrameType::unpurged_stores, bytes);
 }
 
-std::optional<std::vector<StoreId>> parse_arrears(std::string_view payload) {
+std::optional<std::vector<StoreId>> parse_unpurged_stores(std::string_view payload) {
     ByteReader reader(payload);
     return if_whole(reader, read_stores(reader));
 }

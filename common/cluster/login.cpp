@@ -73,13 +73,13 @@ void send_hello(io::Stream& stream, http::HeadWriter head, const std::string& no
 
 }  // namespace
 
-io::Task<Login> log_in(io::Stream& stream, std::string_view secret, Session session, Duration patience) {
-    const http::ReceiveLimits limits{patience, 4 * config::kib};
+io::Task<Login> log_in(io::Stream& stream, std::string_view secret, Session session, Duration timeout) {
+    const http::ReceiveLimits limits{timeout, 4 * config::kib};
     Transcript transcript{new_nonce(), {}, session};
     send_hello(stream, begin_request("POST", path::hello), transcript.accelerator_nonce);
     Response hello;
-    unsigned trouble = co_await http::receive_whole(stream, hello, limits);
-    if (trouble != 0) co_return unanswered(stream, trouble);
+    unsigned error = co_await http::receive_whole(stream, hello, limits);
+    if (error != 0) co_return unanswered(stream, error);
     if (std::string problem = version_problem(hello); !problem.empty()) co_return refused(std::move(problem));
     transcript.node_nonce = hello.field(field::nonce);
 
@@ -89,8 +89,8 @@ io::Task<Login> log_in(io::Stream& stream, std::string_view secret, Session sess
     head.field(field::proof, proof_by("accelerator", secret, transcript));
     stream.write(http::with_body(head));
     Response welcome;
-    trouble = co_await http::receive_whole(stream, welcome, limits);
-    if (trouble != 0) co_return unanswered(stream, trouble);
+    error = co_await http::receive_whole(stream, welcome, limits);
+    if (error != 0) co_return unanswered(stream, error);
     if (welcome.head.status != 200 ||
         !proves(welcome.field(field::proof), proof_by("node", secret, transcript))) {
         co_return refused("its secret is not the one in cluster.secret_file");
@@ -102,23 +102,23 @@ io::Task<Login> log_in(io::Stream& stream, std::string_view secret, Session sess
 }
 
 io::Task<Login> accept_login(io::Stream& stream, std::string_view secret, StoreFacts store,
-                             Duration patience) {
-    const http::ReceiveLimits limits{patience, 0};
+                             Duration timeout) {
+    const http::ReceiveLimits limits{timeout, 0};
     Request hello;
-    unsigned trouble = co_await http::receive_whole(stream, hello, limits);
-    if (trouble == 408) co_return unanswered(stream, trouble);
+    unsigned error = co_await http::receive_whole(stream, hello, limits);
+    if (error == 408) co_return unanswered(stream, error);
     std::string problem =
-        trouble == 0 && hello.head.target == path::hello ? version_problem(hello) : "it did not log in";
+        error == 0 && hello.head.target == path::hello ? version_problem(hello) : "it did not log in";
     Transcript transcript{std::string(hello.field(field::nonce)), new_nonce()};
     send_hello(stream, http::begin_response(problem.empty() ? 200 : 403), transcript.node_nonce);
     if (!problem.empty()) co_return refused(std::move(problem));
 
     Request login;
-    trouble = co_await http::receive_whole(stream, login, limits);
-    if (trouble == 408) co_return unanswered(stream, trouble);
+    error = co_await http::receive_whole(stream, login, limits);
+    if (error == 408) co_return unanswered(stream, error);
     transcript.session = {AcceleratorId(login.number(field::accelerator).value_or(0)),
                           SessionNumber(login.number(field::session).value_or(0))};
-    const bool proven = trouble == 0 && login.head.target == path::login &&
+    const bool proven = error == 0 && login.head.target == path::login &&
                         proves(login.field(field::proof), proof_by("accelerator", secret, transcript));
     http::HeadWriter head = http::begin_response(proven ? 200 : 403);
     if (proven) {

@@ -27,28 +27,28 @@ namespace {
 
 // Some servers never answer for AAAA, so IPv4 addresses wait only this long for the IPv6 ones. The reverse
 // would not do: many machines cannot use IPv6 at all.
-constexpr Duration ipv6_patience = 100ms;
+constexpr Duration ipv6_timeout = 100ms;
 // For answers from /etc/hosts, and for those of which one half failed.
 constexpr Duration brief_ttl = 5s;
 
 Records combine(const Responses& responses, Duration negative_ttl) {
     Records all;
     // One that says nothing about the name.
-    Failure trouble = Failure::none;
+    Failure error = Failure::none;
     for (const auto* half : {&responses.ipv4, &responses.ipv6}) {
         const Failure failure = *half ? (*half)->answer.failure : Failure::timed_out;
         if (failure == Failure::none) {
             std::ranges::copy((*half)->answer.addresses, std::back_inserter(all.answer.addresses));
             all.ttl = std::min(all.ttl, (*half)->ttl);
-        } else if (failure != Failure::no_such_name && trouble == Failure::none) {
-            trouble = failure;
+        } else if (failure != Failure::no_such_name && error == Failure::none) {
+            error = failure;
         }
     }
     if (all.answer.addresses.empty()) {
-        if (trouble != Failure::none) return {{{}, trouble}, Duration::zero()};
+        if (error != Failure::none) return {{{}, error}, Duration::zero()};
         return {{{}, Failure::no_such_name}, negative_ttl};
     }
-    if (trouble != Failure::none) all.ttl = std::min(all.ttl, brief_ttl);
+    if (error != Failure::none) all.ttl = std::min(all.ttl, brief_ttl);
     return all;
 }
 
@@ -128,7 +128,7 @@ io::Task<Records> Service::ask_servers(std::string full_name, Instant deadline) 
         }
         if (responses->ipv4 && responses->ipv6) break;
         if (responses->ipv4 && responses->ipv4->answer.failure == Failure::none)
-            deadline = std::min(deadline, io::now() + ipv6_patience);
+            deadline = std::min(deadline, io::now() + ipv6_timeout);
         co_await responses->arrived.wait(deadline);
     }
     co_return combine(*responses, settings_.negative_ttl);

@@ -8,7 +8,7 @@
 #include "portico/host/cards.hpp"
 #include "portico/host/device_arguments.hpp"
 #include "portico/host/ethtool.hpp"
-#include "portico/host/lifelines.hpp"
+#include "portico/host/interface_uses.hpp"
 #include "portico/host/network.hpp"
 
 namespace portico::host {
@@ -110,9 +110,9 @@ class InterfaceChecks {
             return Obstacle{name_ + " removes VLAN tags before af_xdp can see them",
                             "use a kernel port on the VLAN's interface"};
         if (device_.has_chosen_queues()) return std::nullopt;
-        const auto lifelines = find_lifelines();
-        if (const auto use = lifelines.find(link_.name);
-            use != lifelines.end() && use->second <= Lifeline::only_address) {
+        const auto uses = find_interface_uses();
+        if (const auto use = uses.find(link_.name);
+            use != uses.end() && use->second <= InterfaceUse::only_address) {
             return Obstacle{fmt::format("{} {}, and af_xdp would take all its frames from the host", name_,
                                         describe(use->second)),
                             fmt::format("write {}, which shares it", kernel_port())};

@@ -16,7 +16,7 @@ Framing framing_of_any(const Response& response) {
 
 template <typename HeadType>
 io::Task<unsigned> receive_any(io::Stream& stream, Whole<HeadType>& message, ReceiveLimits limits) {
-    const ParseResult parsed = co_await receive_head(stream, message.head, io::now() + limits.patience);
+    const ParseResult parsed = co_await receive_head(stream, message.head, io::now() + limits.timeout);
     if (!parsed.complete) co_return parsed.needs_more() ? 408 : status_for(parsed.error);
     const Framing framing = framing_of_any(message.head);
     if (framing.error != SyntaxError::none) co_return status_for(framing.error);
@@ -24,7 +24,7 @@ io::Task<unsigned> receive_any(io::Stream& stream, Whole<HeadType>& message, Rec
     if (framing.length > limits.max_body_size) co_return 413;
     if (framing.length == 0) co_return 0;
 
-    std::optional<io::Chain> body = co_await receive_bytes(stream, framing.length, limits.patience);
+    std::optional<io::Chain> body = co_await receive_bytes(stream, framing.length, limits.timeout);
     if (!body) co_return 408;
     message.body = std::move(*body);
     co_return 0;

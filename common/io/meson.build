@@ -2,7 +2,7 @@ io_dep = declare_dependency(
   link_with: library('portico-io',
     'address.cpp', 'chain.cpp', 'driver.cpp', 'fiber.cpp', 'loop.cpp', 'mailbox.cpp', 'pipe.cpp',
     'shared_channel.cpp', 'shared_heap.cpp', 'shared_loans.cpp',
-    'shared_memory.cpp', 'station.cpp', 'stream.cpp', 'tunnel.cpp',
+    'shared_memory.cpp', 'executor.cpp', 'stream.cpp', 'tunnel.cpp',
     dependencies: base_dep, kwargs: hot),
   dependencies: base_dep)
 

@@ -12,8 +12,8 @@ class PipeEnd;
 struct Pipe {
     Endpoint local;
     Endpoint remote;
-    std::array<Station*, 2> stations;
-    // Each belongs to its station's thread.
+    std::array<Executor*, 2> executors;
+    // Each belongs to its executor's thread.
     std::array<PipeEnd*, 2> ends{};
 };
 
@@ -29,7 +29,7 @@ struct PipeMessage {
 class PipeEnd final : public Stream, private Waker {
   public:
     PipeEnd(std::shared_ptr<Pipe> pipe, std::size_t side)
-        : Waker(pipe->stations[side]->loop()), pipe_(std::move(pipe)), side_(side) {
+        : Waker(pipe->executors[side]->loop()), pipe_(std::move(pipe)), side_(side) {
         pipe_->ends[side_] = this;
         connected_ = true;
     }
@@ -80,7 +80,7 @@ class PipeEnd final : public Stream, private Waker {
     void send(PipeMessage message) {
         const std::size_t other = 1 - side_;
         auto shared = std::make_shared<PipeMessage>(std::move(message));
-        pipe_->stations[side_]->send(*pipe_->stations[other], [pipe = pipe_, other, shared] {
+        pipe_->executors[side_]->send(*pipe_->executors[other], [pipe = pipe_, other, shared] {
             if (PipeEnd* end = pipe->ends[other]) end->receive(*shared);
         });
     }
@@ -108,7 +108,7 @@ class PipeEnd final : public Stream, private Waker {
 
 }  // namespace
 
-StreamPtr open_pipe(Station& from, Station& to, const Endpoint& local, const Endpoint& remote,
+StreamPtr open_pipe(Executor& from, Executor& to, const Endpoint& local, const Endpoint& remote,
                     std::function<void(StreamPtr)> accept) {
     const auto pipe = std::make_shared<Pipe>(Pipe{local, remote, {&from, &to}});
     from.send(to, [pipe, accept = std::move(accept)] { accept(StreamPtr(new PipeEnd(pipe, 1))); });

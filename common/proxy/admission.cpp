@@ -46,7 +46,7 @@ Refusal judge_extent(Context& context, const Query& query, const http::Response&
 }
 
 // The first variant lives under the URL; others join it as long as they vary in the same way.
-OwnedKey file_variant(Context& context, const Query& query, const Lookup& lookup, Description& description) {
+OwnedKey file_variant(Context& context, const Query& query, const Lookup& lookup, ObjectInfo& description) {
     RecordRef first = find_here(context, query, query.key).record;
     if (!first) first = lookup.first;
     const bool joins = first && variant_for(query, first->head) == description.variant;
@@ -57,11 +57,11 @@ OwnedKey file_variant(Context& context, const Query& query, const Lookup& lookup
 
 RecordRef describe(Context& context, const Query& query, const Lookup& lookup, const Fetch& fetch,
                    const caching::Terms& terms, const Extent& extent) {
-    Description description{.terms = terms,
-                            .variant = variant_for(query, fetch.response()),
-                            .version = Version(context.next_id()),
-                            .length = extent.length,
-                            .slice_size = static_cast<std::uint32_t>(query.settings().cache.slice_size)};
+    ObjectInfo description{.terms = terms,
+                           .variant = variant_for(query, fetch.response()),
+                           .version = Version(context.next_id()),
+                           .length = extent.length,
+                           .slice_size = static_cast<std::uint32_t>(query.settings().cache.slice_size)};
     if (!http::parse_own_head(caching::head_to_store(fetch.response(), terms.arrival.time), description.head))
         return nullptr;
 
@@ -127,7 +127,7 @@ Admission admit(Context& context, const QueryRef& query, const Lookup& lookup, F
     if (lookup.match) context.announce_later(Change::replaced, head->key);
     // With a length and a strong validator, any slice can be fetched later: the head is of use at once.
     const bool stores_now = !extent->whole() || (is_resumable(*head) && *extent->length > head->slice_size);
-    if (stores_now) context.cache.store(query->watch, head, Novelty::whole, *extent->length);
+    if (stores_now) context.cache.store(query->watch, head, PushKind::whole, *extent->length);
     // The last byte was asked for only to learn the length.
     if (asked && !asked->first && !extent->whole()) return {{head}};
 
@@ -141,7 +141,7 @@ Admission admit(Context& context, const QueryRef& query, const Lookup& lookup, F
 
 Admission refresh(Context& context, Query& query, const Found& stored, const Fetch& update) {
     const Record& old = *stored.record;
-    Description description = old;
+    ObjectInfo description = old;
     description.head = {};
     if (!http::parse_own_head(caching::updated_head(old.head, update.response(), update.arrival().time),
                               description.head)) {
@@ -164,7 +164,7 @@ Admission refresh(Context& context, Query& query, const Found& stored, const Fet
         refusal = Refusal::new_vary;
     const bool proven_whole = !stored.fill || !stored.fill->holds_back_head();
     if (refusal == Refusal::none && proven_whole)
-        context.cache.store(query.watch, record, Novelty::head_only, *old.length);
+        context.cache.store(query.watch, record, PushKind::head_only, *old.length);
     if (is_about_the_response(refusal)) context.retire(query, old.key);
     return {{record, stored.source, stored.fill}, refusal};
 }

@@ -42,7 +42,7 @@ Client::~Client() {
 
 void Client::note_head(const io::Chain& head) {
     answered_ = context_.loop.now();
-    if (context_.journal == nullptr || query_.settings().access_log.path.empty()) return;
+    if (context_.transaction_log == nullptr || query_.settings().access_log.path.empty()) return;
     head_ = head.share();
 }
 
@@ -51,7 +51,7 @@ void Client::log() const {
     const http::Request& request = query_.request;
     // A stored head's own fields come first, and in one piece.
     const std::string_view head = head_.front();
-    context_.journal->note(
+    context_.transaction_log->note(
         {.figures = {.ended = context_.loop.wall_time(),
                      .duration = context_.loop.now() - began_,
                      .head_bytes = head_.size(),
@@ -63,7 +63,7 @@ void Client::log() const {
                      .outcome = *outcome_,
                      .complete = finished_ || outcome_ == Outcome::tunnel,
                      .is_http_1_0 = is_http_1_0(),
-                     .is_tls = query_.entrance == Entrance::tls},
+                     .is_tls = query_.listener_kind == ListenerKind::tls},
          .method = request.method_name,
          .target = request.target,
          .host = request.fields.first(http::FieldId::host),
@@ -147,7 +147,7 @@ void Client::begin_tunnel(http::HeadWriter& head, const Verdict& verdict) {
     write_own_fields(head, verdict, 0);
     io::Chain whole = head.finish();
     note_head(whole);
-    if (query_.entrance != Entrance::passthrough) stream_.write(std::move(whole));
+    if (query_.listener_kind != ListenerKind::passthrough) stream_.write(std::move(whole));
 }
 
 void Client::send(io::Chain content) {
@@ -192,7 +192,7 @@ void Client::send_text(unsigned status, std::string_view text, const Verdict& ve
     head.text("Content-Type: text/plain\r\nCache-Control: no-store\r\n");
     if (status == 429 || status == 503) head.text("Retry-After: 1\r\n");
     if (status == 405) head.text("Allow: GET, HEAD, POST, PUT, DELETE, OPTIONS\r\n");
-    if (query_.entrance == Entrance::passthrough) {
+    if (query_.listener_kind == ListenerKind::passthrough) {
         // The head is only logged.
         compose({}, head, status, 0, verdict);
         stream_.write(io::Chain(tls::record_of(alert_for(status))));

@@ -31,8 +31,8 @@ Failure failure_to_parse(const io::Stream& stream, const http::ParseResult& resu
 
 }  // namespace
 
-ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, Kind kind, Entrance entrance,
-                                   const std::optional<io::Endpoint>& client)
+ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, Kind kind,
+                                   ListenerKind listener_kind, const std::optional<io::Endpoint>& client)
     : Fiber(context.loop),
       context_(context),
       stream_(std::move(stream)),
@@ -40,7 +40,7 @@ ClientConnection::ClientConnection(Context& context, io::StreamPtr stream, Kind 
       idle_since_(loop().now()),
       idle_deadline_(loop().now() + context.tuning->settings.proxy.head_timeout),
       kind_(kind),
-      entrance_(entrance) {
+      listener_kind_(listener_kind) {
     context_.connections.push_back(*this);
     if (client) visit_ = std::make_unique<Visit>(Visit{*client, loop().now() + length_of_visit});
     stream_->set_waker(this);
@@ -52,7 +52,7 @@ void ClientConnection::admit() {
     if (!refusal) return;
     over_ = true;
     // A handshake would cost more than the connection.
-    if (entrance_ == Entrance::tls) return stream_->abort();
+    if (listener_kind_ == ListenerKind::tls) return stream_->abort();
     const QueryRef query = new_query();
     Client(context_, *stream_, *query, false).fail(refusal);
 }
@@ -90,7 +90,7 @@ bool ClientConnection::linger() {
 
 void ClientConnection::on_idle() {
     has_request_ = false;
-    if (entrance_ == Entrance::passthrough && !over_ && !stream_->input().empty())
+    if (listener_kind_ == ListenerKind::passthrough && !over_ && !stream_->input().empty())
         return start(pass_through());
     if (!over_ && !stream_->failed() && skip_empty_lines(*stream_)) return context_.express.enqueue(*this);
     const bool unwanted = context_.draining && kind_ != Kind::from_sibling;
@@ -101,21 +101,22 @@ void ClientConnection::on_idle() {
     }
 }
 
-bool ClientConnection::needs_relief() const {
-    return context_.relief != nullptr && kind_ == Kind::client && entrance_ == Entrance::plain &&
+bool ClientConnection::needs_spillover() const {
+    return context_.spillover != nullptr && kind_ == Kind::client && listener_kind_ == ListenerKind::plain &&
            context_.tuning->settings.overload.enabled() &&
-           context_.relief->is_needed(context_.warden.clients().connections());
+           context_.spillover->is_needed(context_.warden.clients().connections());
 }
 
 QueryRef ClientConnection::new_query() const {
-    QueryRef query = make_ref<Query>(context_.tuning, visit_ ? visit_->client : stream_->remote(), entrance_);
-    if (entrance_ == Entrance::intercepted || entrance_ == Entrance::passthrough)
+    QueryRef query =
+        make_ref<Query>(context_.tuning, visit_ ? visit_->client : stream_->remote(), listener_kind_);
+    if (listener_kind_ == ListenerKind::intercepted || listener_kind_ == ListenerKind::passthrough)
         query->dialled = stream_->local();
     return query;
 }
 
 QueryRef ClientConnection::take_whole_head() {
-    if (kind_ != Kind::client || needs_relief() || stream_->write_space() == 0) return nullptr;
+    if (kind_ != Kind::client || needs_spillover() || stream_->write_space() == 0) return nullptr;
     QueryRef query = new_query();
     if (!http::HeadParser().parse(stream_->input(), query->request).complete) return nullptr;
     stream_->input_consumed();
@@ -157,9 +158,9 @@ io::Task<> ClientConnection::pass_through() {
 
 io::Task<> ClientConnection::serve(QueryRef parsed) {
     const ScopedCount counted(context_.warden.begin_request());
-    if (!parsed && needs_relief()) {
+    if (!parsed && needs_spillover()) {
         has_request_ = true;
-        over_ = co_await context_.relief->take(*stream_);
+        over_ = co_await context_.spillover->take(*stream_);
         if (over_) co_return;
         has_request_ = false;
         stream_->set_waker(this);

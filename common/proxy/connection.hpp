@@ -7,7 +7,7 @@
 #include "portico/base/counted.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/io/stream.hpp"
-#include "portico/proxy/entrance.hpp"
+#include "portico/proxy/listener.hpp"
 
 namespace portico::proxy {
 
@@ -22,10 +22,10 @@ class ClientConnection final : public io::Fiber,
                                public ListHook<ExpressTag>,
                                public Pooled {
   public:
-    enum class Kind : std::uint8_t { client, from_sibling, relieved };
+    enum class Kind : std::uint8_t { client, from_sibling, spilled_over };
 
     // `client` is for Kind::relieved.
-    ClientConnection(Context& context, io::StreamPtr stream, Kind kind, Entrance entrance,
+    ClientConnection(Context& context, io::StreamPtr stream, Kind kind, ListenerKind listener_kind,
                      const std::optional<io::Endpoint>& client = std::nullopt);
     ~ClientConnection() override;
 
@@ -56,7 +56,7 @@ class ClientConnection final : public io::Fiber,
     void on_idle() override;
     bool linger();
     Failure begin_exchange();
-    bool needs_relief() const;
+    bool needs_spillover() const;
     Ref<Query> new_query() const;
     io::Task<> serve(Ref<Query> parsed);
     io::Task<> pass_through();
@@ -70,7 +70,7 @@ class ClientConnection final : public io::Fiber,
     std::unique_ptr<Visit> visit_;
     std::uint32_t last_backlog_ = 0;
     Kind kind_;
-    Entrance entrance_;
+    ListenerKind listener_kind_;
     bool over_ = false;
     bool has_request_ = false;
 };

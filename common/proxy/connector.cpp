@@ -135,7 +135,7 @@ io::Task<Connection> Connector::connect(const Tuning& tuning, NextHop hop, Pooli
     Circuit circuit;
     if (!hop.tls_host.empty())
         fmt::format_to(std::back_inserter(circuit.verified), "{} {} {}", hop.tls_host, hop.tls_port,
-                       tuning.setup->trust->edition());
+                       tuning.compiled->trust->edition());
     for (const io::Endpoint& endpoint : endpoints) {
         circuit.endpoint = endpoint;
         io::StreamPtr stream = pooling == Pooling::avoid ? nullptr : take_idle(circuit);
@@ -174,12 +174,12 @@ io::Task<Failure> Connector::secure(io::StreamPtr& stream, const Tuning& tuning,
         const Failure failure = co_await tunnel(*stream, hop, deadline);
         if (failure) co_return failure;
     }
-    stream = tls::connect(loop_, std::move(stream), *tuning.setup->trust, std::string(hop.tls_host),
+    stream = tls::connect(loop_, std::move(stream), *tuning.compiled->trust, std::string(hop.tls_host),
                           tuning.sessions, handshakes_);
     stream->set_waker(&io::Fiber::current());
     while (!stream->connected() && !stream->failed() && loop_.now() < deadline) co_await io::wait(deadline);
     if (stream->connected()) co_return Failure();
-    co_return stream->failed() ? Failure(cause::tls_failed, tls::trouble_of(*stream))
+    co_return stream->failed() ? Failure(cause::tls_failed, tls::error_of(*stream))
                                : Failure(cause::connect_timeout, "the TLS handshake stalled");
 }
 

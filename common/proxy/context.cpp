@@ -4,24 +4,24 @@
 
 namespace portico::proxy {
 
-Context::Context(std::shared_ptr<const Setup> setup, const Surroundings& surroundings)
-    : loop(surroundings.loop),
-      hasher(surroundings.hasher),
-      siblings(surroundings.siblings),
-      relief(surroundings.relief),
-      courier(surroundings.courier),
-      journal(surroundings.journal),
-      cores(surroundings.cores),
-      has_ram_cache(surroundings.has_ram_cache),
-      tier(surroundings.tier),
-      tuning(make_ref<Tuning>(std::move(setup))),
+Context::Context(std::shared_ptr<const CompiledConfig> compiled, const Dependencies& dependencies)
+    : loop(dependencies.loop),
+      hasher(dependencies.hasher),
+      siblings(dependencies.siblings),
+      spillover(dependencies.spillover),
+      handoff(dependencies.handoff),
+      transaction_log(dependencies.transaction_log),
+      cores(dependencies.cores),
+      has_ram_cache(dependencies.has_ram_cache),
+      tier(dependencies.tier),
+      tuning(make_ref<Tuning>(std::move(compiled))),
       cache(loop, tier, siblings, cache_limits()),
       warmer(loop, cache, hasher),
-      connector(loop, surroundings.dialer, surroundings.resolver, surroundings.tier,
+      connector(loop, dependencies.dialer, dependencies.resolver, dependencies.tier,
                 counters.origin_handshakes),
       fillers(loop),
       background(loop),
-      warden(*this, surroundings.is_crowded),
+      warden(*this, dependencies.is_crowded),
       id_state_{random_u64(), 0} {}
 
 Context::~Context() {

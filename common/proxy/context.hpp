@@ -19,7 +19,7 @@ inline std::uint64_t size_limit(const config::Settings& settings) {
 }
 
 struct Context : Pinned {
-    Context(std::shared_ptr<const Setup> setup, const Surroundings& surroundings);
+    Context(std::shared_ptr<const CompiledConfig> compiled, const Dependencies& dependencies);
     ~Context();
 
     // Unique, and unpredictable to clients and origins.
@@ -38,9 +38,9 @@ struct Context : Pinned {
     io::Loop& loop;
     const hints::Hasher& hasher;
     Siblings* siblings;
-    Relief* relief;
-    Courier* courier;
-    Journal* journal;
+    Spillover* spillover;
+    Handoff* handoff;
+    TransactionLog* transaction_log;
     // This engine's share of ram_cache.size and the like is one in so many.
     std::size_t cores;
     bool has_ram_cache;

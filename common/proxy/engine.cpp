@@ -7,42 +7,43 @@ namespace portico::proxy {
 
 class Engine::Reception final : public io::Acceptor {
   public:
-    Reception(Context& context, Entrance entrance) : context_(context), entrance_(entrance) {}
+    Reception(Context& context, ListenerKind listener_kind)
+        : context_(context), listener_kind_(listener_kind) {}
 
     void accept(io::StreamPtr stream) override {
         ++context_.counters.accepted;
-        if (entrance_ == Entrance::tls) {
-            stream = tls::accept(context_.loop, std::move(stream), context_.tuning->setup->identities,
+        if (listener_kind_ == ListenerKind::tls) {
+            stream = tls::accept(context_.loop, std::move(stream), context_.tuning->compiled->identities,
                                  context_.counters.client_handshakes);
         }
-        (new ClientConnection(context_, std::move(stream), ClientConnection::Kind::client, entrance_))
+        (new ClientConnection(context_, std::move(stream), ClientConnection::Kind::client, listener_kind_))
             ->admit();
     }
 
   private:
     Context& context_;
-    Entrance entrance_;
+    ListenerKind listener_kind_;
 };
 
-Engine::Engine(std::shared_ptr<const Setup> setup, const Surroundings& surroundings)
-    : context_(std::make_unique<Context>(std::move(setup), surroundings)) {}
+Engine::Engine(std::shared_ptr<const CompiledConfig> compiled, const Dependencies& dependencies)
+    : context_(std::make_unique<Context>(std::move(compiled), dependencies)) {}
 
 Engine::~Engine() = default;
 
-io::Acceptor& Engine::acceptor(Entrance entrance) {
-    std::unique_ptr<Reception>& reception = receptions_.at(static_cast<std::size_t>(entrance));
-    if (!reception) reception = std::make_unique<Reception>(*context_, entrance);
+io::Acceptor& Engine::acceptor(ListenerKind listener_kind) {
+    std::unique_ptr<Reception>& reception = receptions_.at(static_cast<std::size_t>(listener_kind));
+    if (!reception) reception = std::make_unique<Reception>(*context_, listener_kind);
     return *reception;
 }
 
-void Engine::adopt(io::StreamPtr stream, Entrance entrance) {
-    new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::from_sibling, entrance);
+void Engine::adopt(io::StreamPtr stream, ListenerKind listener_kind) {
+    new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::from_sibling, listener_kind);
 }
 
-void Engine::relieve(io::StreamPtr stream, const io::Endpoint& client) {
+void Engine::accept_spillover(io::StreamPtr stream, const io::Endpoint& client) {
     ++context_->counters.accepted;
-    new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::relieved, Entrance::plain,
-                         client);
+    new ClientConnection(*context_, std::move(stream), ClientConnection::Kind::spilled_over,
+                         ListenerKind::plain, client);
 }
 
 void Engine::warm(Key key) {
@@ -65,9 +66,10 @@ void Engine::end_purge(const Purge& purge) {
     context_->cache.end_purge(purge);
 }
 
-io::Task<> Engine::retune(std::shared_ptr<const Setup> setup) {
-    const Ref<Tuning> former = std::exchange(context_->tuning, make_ref<Tuning>(std::move(setup)));
-    if (former->setup->trust == context_->tuning->setup->trust) context_->tuning->sessions = former->sessions;
+io::Task<> Engine::reconfigure(std::shared_ptr<const CompiledConfig> compiled) {
+    const Ref<Tuning> former = std::exchange(context_->tuning, make_ref<Tuning>(std::move(compiled)));
+    if (former->compiled->trust == context_->tuning->compiled->trust)
+        context_->tuning->sessions = former->sessions;
     return context_->cache.adopt(context_->cache_limits());
 }
 
@@ -75,7 +77,7 @@ io::Task<Explanation> Engine::explain(std::string url, Depth depth) {
     return explain_url(*context_, std::move(url), depth);
 }
 
-io::Task<> Engine::wind_down(Instant deadline) {
+io::Task<> Engine::drain_clients(Instant deadline) {
     context_->draining = true;
     for (ClientConnection& connection : context_->connections) connection.wake();
     while (!context_->connections.empty() && io::now() < deadline) co_await io::sleep(10ms);

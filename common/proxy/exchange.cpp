@@ -11,7 +11,7 @@ namespace portico::proxy {
 io::Task<> Exchange::run() {
     const Failure refusal = query_->interpret(context_.hasher);
     if (!refusal) client_.expect_body();
-    const bool is_usual = !refusal && query_->entrance != Entrance::intercepted && !reason_to_pass();
+    const bool is_usual = !refusal && query_->listener_kind != ListenerKind::intercepted && !reason_to_pass();
     return is_usual ? through_cache() : run_unusual(refusal);
 }
 
@@ -23,7 +23,7 @@ io::Task<> Exchange::run_unusual(Failure refusal) {
     if (max_forwards(query_->request) == 0U) {
         co_return client_.send_text(200, "", {.forward = Forward::method, .detail = "max-forwards"});
     }
-    if (query_->entrance == Entrance::intercepted) co_await verify_host(context_, *query_);
+    if (query_->listener_kind == ListenerKind::intercepted) co_await verify_host(context_, *query_);
     const std::optional<Forward> why = reason_to_pass();
     if (!why) co_return co_await through_cache();
     if (query_->directives.only_if_cached) co_return client_.fail(cause::not_cached);
@@ -188,7 +188,7 @@ io::Task<> Exchange::ask_origin() {
 io::Task<> Exchange::give_up(Failure failure) {
     if (lookup_.match && failure.blames_server() &&
         caching::may_stand_in(lookup_.match.record->terms, query_->directives, query_->policy,
-                              context_.loop.wall_time(), caching::OriginTrouble::unreachable)) {
+                              context_.loop.wall_time(), caching::OriginError::unreachable)) {
         const Verdict verdict =
             stale_verdict({.outcome = Outcome::miss, .forward = why_, .detail = failure.cause().token});
         Answer answer{lookup_.match, verdict};

@@ -68,7 +68,7 @@ io::Task<Explanation> explain_url(Context& context, std::string text, Engine::De
 
     RecordRef record = context.cache.find(key);
     if (depth == Engine::Depth::with_tier) {
-        result.sightings = co_await context.tier.locate(key);
+        result.presences = co_await context.tier.locate(key);
         std::optional<Encoded> encoded;
         if (!record && context.cache.tier_may_hold(key)) encoded = co_await context.tier.load(key);
         if (encoded) record = decode(key, std::move(*encoded), policy.gateway);

@@ -113,12 +113,13 @@ void Express::serve_burst(std::span<Ticket> tickets) {
 void Express::read(Ticket& ticket) {
     ticket.query = ticket.connection->take_whole_head();
     ticket.url = {};
-    if (!ticket.query || ticket.query->entrance == Entrance::intercepted || !is_plain(ticket.query->request))
+    if (!ticket.query || ticket.query->listener_kind == ListenerKind::intercepted ||
+        !is_plain(ticket.query->request))
         return;
     const http::Request& request = ticket.query->request;
     std::string_view url = request.target;
     ticket.host_size.reset();
-    const std::string_view scheme = ticket.query->entrance == Entrance::tls ? "https://" : "http://";
+    const std::string_view scheme = ticket.query->listener_kind == ListenerKind::tls ? "https://" : "http://";
     if (!url.starts_with('/') && !url.starts_with(scheme)) return;
     if (url.starts_with('/')) {
         const std::string_view host = request.fields.first(http::FieldId::host);

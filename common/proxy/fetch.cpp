@@ -8,7 +8,7 @@ namespace {
 constexpr unsigned max_redirects = 5;
 constexpr unsigned max_interim_responses = 256;
 // An origin that does not know Expect says nothing, and the client would wait a second or for ever.
-constexpr Duration continue_patience = 200ms;
+constexpr Duration continue_timeout = 200ms;
 // Nothing signals that a backlog has shrunk, and noticing it late would lengthen the time-outs.
 constexpr Duration backlog_check_period = 100ms;
 
@@ -99,14 +99,14 @@ Fetch::HeadWait Fetch::send_request(io::StreamPtr stream, const Target& target, 
     attach();
     const bool expects = !uploaded_ && query_->has(http::FieldId::expect);
     return {.requested = context_.loop.wall_time(),
-            .continue_at = expects ? last_progress_ + continue_patience : never};
+            .continue_at = expects ? last_progress_ + continue_timeout : never};
 }
 
 bool Fetch::has_head_or_failure(HeadWait& wait) {
     upload();
     const bool has_news = !stream_->input().empty() || stream_->finished_reading();
     if (has_news && parse_heads(wait.parser)) return true;
-    check_patience(wait.deadline);
+    check_timeout(wait.deadline);
     if (failure_) return true;
     if (context_.loop.now() >= wait.continue_at) {
         client_->send_continue();
@@ -150,7 +150,7 @@ bool Fetch::parse_heads(http::HeadParser& parser) {
     return false;
 }
 
-void Fetch::check_patience(Instant& deadline) {
+void Fetch::check_timeout(Instant& deadline) {
     if (failure_) return;
     const config::Settings& settings = query_->settings();
     // An origin that is still taking in a large request is not silent.

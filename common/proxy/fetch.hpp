@@ -56,7 +56,7 @@ class Fetch : public Pooled, Pinned {
     Failure begin_body(WallTime requested);
     // Whether the final head has arrived; sets failure_ if it never will.
     bool parse_heads(http::HeadParser& parser);
-    void check_patience(Instant& deadline);
+    void check_timeout(Instant& deadline);
     void upload();
 
     void release_connection();

@@ -6,7 +6,7 @@
 
 namespace portico::proxy {
 
-bool is_resumable(const Description& object) {
+bool is_resumable(const ObjectInfo& object) {
     return object.length && object.head.status == 200 && caching::has_strong_validator(object.head);
 }
 
@@ -213,7 +213,7 @@ void Fill::pump() {
 
 // Only slices are handed off.
 bool Fill::is_small() const noexcept {
-    return end_ <= slice_size() && (context_.courier == nullptr || end_ < context_.courier->threshold());
+    return end_ <= slice_size() && (context_.handoff == nullptr || end_ < context_.handoff->threshold());
 }
 
 void Fill::store_slices(bool at_end) {
@@ -227,8 +227,8 @@ void Fill::store_slices(bool at_end) {
         OwnedKey key =
             slice_key(query_->key, plan_.head->version, stored_up_to_ / slice_size(), context_.hasher);
         stored_up_to_ += bytes.size();
-        context_.cache.store(query_->watch, make_ref<Record>(std::move(key), Description(), std::move(bytes)),
-                             Novelty::whole, length_.value_or(end_));
+        context_.cache.store(query_->watch, make_ref<Record>(std::move(key), ObjectInfo(), std::move(bytes)),
+                             PushKind::whole, length_.value_or(end_));
     }
 }
 
@@ -236,7 +236,7 @@ void Fill::complete() {
     if (length_ && end_ != plan_.range.end) return end(Failure::of_response(http::SyntaxError::cut_short));
     store_slices(true);
     if (plan_.stores_head && storing_) {
-        Description description = *plan_.head;
+        ObjectInfo description = *plan_.head;
         description.length = end_;
         io::Chain body;
         if (is_small()) {
@@ -244,7 +244,7 @@ void Fill::complete() {
             body = length_ ? window_.share() : window_.compacted();
         }
         const RecordRef record = make_ref<Record>(plan_.head->key, std::move(description), std::move(body));
-        context_.cache.store(query_->watch, record, Novelty::whole, end_);
+        context_.cache.store(query_->watch, record, PushKind::whole, end_);
         if (!record->sliced()) small_object_ = record;
     }
     if (!length_) length_ = end_;

@@ -124,7 +124,7 @@ class FillLease {
 };
 
 // Whether parts of the object could be fetched at different times and joined.
-bool is_resumable(const Description& object);
+bool is_resumable(const ObjectInfo& object);
 
 // What a 206 says that it carries, unless its own length belies that.
 std::optional<http::ContentRange> part_in(const Fetch& fetch);

@@ -7,8 +7,8 @@ std::optional<OwnedKey> slice_to_hand_off(Context& context, const Query& query, 
     constexpr std::uint64_t most_slices_checked = 4096;
     const Record& head = *object.record;
     // A node has no keys, and keeps packets only for the proxy's own addresses.
-    if (context.courier == nullptr || query.entrance != Entrance::plain || object.fill || !head.sliced() ||
-        !head.length || range.size() < context.courier->threshold())
+    if (context.handoff == nullptr || query.listener_kind != ListenerKind::plain || object.fill ||
+        !head.sliced() || !head.length || range.size() < context.handoff->threshold())
         return std::nullopt;
 
     const std::uint64_t first = range.begin / head.slice_size;

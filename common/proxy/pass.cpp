@@ -74,7 +74,7 @@ io::Task<Failure> pass(Context& context, const QueryRef& query, Client& client, 
     const WallTime now = context.loop.wall_time();
     if (stored && caching::is_server_error(status) &&
         caching::may_stand_in(stored.record->terms, query->directives, query->policy, now,
-                              caching::OriginTrouble::server_error)) {
+                              caching::OriginError::server_error)) {
         Answer answer{stored,
                       with_staleness({Outcome::miss, why, status}, stored.record->terms, query->policy, now)};
         co_return co_await send_stored(context, query, client, std::move(answer));

@@ -1,7 +1,7 @@
 // What a request needs before its exchange, if it has not come to a listener of plain HTTP.
 #pragma once
 
-#include "portico/proxy/entrance.hpp"
+#include "portico/proxy/listener.hpp"
 #include "query.hpp"
 
 namespace portico::proxy {

@@ -3,8 +3,8 @@
 #include <array>
 
 #include "portico/base/error.hpp"
+#include "portico/proxy/compiled_config.hpp"
 #include "portico/proxy/key.hpp"
-#include "portico/proxy/setup.hpp"
 #include "portico/rules/cache_key.hpp"
 #include "portico/rules/regex.hpp"
 
@@ -36,7 +36,7 @@ std::optional<Purge::Kind> parse_purge_kind(std::string_view name) {
     return std::nullopt;
 }
 
-Purge purge_for(Purge::Kind kind, std::string_view text, const Setup& setup) {
+Purge purge_for(Purge::Kind kind, std::string_view text, const CompiledConfig& compiled) {
     if (text.empty()) throw Error("the {} to purge is empty", name_of(kind));
     if (kind == Purge::Kind::pattern) return {kind, std::string(text)};
     if (kind == Purge::Kind::prefix && text == "http://") return {kind, "http"};
@@ -44,7 +44,7 @@ Purge purge_for(Purge::Kind kind, std::string_view text, const Setup& setup) {
     const auto url = http::Url::parse(text);
     if (!url) throw Error("'{}' is not an http:// or https:// URL", printable(text));
     PoolString storage;
-    rules::Decision decision = rules::Matcher(setup.rules).match(url->canonical(storage));
+    rules::Decision decision = rules::Matcher(compiled.rules).match(url->canonical(storage));
     // Dropping a prefix's query would widen it.
     if (kind == Purge::Kind::prefix) decision.key_query = nullptr;
     PoolString key;

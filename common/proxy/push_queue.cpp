@@ -25,17 +25,17 @@ PushQueue::Entry& PushQueue::change(Key key, RecordRef record) {
     return entry;
 }
 
-void PushQueue::push(RecordRef record, Novelty novelty, Claim claim) {
+void PushQueue::push(RecordRef record, PushKind kind, Claim claim) {
     const Key key = record->key;
     const bool usable = tier_.capacity() > 0;
     if (!usable || used_ + record->memory() > size_ || entries_.size() >= max_changes) {
         if (usable) ++dropped_;
         // An older head is only less fresh, and a slice or a copy has no older form.
-        if (novelty == Novelty::whole && !record->is_slice()) remove(key, Reach::where_hinted);
+        if (kind == PushKind::whole && !record->is_slice()) remove(key, Reach::where_hinted);
         return;
     }
     Entry& entry = change(key, record);
-    entry.novelty = novelty;
+    entry.kind = kind;
     entry.claim = std::move(claim);
 }
 
@@ -53,7 +53,7 @@ io::Task<> PushQueue::deliver(Ref<Entry> entry) {
             entry->waiting = entry->record != nullptr;
             co_await tier_.remove(entry->key, reach);
         } else {
-            co_await send(entry->record, entry->novelty);
+            co_await send(entry->record, entry->kind);
         }
     }
     entry->finished = true;
@@ -62,8 +62,8 @@ io::Task<> PushQueue::deliver(Ref<Entry> entry) {
     progress_.notify();
 }
 
-io::Task<> PushQueue::send(RecordRef record, Novelty novelty) {
-    if (novelty == Novelty::head_only && !record->body.empty()) {
+io::Task<> PushQueue::send(RecordRef record, PushKind kind) {
+    if (kind == PushKind::head_only && !record->body.empty()) {
         const bool refreshed = co_await tier_.refresh(record->key, encode(*record).meta);
         if (refreshed) {
             ++refreshed_;

@@ -12,7 +12,7 @@
 
 namespace portico::proxy {
 
-enum class Novelty : std::uint8_t { whole, head_only, copy };
+enum class PushKind : std::uint8_t { whole, head_only, copy };
 
 class PushQueue : Pinned {
   public:
@@ -27,7 +27,7 @@ class PushQueue : Pinned {
     std::optional<const Record*> find(Key key) const;
 
     // If there is no room the record is dropped, and the tier's older one removed.
-    void push(RecordRef record, Novelty novelty, Claim claim);
+    void push(RecordRef record, PushKind kind, Claim claim);
     // Never dropped: callers wait for room first where they can.
     void remove(Key key, Reach reach);
     io::Task<> wait_for_room();
@@ -44,7 +44,7 @@ class PushQueue : Pinned {
         OwnedKey key;
         RecordRef record;
         std::size_t memory = 0;
-        Novelty novelty = Novelty::whole;
+        PushKind kind = PushKind::whole;
         Reach reach = Reach::where_hinted;
         Claim claim;
         // The latest change has not been sent yet.
@@ -54,7 +54,7 @@ class PushQueue : Pinned {
 
     Entry& change(Key key, RecordRef record);
     io::Task<> deliver(Ref<Entry> entry);
-    io::Task<> send(RecordRef record, Novelty novelty);
+    io::Task<> send(RecordRef record, PushKind kind);
 
     Tier& tier_;
     std::uint64_t size_;

@@ -30,8 +30,9 @@ bool expects_the_unknown(const http::Request& request) {
     return found;
 }
 
-Failure check_tunnel(const config::Settings& settings, const http::Url& url, Entrance entrance) {
-    if (entrance == Entrance::intercepted || (settings.proxy.origin && entrance != Entrance::passthrough))
+Failure check_tunnel(const config::Settings& settings, const http::Url& url, ListenerKind listener_kind) {
+    if (listener_kind == ListenerKind::intercepted ||
+        (settings.proxy.origin && listener_kind != ListenerKind::passthrough))
         return cause::no_tunnels;
     const auto& ports = settings.access.connect_ports;
     if (std::find(ports.begin(), ports.end(), url.port()) == ports.end()) return cause::port_denied;
@@ -48,8 +49,11 @@ PoolString authority_of(const config::Server& server) {
     return text;
 }
 
-Tuning::Tuning(std::shared_ptr<const Setup> shared)
-    : id(new_tuning_id()), setup(std::move(shared)), settings(setup->settings), matcher_(setup->rules) {
+Tuning::Tuning(std::shared_ptr<const CompiledConfig> shared)
+    : id(new_tuning_id()),
+      compiled(std::move(shared)),
+      settings(compiled->settings),
+      matcher_(compiled->rules) {
     if (settings.proxy.origin) default_authority = authority_of(*settings.proxy.origin);
 }
 
@@ -95,10 +99,10 @@ Failure Query::interpret(const hints::Hasher& hasher) {
     framing = http::framing_of(request);
     if (framing.error != http::SyntaxError::none) return Failure::of_request(framing.error);
     if (!client_allowed(settings(), client.address)) return cause::client_denied;
-    const bool needs_address = entrance == Entrance::intercepted && !has(http::FieldId::host);
+    const bool needs_address = listener_kind == ListenerKind::intercepted && !has(http::FieldId::host);
     const http::SyntaxError error =
         url.assign(request, needs_address ? std::string_view(dialled.to_string()) : tuning->default_authority,
-                   entrance == Entrance::tls ? http::Scheme::https : http::Scheme::http);
+                   listener_kind == ListenerKind::tls ? http::Scheme::https : http::Scheme::http);
     if (error != http::SyntaxError::none) return Failure::of_request(error);
     if (has_been_here(request, settings().proxy.name)) return cause::loop;
     if (expects_the_unknown(request)) return cause::expectation;
@@ -108,7 +112,7 @@ Failure Query::interpret(const hints::Hasher& hasher) {
     if (request.method == http::Method::connect) {
         // A rule's origin speaks plain HTTP, and a tunnel to it would escape the rules for its paths.
         decision.origin = nullptr;
-        return framing.empty() ? check_tunnel(settings(), url, entrance)
+        return framing.empty() ? check_tunnel(settings(), url, listener_kind)
                                : Failure(cause::bad_request, "CONNECT has a body");
     }
 

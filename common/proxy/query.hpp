@@ -7,16 +7,16 @@
 #include "portico/caching/policy.hpp"
 #include "portico/http/body.hpp"
 #include "portico/http/url.hpp"
-#include "portico/proxy/entrance.hpp"
-#include "portico/proxy/setup.hpp"
+#include "portico/proxy/compiled_config.hpp"
+#include "portico/proxy/listener.hpp"
 #include "portico/tls/stream.hpp"
 #include "record_cache.hpp"
 
 namespace portico::proxy {
 
-// One thread's hold on a Setup.
+// One thread's hold on a CompiledConfig.
 struct Tuning : Counted<Tuning> {
-    explicit Tuning(std::shared_ptr<const Setup> shared);
+    explicit Tuning(std::shared_ptr<const CompiledConfig> shared);
 
     rules::Decision decide(const http::Url& url);
     caching::Policy policy_for(const rules::Decision& decision) const;
@@ -24,7 +24,7 @@ struct Tuning : Counted<Tuning> {
                      const hints::Hasher& hasher) const;
 
     TuningId id;
-    std::shared_ptr<const Setup> setup;
+    std::shared_ptr<const CompiledConfig> compiled;
     const config::Settings& settings;
     // proxy.origin as in a Host field.
     PoolString default_authority;
@@ -38,8 +38,8 @@ struct Tuning : Counted<Tuning> {
 PoolString authority_of(const config::Server& server);
 
 struct Query : Counted<Query>, Pinned {
-    Query(Ref<Tuning> current, const io::Endpoint& from, Entrance way)
-        : tuning(std::move(current)), client(from), entrance(way) {}
+    Query(Ref<Tuning> current, const io::Endpoint& from, ListenerKind way)
+        : tuning(std::move(current)), client(from), listener_kind(way) {}
 
     // Fills in the rest from `request`, or says why it is refused.
     Failure interpret(const hints::Hasher& hasher);
@@ -54,7 +54,7 @@ struct Query : Counted<Query>, Pinned {
 
     Ref<Tuning> tuning;
     io::Endpoint client;
-    Entrance entrance;
+    ListenerKind listener_kind;
     // Only for interception and pass-through.
     io::Endpoint dialled;
     PoolString dialled_host;

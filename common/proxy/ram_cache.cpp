@@ -18,11 +18,11 @@ bool RamCache::admit(RecordRef record) {
     const Key key = record->key;
     remove(key);
     const std::size_t memory = record->memory();
-    if (!shelf_.make_room(memory)) return false;
+    if (!eviction_.make_room(memory)) return false;
     Entry& entry = *new Entry;
     entries_.insert(key.hash.value, entry);
     entry.record = std::move(record);
-    shelf_.add(entry, memory);
+    eviction_.add(entry, memory);
     return true;
 }
 
@@ -30,9 +30,9 @@ void RamCache::remove(Key key) {
     if (Entry* entry = entry_of(key)) evict(*entry);
 }
 
-void RamCache::evict(Shelf::Item& item) noexcept {
+void RamCache::evict(EvictionPolicy::Item& item) noexcept {
     auto& entry = static_cast<Entry&>(item);
-    shelf_.remove(entry);
+    eviction_.remove(entry);
     entries_.erase(entry.record->key.hash.value, entry);
     delete &entry;
 }
@@ -52,11 +52,11 @@ bool RamCache::sweep(const Purge& purge, Cursor& cursor) {
 
 void RamCache::report(metrics::Report& report) const {
     report.gauge("ram_cache.objects", "Records in the RAM cache", entries_.size());
-    report.gauge("ram_cache.bytes", "Memory taken by the RAM cache's records", shelf_.used());
-    report.gauge("ram_cache.capacity_bytes", "Memory that the RAM cache may take", shelf_.capacity());
-    report.counter("ram_cache.evictions", "Records pushed out of the RAM cache", shelf_.evictions());
+    report.gauge("ram_cache.bytes", "Memory taken by the RAM cache's records", eviction_.used());
+    report.gauge("ram_cache.capacity_bytes", "Memory that the RAM cache may take", eviction_.capacity());
+    report.counter("ram_cache.evictions", "Records pushed out of the RAM cache", eviction_.evictions());
     report.counter("ram_cache.refusals", "Records that would have pushed out too many others",
-                   shelf_.refusals());
+                   eviction_.refusals());
 }
 
 }  // namespace portico::proxy

@@ -3,8 +3,8 @@
 
 #include <cstdint>
 
+#include "portico/base/eviction_policy.hpp"
 #include "portico/base/pointer_table.hpp"
-#include "portico/base/shelf.hpp"
 #include "portico/metrics/report.hpp"
 #include "portico/proxy/purge.hpp"
 #include "portico/proxy/record.hpp"
@@ -12,7 +12,7 @@
 
 namespace portico::proxy {
 
-class RamCache final : Shelf::Owner {
+class RamCache final : EvictionPolicy::Owner {
   public:
     // How far a sweep has come.
     struct Cursor {
@@ -21,14 +21,14 @@ class RamCache final : Shelf::Owner {
         std::uint64_t removed = 0;
     };
 
-    struct Entry : Shelf::Item, Pooled {
+    struct Entry : EvictionPolicy::Item, Pooled {
         Shortcut shortcut;
         RecordRef record;
     };
 
-    explicit RamCache(Shelf::Limits limits, ReplacementPolicy policy = ReplacementPolicy::lru)
-        : shelf_(*this, limits, policy) {}
-    ~RamCache() { shelf_.evict_all(); }
+    explicit RamCache(EvictionPolicy::Limits limits, ReplacementPolicy policy = ReplacementPolicy::lru)
+        : eviction_(*this, limits, policy) {}
+    ~RamCache() { eviction_.evict_all(); }
 
     // Counts as a use.
     const Record* find(Key key);
@@ -36,25 +36,25 @@ class RamCache final : Shelf::Owner {
     // The steps of find(), for those who take them for several keys at once. A guess is by the hash alone.
     void prefetch(hints::KeyHash hash) const noexcept { entries_.prefetch_slot(hash.value); }
     Entry* guess(hints::KeyHash hash) const noexcept { return entries_.guess(hash.value); }
-    void note_use(Entry& entry) noexcept { shelf_.note_use(entry); }
+    void note_use(Entry& entry) noexcept { eviction_.note_use(entry); }
     // Any earlier record under its key goes, also if this one is not admitted.
     bool admit(RecordRef record);
     void remove(Key key);
     // Removes what the purge covers from the next part of the table. False when there is no more.
     bool sweep(const Purge& purge, Cursor& cursor);
 
-    bool approach(Shelf::Limits limits) { return shelf_.approach(limits); }
+    bool approach(EvictionPolicy::Limits limits) { return eviction_.approach(limits); }
 
-    std::uint64_t capacity() const noexcept { return shelf_.capacity(); }
-    std::uint64_t used() const noexcept { return shelf_.used(); }
+    std::uint64_t capacity() const noexcept { return eviction_.capacity(); }
+    std::uint64_t used() const noexcept { return eviction_.used(); }
     void report(metrics::Report& report) const;
 
   private:
     Entry* entry_of(Key key) const noexcept;
-    void evict(Shelf::Item& item) noexcept override;
+    void evict(EvictionPolicy::Item& item) noexcept override;
 
     PointerTable<Entry> entries_;
-    Shelf shelf_;
+    EvictionPolicy eviction_;
 };
 
 }  // namespace portico::proxy

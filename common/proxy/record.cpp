@@ -45,7 +45,7 @@ Encoded encode(const Record& record) {
 }
 
 RecordRef decode(Key key, Encoded encoded, bool gateway) {
-    Description description;
+    ObjectInfo description;
     const bool is_slice = is_slice_key(key.text);
     if (is_slice != encoded.meta.empty()) return nullptr;
     if (is_slice) return make_ref<Record>(OwnedKey(key), std::move(description), std::move(encoded.body));

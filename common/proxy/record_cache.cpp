@@ -58,7 +58,7 @@ io::Task<> RecordCache::run(Ref<Load> load, std::uint64_t object_size) {
         load->record = decode(load->key, std::move(*encoded), limits_.gateway);
         if (!load->record) ++unreadable_;
         if (load->record && keep) ram_.admit(load->record);
-        if (load->record && moves) pushes_.push(load->record, Novelty::copy, {});
+        if (load->record && moves) pushes_.push(load->record, PushKind::copy, {});
     }
     load->unlink();
     load->done = true;
@@ -71,12 +71,12 @@ void RecordCache::supersede_loads(Key key) {
     }
 }
 
-void RecordCache::store(const Watch& watch, const RecordRef& record, Novelty novelty,
+void RecordCache::store(const Watch& watch, const RecordRef& record, PushKind kind,
                         std::uint64_t object_size) {
     if (watch.spoiled || (watch.overtaken && !record->is_slice()) || hidden(record->key)) return;
     forget(record->key);
     if (admits_any() && suits_ram(record->is_slice() ? object_size : record->body.size())) ram_.admit(record);
-    pushes_.push(record, novelty, Claim(siblings_, watch.url.hash));
+    pushes_.push(record, kind, Claim(siblings_, watch.url.hash));
 }
 
 void RecordCache::forget(Key key) {

@@ -64,7 +64,7 @@ class RecordCache : Pinned {
     // slice's object.
     Ref<Load> load(Key key, std::uint64_t object_size = 0);
 
-    void store(const Watch& watch, const RecordRef& record, Novelty novelty, std::uint64_t object_size);
+    void store(const Watch& watch, const RecordRef& record, PushKind kind, std::uint64_t object_size);
     void remove(Key key, Reach reach);
     // From RAM only.
     void forget(Key key);

@@ -90,7 +90,7 @@ io::Task<> open_tunnel(Context& context, const QueryRef& query, Client& client) 
 io::Task<bool> hand_to_sibling(Context& context, const Query& query, Client& client) {
     const auto core = client.may_hand_over() ? context.claimant(query.key.hash) : std::nullopt;
     const io::StreamPtr sibling =
-        core ? context.siblings->connect(*core, client.stream(), query.entrance) : nullptr;
+        core ? context.siblings->connect(*core, client.stream(), query.listener_kind) : nullptr;
     if (!sibling) co_return false;
     ++context.counters.handed_to_siblings;
     sibling->set_waker(&io::Fiber::current());

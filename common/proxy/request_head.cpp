@@ -69,7 +69,7 @@ void write_forwarding_fields(http::HeadWriter& head, const Query& query) {
 
     // Only a proxy that ends TLS itself knows better than its client.
     if (!query.settings().tls.listen.empty())
-        head.field("X-Forwarded-Proto", query.entrance == Entrance::tls ? "https" : "http");
+        head.field("X-Forwarded-Proto", query.listener_kind == ListenerKind::tls ? "https" : "http");
 
     const config::ForwardedHeader style = query.settings().proxy.forwarded_header;
     if (style == config::ForwardedHeader::none) return;
@@ -81,7 +81,7 @@ void write_forwarding_fields(http::HeadWriter& head, const Query& query) {
         continue_list(head, fields, http::FieldId::forwarded, "Forwarded");
         const bool is_v4 = query.client.address.is_v4();
         head.text("for=", is_v4 ? "" : "\"[", address, is_v4 ? "" : "]\"",
-                  query.entrance == Entrance::tls ? ";proto=https" : "", "\r\n");
+                  query.listener_kind == ListenerKind::tls ? ";proto=https" : "", "\r\n");
     }
 }
 
@@ -124,7 +124,7 @@ NextHop next_hop(const Query& query, const Target& target) {
     if (speaks_tls(query, target)) std::tie(hop.tls_host, hop.tls_port) = std::pair(hop.host, hop.port);
     if (const auto& parent = query.settings().upstream.parent)
         return {parent->host, parent->port, true, hop.tls_host, hop.tls_port, true};
-    if (query.entrance == Entrance::passthrough) hop.own_address = query.dialled.address;
+    if (query.listener_kind == ListenerKind::passthrough) hop.own_address = query.dialled.address;
     return hop;
 }
 

@@ -37,7 +37,7 @@ Ask plan_ask(Context& context, const Query& query, const Lookup& lookup, bool fo
 bool stale_stands_in(Context& context, const Query& query, const Lookup& lookup, unsigned status) {
     if (!lookup.match || (status != 500 && (status < 502 || status > 504))) return false;
     return caching::may_stand_in(lookup.match.record->terms, query.directives, query.policy,
-                                 context.loop.wall_time(), caching::OriginTrouble::server_error);
+                                 context.loop.wall_time(), caching::OriginError::server_error);
 }
 
 io::Task<> revalidate(Context& context, Ref<Inquiry> inquiry, Lookup lookup) {

@@ -1,4 +1,4 @@
-#include "portico/proxy/setup.hpp"
+#include "portico/proxy/compiled_config.hpp"
 
 #include <fmt/core.h>
 
@@ -6,7 +6,7 @@
 
 namespace portico::proxy {
 
-Setup::Setup(config::Settings given, Prepared ready)
+CompiledConfig::CompiledConfig(config::Settings given, Prepared ready)
     : Prepared(std::move(ready)), settings(std::move(given)) {
     if (!rules) rules = std::make_shared<rules::RuleSet>(settings);
     if (!trust) trust = std::make_shared<tls::Trust>(settings.upstream.ca_file);

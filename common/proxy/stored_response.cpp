@@ -173,9 +173,9 @@ class StoredResponse {
         const Verdict verdict{
             .outcome = Outcome::hit_handoff, .staleness = answer_.verdict.staleness, .detail = "handoff"};
         const io::Chain head = single_head(verdict);
-        const Consignment consignment{query_->key, record_, first_slice, first_range(), head};
+        const HandoffRequest request{query_->key, record_, first_slice, first_range(), head};
         const std::optional<std::uint64_t> delivered =
-            co_await context_.courier->deliver(client_.stream(), consignment);
+            co_await context_.handoff->deliver(client_.stream(), request);
         if (!delivered) {
             client_.retract();
             co_return false;

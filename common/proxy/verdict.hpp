@@ -7,8 +7,8 @@
 
 #include "portico/caching/freshness.hpp"
 #include "portico/http/head_writer.hpp"
-#include "portico/proxy/journal.hpp"
 #include "portico/proxy/tier.hpp"
+#include "portico/proxy/transaction_log.hpp"
 
 namespace portico::proxy {
 

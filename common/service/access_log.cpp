@@ -11,7 +11,7 @@
 namespace portico::service {
 namespace {
 
-class TransactionQueue final : public proxy::Journal {
+class TransactionQueue final : public proxy::TransactionLog {
   public:
     void note(const proxy::Transaction& transaction) noexcept override {
         Header header{transaction.figures};
@@ -133,7 +133,7 @@ AccessLog::AccessLog(const config::AccessLog& settings, std::size_t engines)
 
 AccessLog::~AccessLog() = default;
 
-proxy::Journal& AccessLog::journal(std::size_t engine) {
+proxy::TransactionLog& AccessLog::transaction_log(std::size_t engine) {
     return writer_->queues.at(engine);
 }
 

@@ -5,12 +5,12 @@
 namespace portico::service {
 namespace {
 
-proxy::Purge purge_in(const std::string& body, const proxy::Setup& setup) {
+proxy::Purge purge_in(const std::string& body, const proxy::CompiledConfig& compiled) {
     const Json request = Json::parse(body, nullptr, false);
     const bool has_one_text = request.is_object() && request.size() == 1 && request.begin()->is_string();
     const auto kind = has_one_text ? proxy::parse_purge_kind(request.begin().key()) : std::nullopt;
     if (!kind) throw Error(R"(the body must be a JSON object with one of "url", "prefix" and "pattern")");
-    return proxy::purge_for(*kind, request.begin()->get<std::string>(), setup);
+    return proxy::purge_for(*kind, request.begin()->get<std::string>(), compiled);
 }
 
 AdminReply purge_reply(const PurgeResult& result) {
@@ -84,11 +84,11 @@ std::optional<CaptureOrder> capture_order_in(const std::string& body) {
 
 }  // namespace
 
-io::Task<AdminReply> post_purge(Operated& operated, std::string body) {
-    Administered& program = operated.program;
+io::Task<AdminReply> post_purge(AdminContext& context, std::string body) {
+    AdminBackend& program = context.program;
     std::shared_ptr<const proxy::Purge> purge;
     try {
-        purge = std::make_shared<proxy::Purge>(purge_in(body, operated.reloader.setup()));
+        purge = std::make_shared<proxy::Purge>(purge_in(body, context.reloader.compiled()));
     } catch (const Error& error) {
         co_return error_reply(400, error.what());
     }
@@ -96,39 +96,39 @@ io::Task<AdminReply> post_purge(Operated& operated, std::string body) {
     co_return purge_reply(result);
 }
 
-io::Task<AdminReply> post_drain(Operated& operated, std::string body) {
+io::Task<AdminReply> post_drain(AdminContext& context, std::string body) {
     const std::optional<DrainOrder> order = drain_order_in(body);
     if (!order)
         co_return error_reply(
             400,
             R"(name the node by its address and port, as in {"node": "10.0.0.1:7400", "draining": true})");
-    const std::string error = co_await operated.program.drain(order->node, order->draining);
+    const std::string error = co_await context.program.drain(order->node, order->draining);
     if (!error.empty()) co_return error_reply(409, error);
-    co_return nodes_reply(operated.program);
+    co_return nodes_reply(context.program);
 }
 
-io::Task<AdminReply> post_reload(Operated& operated, std::string /*body*/) {
-    const Reloader::Result result = co_await operated.reloader.reload();
+io::Task<AdminReply> post_reload(AdminContext& context, std::string /*body*/) {
+    const Reloader::Result result = co_await context.reloader.reload();
     co_return change_reply(result);
 }
 
-io::Task<AdminReply> post_settings(Operated& operated, std::string body) {
+io::Task<AdminReply> post_settings(AdminContext& context, std::string body) {
     const std::vector<std::string> assignments = assignments_in(body);
     if (assignments.empty())
         co_return error_reply(400, R"(give keys and values, as in {"ram_cache.size": "1GiB"})");
-    const Reloader::Result result = co_await operated.reloader.set(assignments);
+    const Reloader::Result result = co_await context.reloader.set(assignments);
     co_return change_reply(result);
 }
 
-io::Task<AdminReply> post_capture(Operated& operated, std::string body) {
-    if (!operated.capture) co_return error_reply(409, "this program uses the kernel's network: use tcpdump");
+io::Task<AdminReply> post_capture(AdminContext& context, std::string body) {
+    if (!context.capture) co_return error_reply(409, "this program uses the kernel's network: use tcpdump");
     const std::optional<CaptureOrder> order = capture_order_in(body);
     if (!order) {
         co_return error_reply(400,
                               "a capture takes a filter, frames from 1, a snap_length up to 65535, and "
                               "milliseconds up to 600000");
     }
-    Captured captured = co_await operated.capture(*order);
+    Captured captured = co_await context.capture(*order);
     if (!captured.error.empty()) co_return error_reply(400, captured.error);
     co_return AdminReply{200, std::move(captured.pcap), "application/vnd.tcpdump.pcap"};
 }

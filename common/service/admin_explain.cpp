@@ -31,7 +31,7 @@ Finding finding_of(const proxy::Explanation& facts) {
     if (facts.way == Way::known_uncacheable)
         return {"bypass", "it matches a built-in pattern of uncacheable URLs, which rule.ttl overrides"};
     if (facts.object) return finding_of_object(*facts.object);
-    if (std::ranges::any_of(facts.sightings, &proxy::Sighting::present))
+    if (std::ranges::any_of(facts.presences, &proxy::Presence::present))
         return {"miss", "a node has it, but no hint says so yet"};
     if (facts.refusal != caching::Refusal::none) {
         return {"miss", fmt::format("its last response, a {}, was not stored: {}", facts.refused_status,
@@ -51,9 +51,9 @@ AdminReply explanation_reply(const proxy::Explanation& facts) {
         reply["rules"].push_back({{"effect", key}, {"name", name}, {"source", source}});
     if (facts.in_ram) reply["places"].push_back("ram");
     if (facts.being_stored) reply["places"].push_back("push queue");
-    for (const proxy::Sighting& sighting : facts.sightings) {
-        if (sighting.hinted && sighting.node) reply["hinted"].push_back(sighting.node->to_string());
-        if (sighting.present) reply["places"].push_back(sighting.node ? sighting.node->to_string() : "store");
+    for (const proxy::Presence& presence : facts.presences) {
+        if (presence.hinted && presence.node) reply["hinted"].push_back(presence.node->to_string());
+        if (presence.present) reply["places"].push_back(presence.node ? presence.node->to_string() : "store");
     }
     if (const auto& object = facts.object) {
         reply["object"] = {{"status", object->status},   {"length", object->length},
@@ -72,12 +72,12 @@ std::optional<std::string> url_to_explain(const std::string& body) {
 
 }  // namespace
 
-io::Task<AdminReply> post_explain(Operated& operated, std::string body) {
+io::Task<AdminReply> post_explain(AdminContext& context, std::string body) {
     const std::optional<std::string> url = url_to_explain(body);
     if (!url) co_return error_reply(400, R"(give a URL, as in {"url": "http://example.com/a"})");
     if (!http::Url::parse(*url))
         co_return error_reply(400, fmt::format("'{}' is not an http:// or https:// URL", *url));
-    const std::optional<proxy::Explanation> facts = co_await operated.program.explain(*url);
+    const std::optional<proxy::Explanation> facts = co_await context.program.explain(*url);
     co_return facts ? explanation_reply(*facts)
                     : error_reply(409, "a node does not look at URLs: ask an accelerator");
 }

@@ -6,29 +6,29 @@
 namespace portico::service {
 namespace {
 
-io::Task<metrics::Report> whole_report(Operated& operated) {
-    metrics::Report report = co_await operated.program.report();
-    operated.access_log.report(report);
+io::Task<metrics::Report> whole_report(AdminContext& context) {
+    metrics::Report report = co_await context.program.report();
+    context.access_log.report(report);
     co_return report;
 }
 
-AdminReply health_reply(const Operated& operated) {
-    if (operated.shutdown.has_begun()) return json_reply({{"status", "stopping"}}, 503);
-    const std::vector<NodeListing> nodes = operated.program.nodes();
+AdminReply health_reply(const AdminContext& context) {
+    if (context.shutdown.has_begun()) return json_reply({{"status", "stopping"}}, 503);
+    const std::vector<NodeListing> nodes = context.program.nodes();
     const auto down = std::ranges::count(nodes, "down", &NodeListing::state);
     Json health{{"status", down == 0 ? "ok" : "degraded"}, {"nodes", nodes.size()}, {"nodes_down", down}};
     const std::vector<std::string> ports =
-        operated.ports_down ? operated.ports_down() : std::vector<std::string>();
+        context.ports_down ? context.ports_down() : std::vector<std::string>();
     if (ports.empty()) return json_reply(health);
     health["status"] = "link_down";
     health["ports_down"] = ports;
     return json_reply(health, 503);
 }
 
-AdminReply hints_reply(const Operated& operated, const metrics::Report& report) {
-    const config::Hints& settings = operated.reloader.settings().hints;
+AdminReply hints_reply(const AdminContext& context, const metrics::Report& report) {
+    const config::Hints& settings = context.reloader.settings().hints;
     Json nodes = Json::array();
-    for (const NodeListing& node : operated.program.nodes()) {
+    for (const NodeListing& node : context.program.nodes()) {
         nodes.push_back({{"address", node.address.to_string()},
                          {"complete", node.hints_complete},
                          {"fill", node.hints_fill}});
@@ -52,7 +52,7 @@ AdminReply settings_reply(const config::Settings& settings) {
 
 }  // namespace
 
-AdminReply nodes_reply(const Administered& program) {
+AdminReply nodes_reply(const AdminBackend& program) {
     Json list = Json::array();
     for (const NodeListing& node : program.nodes()) {
         list.push_back({{"address", node.address.to_string()},
@@ -66,33 +66,33 @@ AdminReply nodes_reply(const Administered& program) {
     return json_reply({{"nodes", list}});
 }
 
-io::Task<AdminReply> get_stats(Operated& operated, std::string /*body*/) {
-    const metrics::Report report = co_await whole_report(operated);
+io::Task<AdminReply> get_stats(AdminContext& context, std::string /*body*/) {
+    const metrics::Report report = co_await whole_report(context);
     co_return AdminReply{200, report.to_json()};
 }
 
-io::Task<AdminReply> get_metrics(Operated& operated, std::string /*body*/) {
-    const metrics::Report report = co_await whole_report(operated);
+io::Task<AdminReply> get_metrics(AdminContext& context, std::string /*body*/) {
+    const metrics::Report report = co_await whole_report(context);
     co_return AdminReply{200, report.to_prometheus(), "text/plain; version=0.0.4"};
 }
 
-io::Task<AdminReply> get_health(Operated& operated, std::string /*body*/) {
+io::Task<AdminReply> get_health(AdminContext& context, std::string /*body*/) {
     // It takes an answer from every core.
-    co_await operated.program.report();
-    co_return health_reply(operated);
+    co_await context.program.report();
+    co_return health_reply(context);
 }
 
-io::Task<AdminReply> get_nodes(Operated& operated, std::string /*body*/) {
-    co_return nodes_reply(operated.program);
+io::Task<AdminReply> get_nodes(AdminContext& context, std::string /*body*/) {
+    co_return nodes_reply(context.program);
 }
 
-io::Task<AdminReply> get_hints(Operated& operated, std::string /*body*/) {
-    const metrics::Report report = co_await operated.program.report();
-    co_return hints_reply(operated, report);
+io::Task<AdminReply> get_hints(AdminContext& context, std::string /*body*/) {
+    const metrics::Report report = co_await context.program.report();
+    co_return hints_reply(context, report);
 }
 
-io::Task<AdminReply> get_settings(Operated& operated, std::string /*body*/) {
-    co_return settings_reply(operated.reloader.settings());
+io::Task<AdminReply> get_settings(AdminContext& context, std::string /*body*/) {
+    co_return settings_reply(context.reloader.settings());
 }
 
 }  // namespace portico::service

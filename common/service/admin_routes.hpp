@@ -11,9 +11,10 @@ struct AdminReply {
     std::string_view type = "application/json";
 };
 
-enum class Audience : std::uint8_t { onlookers, owner };
+enum class Audience : std::uint8_t { read_only, owner };
 
 AdminReply error_reply(unsigned status, std::string_view message);
-io::Task<AdminReply> route(Operated& operated, const http::Whole<http::Request>& request, Audience audience);
+io::Task<AdminReply> route(AdminContext& context, const http::Whole<http::Request>& request,
+                           Audience audience);
 
 }  // namespace portico::service

@@ -21,11 +21,12 @@ io::Chain encode(const AdminReply& reply, bool last) {
 
 }  // namespace
 
-class AdminServer::Door final : io::Acceptor, Pinned {
+class AdminServer::Listener final : io::Acceptor, Pinned {
   public:
     template <typename Address>
-    Door(io::Loop& loop, io::Sockets& sockets, const Address& address, Operated& operated, Audience audience)
-        : operated_(operated),
+    Listener(io::Loop& loop, io::Sockets& sockets, const Address& address, AdminContext& context,
+             Audience audience)
+        : context_(context),
           audience_(audience),
           listener_(sockets, address, *this, max_admin_connections),
           connections_(loop) {}
@@ -36,32 +37,32 @@ class AdminServer::Door final : io::Acceptor, Pinned {
     io::Task<> serve(io::StreamPtr stream) {
         for (bool more = true; more;) {
             http::Whole<http::Request> request;
-            const unsigned trouble = co_await http::receive_whole(*stream, request, admin_limits);
-            if (trouble == 408) co_return;
+            const unsigned error = co_await http::receive_whole(*stream, request, admin_limits);
+            if (error == 408) co_return;
             AdminReply reply =
-                error_reply(trouble, "the request is malformed, or its body has no length or is over 64 KiB");
-            if (trouble == 0) reply = co_await route(operated_, request, audience_);
-            const bool is_head = trouble == 0 && request.head.method == http::Method::head;
-            more = trouble == 0 && request.head.persistent();
+                error_reply(error, "the request is malformed, or its body has no length or is over 64 KiB");
+            if (error == 0) reply = co_await route(context_, request, audience_);
+            const bool is_head = error == 0 && request.head.method == http::Method::head;
+            more = error == 0 && request.head.persistent();
             io::Chain response = encode(reply, !more);
             stream->write(response.take(response.size() - (is_head ? reply.body.size() : 0)));
-            if (more) more = co_await http::wait_for_space(*stream, admin_limits.patience);
+            if (more) more = co_await http::wait_for_space(*stream, admin_limits.timeout);
         }
     }
 
-    Operated& operated_;
+    AdminContext& context_;
     Audience audience_;
     io::SocketListener listener_;
     io::FiberGroup connections_;
 };
 
-AdminServer::AdminServer(io::Loop& loop, io::Sockets& sockets, Operated operated)
-    : operated_(std::move(operated)) {
-    const config::Admin& settings = operated_.reloader.settings().admin;
+AdminServer::AdminServer(io::Loop& loop, io::Sockets& sockets, AdminContext context)
+    : context_(std::move(context)) {
+    const config::Admin& settings = context_.reloader.settings().admin;
     if (!settings.socket.empty())
-        doors_.emplace_back(loop, sockets, settings.socket, operated_, Audience::owner);
+        listeners_.emplace_back(loop, sockets, settings.socket, context_, Audience::owner);
     if (!settings.listen) return;
-    doors_.emplace_back(loop, sockets, *settings.listen, operated_, Audience::onlookers);
+    listeners_.emplace_back(loop, sockets, *settings.listen, context_, Audience::read_only);
     log::info("the status page is at http://{}/", settings.listen->to_string());
 }
 

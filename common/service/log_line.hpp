@@ -1,7 +1,7 @@
 #pragma once
 
 #include "portico/config/settings.hpp"
-#include "portico/proxy/journal.hpp"
+#include "portico/proxy/transaction_log.hpp"
 
 namespace portico::service {
 

@@ -30,12 +30,12 @@ struct Account {
 };
 
 // Set before any signal is sent.
-struct Demotion {
+struct PrivilegeDrop {
     std::optional<Account> account;
     // Both capabilities are in the first word.
     std::uint32_t kept = 0;
 };
-Demotion demotion;
+PrivilegeDrop privilege_drop;
 constexpr int not_done = -1;
 std::atomic<int> demotion_result{not_done};
 
@@ -64,9 +64,9 @@ bool become(const Account& account) {
 int demote_this_thread() {
     __user_cap_header_struct header{_LINUX_CAPABILITY_VERSION_3, 0};
     std::array<__user_cap_data_struct, 2> sets{};
-    if (demotion.account && !become(*demotion.account)) return errno;
+    if (privilege_drop.account && !become(*privilege_drop.account)) return errno;
     if (::syscall(SYS_capget, &header, sets.data()) != 0) return errno;
-    const std::uint32_t kept = sets[0].permitted & demotion.kept;
+    const std::uint32_t kept = sets[0].permitted & privilege_drop.kept;
     sets = {{{kept, kept, 0}, {}}};
     const bool is_done = ::syscall(SYS_capset, &header, sets.data()) == 0 &&
                          ::prctl(PR_SET_NO_NEW_PRIVS, 1UL, 0UL, 0UL, 0UL) == 0;
@@ -105,11 +105,11 @@ void give_to_user(const std::string& path, const std::string& user) {
 }
 
 void drop_privileges(const std::string& user, Keep keep) {
-    if (!user.empty()) demotion.account = account_of(user);
-    const uid_t final_user = demotion.account ? demotion.account->user : ::geteuid();
-    if (final_user == ::geteuid()) demotion.account.reset();
-    if (final_user == 0) demotion.kept |= CAP_TO_MASK(CAP_DAC_OVERRIDE);
-    if (keep == Keep::what_handoff_needs) demotion.kept |= CAP_TO_MASK(CAP_NET_ADMIN);
+    if (!user.empty()) privilege_drop.account = account_of(user);
+    const uid_t final_user = privilege_drop.account ? privilege_drop.account->user : ::geteuid();
+    if (final_user == ::geteuid()) privilege_drop.account.reset();
+    if (final_user == 0) privilege_drop.kept |= CAP_TO_MASK(CAP_DAC_OVERRIDE);
+    if (keep == Keep::what_handoff_needs) privilege_drop.kept |= CAP_TO_MASK(CAP_NET_ADMIN);
     // DPDK may pin more memory later. A refusal leaves the limit as the operator set it.
     const rlimit unlimited{RLIM_INFINITY, RLIM_INFINITY};
     ::setrlimit(RLIMIT_MEMLOCK, &unlimited);

@@ -18,9 +18,9 @@ bool list_same_hosts(const config::Settings& a, const config::Settings& b) {
 
 }  // namespace
 
-Reloader::Edition Reloader::prepare(const Assignments& assignments, Result& result) const {
+Reloader::Snapshot Reloader::prepare(const Assignments& assignments, Result& result) const {
     const config::Settings wanted =
-        assignments ? config::with_overrides(running_.given, *assignments) : around_.launch.load_settings();
+        assignments ? config::with_overrides(running_.given, *assignments) : deps_.launch.load_settings();
     const std::vector<config::Entry> before = config::entries(running_.given);
     const std::vector<config::Entry> after = config::entries(wanted);
     std::vector<std::string> reversals;
@@ -28,7 +28,7 @@ Reloader::Edition Reloader::prepare(const Assignments& assignments, Result& resu
         const std::string& key = after[i].key;
         if (after[i].value == before[i].value && (key != "rule" || list_same_hosts(wanted, running_.given)))
             continue;
-        const bool is_taken = config::is_live(key) && around_.program.can_take(key, wanted);
+        const bool is_taken = config::is_live(key) && deps_.program.can_take(key, wanted);
         (is_taken ? result.applied : result.need_restart).push_back(key);
         if (!is_taken) reversals.push_back(key + '=' + before[i].value);
     }
@@ -36,19 +36,19 @@ Reloader::Edition Reloader::prepare(const Assignments& assignments, Result& resu
         throw Error("{} can change only with a restart: edit the file of settings",
                     fmt::join(result.need_restart, ", "));
     }
-    Edition next{config::with_overrides(wanted, reversals)};
+    Snapshot next{config::with_overrides(wanted, reversals)};
     const auto changes = [&](std::string_view beginning) {
         return std::ranges::any_of(result.applied,
                                    [&](const std::string& key) { return key.starts_with(beginning); });
     };
     // A reload may find the same rules on other lines, and new certificates under the same names.
-    proxy::Prepared ready = assignments ? proxy::Prepared(*running_.setup) : proxy::Prepared();
+    proxy::Prepared ready = assignments ? proxy::Prepared(*running_.compiled) : proxy::Prepared();
     if (changes("rule") || changes("cache.builtin_rules")) ready.rules.reset();
     if (changes("upstream.ca_file")) ready.trust.reset();
     if (changes("tls.certificates")) ready.identities.reset();
-    around_.program.stand_in(ready);
-    next.setup = std::make_shared<proxy::Setup>(next.given, ready);
-    if (changes("access_log.")) around_.access_log.follow(next.given.access_log);
+    deps_.program.stand_in(ready);
+    next.compiled = std::make_shared<proxy::CompiledConfig>(next.given, ready);
+    if (changes("access_log.")) deps_.access_log.follow(next.given.access_log);
     return next;
 }
 
@@ -57,10 +57,10 @@ io::Task<Reloader::Result> Reloader::change(Assignments assignments) {
     const ScopedCount turn(changes_under_way_);
     Result result;
     // Compiling many rules takes seconds, in which this thread has heartbeats to keep or clients to serve.
-    std::future<Edition> preparing = std::async(std::launch::async, [&] {
-        Edition edition;
+    std::future<Snapshot> preparing = std::async(std::launch::async, [&] {
+        Snapshot snapshot;
         try {
-            edition = prepare(assignments, result);
+            snapshot = prepare(assignments, result);
         } catch (const std::exception& error) {
             result.applied.clear();
             result.error = error.what();
@@ -69,14 +69,14 @@ io::Task<Reloader::Result> Reloader::change(Assignments assignments) {
             if (assignments && result.error.starts_with(option)) result.error.erase(0, option.size());
         }
         pool::trim();
-        return edition;
+        return snapshot;
     });
     while (preparing.wait_for(0s) != std::future_status::ready) co_await io::sleep(2ms);
 
     if (result.error.empty()) {
         running_ = preparing.get();
         log::set_level(running_.given.log.level);
-        co_await around_.program.retune(running_.setup);
+        co_await deps_.program.reconfigure(running_.compiled);
         for (const std::string& key : result.applied) log::info("{} has changed", key);
         for (const std::string& key : result.need_restart)
             log::warning("the new value of {} needs a restart", key);

@@ -27,9 +27,9 @@ Shutdown::Shutdown(io::Driver& driver)
     driver_.add(signals_);
 }
 
-void Shutdown::run(std::function<io::Task<>()> wind_down, std::function<void()> reload) {
+void Shutdown::run(std::function<io::Task<>()> drain_clients, std::function<void()> reload) {
     reload_ = std::move(reload);
-    wind_down_ = std::move(wind_down);
+    drain_clients_ = std::move(drain_clients);
     driver_.run();
     fiber_.cancel();
 }
@@ -43,7 +43,7 @@ void Shutdown::on_signal(int number) {
 }
 
 io::Task<> Shutdown::finish() {
-    co_await wind_down_();
+    co_await drain_clients_();
     driver_.stop();
 }
 

@@ -71,7 +71,7 @@ class TlsStream final : public io::Stream, io::Waker, public Pooled {
         if (SSL_SESSION* const earlier = sessions_->find(server_)) ::SSL_set_session(ssl_.get(), earlier);
     }
 
-    std::string_view trouble() const { return trouble_.empty() ? describe(error_) : trouble_; }
+    std::string_view error_text() const { return error_text_.empty() ? describe(error_) : error_text_; }
 
     void input_consumed() override {
         if (is_input_held_back_) wake();
@@ -199,7 +199,7 @@ class TlsStream final : public io::Stream, io::Waker, public Pooled {
     void fail(std::string_view reason) {
         if (!connected_) ++counts_.failed;
         ::ERR_clear_error();
-        trouble_ = reason;
+        error_text_ = reason;
         error_ = io::StreamError::reset;
         unsealed_.clear();
     }
@@ -213,7 +213,7 @@ class TlsStream final : public io::Stream, io::Waker, public Pooled {
     std::unique_ptr<SSL, decltype(&::SSL_free)> ssl_;
     Handshakes& counts_;
     io::Chain unsealed_;
-    std::string_view trouble_;
+    std::string_view error_text_;
     bool is_input_held_back_ = false;
     bool writer_waits_ = false;
     bool is_ending_ = false;
@@ -246,8 +246,8 @@ io::StreamPtr connect(io::Loop& loop, io::StreamPtr transport, const Trust& trus
     return io::StreamPtr(stream);
 }
 
-std::string_view trouble_of(const io::Stream& stream) {
-    return static_cast<const TlsStream&>(stream).trouble();
+std::string_view error_of(const io::Stream& stream) {
+    return static_cast<const TlsStream&>(stream).error_text();
 }
 
 }  // namespace portico::tls

@@ -16,16 +16,16 @@
 namespace portico::cli {
 namespace {
 
-constexpr timeval question_patience{.tv_sec = 10};
+constexpr timeval question_timeout{.tv_sec = 10};
 // A purge reads the list of all that a store holds.
-constexpr timeval command_patience{.tv_sec = 900};
+constexpr timeval command_timeout{.tv_sec = 900};
 constexpr std::size_t largest_answer = std::size_t{64} << 20;
 
 Error socket_error() {
     return Error("{}", errno == EAGAIN ? "it does not answer" : errno_text(errno));
 }
 
-FileDescriptor connect_to(const std::string& path, const timeval& patience) {
+FileDescriptor connect_to(const std::string& path, const timeval& timeout) {
     // By way of a descriptor, whose name is short enough for a sockaddr_un.
     const FileDescriptor file(::open(path.c_str(), O_PATH | O_CLOEXEC));
     if (!file) throw socket_error();
@@ -34,7 +34,7 @@ FileDescriptor connect_to(const std::string& path, const timeval& patience) {
 
     FileDescriptor connection(::socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0));
     for (const int option : {SO_RCVTIMEO, SO_SNDTIMEO})
-        ::setsockopt(connection.get(), SOL_SOCKET, option, &patience, sizeof patience);
+        ::setsockopt(connection.get(), SOL_SOCKET, option, &timeout, sizeof timeout);
     if (::connect(connection.get(), reinterpret_cast<const sockaddr*>(&address), sizeof address) != 0)
         throw socket_error();
     return connection;
@@ -87,8 +87,8 @@ std::string admin_request(const std::string& socket_path, std::string_view metho
         fmt::format("{} {} HTTP/1.1\r\nHost: localhost\r\nConnection: close\r\nContent-Length: {}\r\n\r\n{}",
                     method, target, body.size(), body);
     try {
-        return successful_body(exchange(
-            connect_to(socket_path, method == "GET" ? question_patience : command_patience), request));
+        return successful_body(
+            exchange(connect_to(socket_path, method == "GET" ? question_timeout : command_timeout), request));
     } catch (const Refusal&) {
         throw;
     } catch (const Error& error) {

@@ -7,7 +7,7 @@
 #include "portico/base/text.hpp"
 #include "portico/config/load.hpp"
 #include "portico/config/units.hpp"
-#include "portico/proxy/setup.hpp"
+#include "portico/proxy/compiled_config.hpp"
 
 namespace portico::cli {
 namespace {
@@ -86,7 +86,7 @@ int explain(const Target& target, const std::string& url, bool as_json) {
 
 int check(const std::string& file) {
     // A mistake in a regular expression or a certificate shows only when it is used.
-    const proxy::Setup made(config::load(file));
+    const proxy::CompiledConfig made(config::load(file));
     fmt::print("{} is valid.\n", printable(file));
     return 0;
 }

@@ -43,9 +43,9 @@ FileDescriptor take_over(const Folder& folder, const std::optional<State>& state
     if (state && !state->processes.empty()) {
         // The supervisor stops the others in order. If it was killed, that falls to us.
         if (const auto supervisor = Process::find(state->processes.front().identity))
-            supervisor->terminate(stop_patience * (state->processes.size() + 1));
+            supervisor->terminate(stop_timeout * (state->processes.size() + 1));
         for (auto member = state->processes.rbegin(); member != state->processes.rend(); ++member) {
-            if (const auto process = Process::find(member->identity)) process->terminate(stop_patience);
+            if (const auto process = Process::find(member->identity)) process->terminate(stop_timeout);
         }
     }
     FileDescriptor lock = folder.lock();

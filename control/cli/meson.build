@@ -3,7 +3,7 @@ cli_dep = declare_dependency(
     'admin_client.cpp', 'folder.cpp', 'inspect.cpp', 'lifecycle.cpp', 'net_namespace.cpp', 'network.cpp',
     'nodes.cpp', 'operate.cpp', 'plan.cpp', 'process.cpp', 'programs.cpp', 'state.cpp', 'stats_table.cpp',
     'supervisor.cpp', 'top.cpp', 'tune.cpp',
-    'host/checkup_dataplane.cpp', 'host/checkup_node.cpp', 'host/doctor.cpp', 'host/nic.cpp',
+    'host/dataplane_checks.cpp', 'host/node_checks.cpp', 'host/doctor.cpp', 'host/nic.cpp',
     'squid/access.cpp', 'squid/acls.cpp', 'squid/conf.cpp', 'squid/freshness.cpp', 'squid/import.cpp',
     'squid/networks.cpp',
     include_directories: tree_headers,

@@ -124,10 +124,10 @@ void Process::send(int signal_number) const {
         throw Error("cannot signal process {}: {}", pid_, errno_text(errno));
 }
 
-void Process::terminate(Duration patience) const {
+void Process::terminate(Duration timeout) const {
     send(SIGTERM);
     send(SIGCONT);
-    if (wait(patience)) return;
+    if (wait(timeout)) return;
     send(SIGKILL);
     if (!wait(30s)) throw Error("process {} does not end, even on SIGKILL", pid_);
 }

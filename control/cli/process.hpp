@@ -48,8 +48,8 @@ class Process {
     bool is_alive() const;
     // Returns whether it has ended.
     bool wait(Duration limit) const;
-    // SIGTERM, and SIGKILL after `patience`. Throws Error if it outlives that too.
-    void terminate(Duration patience) const;
+    // SIGTERM, and SIGKILL after `timeout`. Throws Error if it outlives that too.
+    void terminate(Duration timeout) const;
     // For a child: waits for its end. Returns "" for success, or the likes of "ended with status 3".
     std::string reap() const;
 

@@ -18,7 +18,7 @@ namespace portico::cli {
 namespace {
 
 // A node reads its whole index before it is ready.
-constexpr Duration start_patience = 10min;
+constexpr Duration start_timeout = 10min;
 constexpr off_t longest_excerpt = 4096;
 
 FileDescriptor listen_for_stop_signals() {
@@ -103,13 +103,13 @@ void Supervisor::launch(std::string_view name, std::string_view program, const c
 
 std::optional<std::string> Supervisor::wait_until_ready(const Child& child) {
     std::array<pollfd, 2> events{{{signals_.get(), POLLIN, 0}, {child.ready.get(), POLLIN, 0}}};
-    const bool answered = TEMP_FAILURE_RETRY(::poll(events.data(), events.size(), start_patience / 1ms)) > 0;
+    const bool answered = TEMP_FAILURE_RETRY(::poll(events.data(), events.size(), start_timeout / 1ms)) > 0;
     if (events[0].revents != 0) throw Error("interrupted while waiting for {}", child.name);
     char byte = 0;
     if (answered && ::read(child.ready.get(), &byte, 1) == 1) return std::nullopt;
 
     // The pipe may close before the program has said why.
-    if (!child.process.wait(5s)) child.process.terminate(stop_patience);
+    if (!child.process.wait(5s)) child.process.terminate(stop_timeout);
     const std::string ending = child.process.reap();
     std::string failure =
         fmt::format("{} {} before it was ready. From {}:\n{}", child.name, ending.empty() ? "ended" : ending,
@@ -171,7 +171,7 @@ bool Supervisor::stop() {
     stopped_ = true;
     // The dataplane goes first: it still has objects to push to the nodes.
     for (; !children_.empty(); children_.pop_back()) {
-        children_.back().process.terminate(stop_patience);
+        children_.back().process.terminate(stop_timeout);
         reap(children_.back(), true);
     }
     remove_interfaces(state_.mark);

@@ -13,7 +13,7 @@
 namespace portico::cli {
 
 // How long a program may take to stop before it is killed.
-inline constexpr Duration stop_patience = 30s;
+inline constexpr Duration stop_timeout = 30s;
 
 class Supervisor : Pinned {
   public:

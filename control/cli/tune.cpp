@@ -8,7 +8,7 @@
 #include "control/cli/state.hpp"
 #include "portico/config/file.hpp"
 #include "portico/config/load.hpp"
-#include "portico/proxy/setup.hpp"
+#include "portico/proxy/compiled_config.hpp"
 
 namespace portico::cli {
 namespace {
@@ -49,7 +49,7 @@ void make_files_again(const Folder& folder, const State& state) {
     std::filesystem::current_path("/", gone);
     if (settings.embedded.subnet.to_string() != state.subnet)
         throw Error("embedded.subnet can change only with `down` and `up`");
-    const proxy::Setup checked(settings);
+    const proxy::CompiledConfig checked(settings);
     const Plan plan(settings, folder, state.nodes.size());
     config::replace_file(folder.config(dataplane_name),
                          config::to_toml(plan.dataplane_settings(state.driver, state.port)));

@@ -18,18 +18,18 @@ std::shared_ptr<const proxy::Purge> purge_or_everything(proxy::Purge::Kind kind,
 
 }  // namespace
 
-ControlPlane::ControlPlane(const config::Cluster& settings, const Surroundings& surroundings)
+ControlPlane::ControlPlane(const config::Cluster& settings, const Dependencies& dependencies)
     : has_secret_(!settings.secret_file.empty()),
-      cores_(surroundings.cores),
-      membership_(surroundings, settings, *this),
-      herald_(surroundings.loop, membership_, settings.timeout),
-      readers_(surroundings.loop) {}
+      cores_(dependencies.cores),
+      membership_(dependencies, settings, *this),
+      broadcaster_(dependencies.loop, membership_, settings.timeout),
+      readers_(dependencies.loop) {}
 
 io::Task<metrics::Report> ControlPlane::report() {
     metrics::Report report = co_await cores_.report();
     membership_.report(report);
     report.counter("cluster.notices_sent", "Purges and changes that other accelerators were told of",
-                   herald_.notices_sent());
+                   broadcaster_.notices_sent());
     report.counter("cluster.notices_received", "Purges and changes that this accelerator was told of",
                    notices_read_);
     co_return report;
@@ -39,7 +39,7 @@ io::Task<service::PurgeResult> ControlPlane::purge(std::shared_ptr<const proxy::
     const std::uint64_t from_memory = co_await cores_.begin_purge(purge);
     service::PurgeResult result = co_await membership_.purge(purge);
     result.removed += from_memory;
-    co_await herald_.proclaim(cluster::notice_kind(purge->kind()), purge->text());
+    co_await broadcaster_.broadcast(cluster::notice_kind(purge->kind()), purge->text());
     cores_.end_purge(purge);
     co_return result;
 }
@@ -57,16 +57,16 @@ bool ControlPlane::can_take(std::string_view key, const config::Settings& /*want
     return has_secret_ || (key != "cluster.nodes" && key != "cluster.push_to");
 }
 
-io::Task<> ControlPlane::retune(std::shared_ptr<const proxy::Setup> setup) {
-    membership_.follow(setup->settings.cluster);
-    return cores_.retune(std::move(setup));
+io::Task<> ControlPlane::reconfigure(std::shared_ptr<const proxy::CompiledConfig> compiled) {
+    membership_.follow(compiled->settings.cluster);
+    return cores_.reconfigure(std::move(compiled));
 }
 
-void ControlPlane::read(cluster::Notice notice, Ref<NoticeLine> line) {
+void ControlPlane::read(cluster::Notice notice, Ref<NoticeChannel> line) {
     readers_.spawn(act_on(std::move(notice), std::move(line)));
 }
 
-io::Task<> ControlPlane::act_on(cluster::Notice notice, Ref<NoticeLine> line) {
+io::Task<> ControlPlane::act_on(cluster::Notice notice, Ref<NoticeChannel> line) {
     using Kind = cluster::Notice::Kind;
     if (const auto kind = purge_kind(notice.kind)) {
         co_await purge_once(notice, *kind);

@@ -4,18 +4,18 @@
 #include <deque>
 #include <map>
 
-#include "herald.hpp"
+#include "invalidation_broadcaster.hpp"
 #include "membership.hpp"
 
 namespace portico::control {
 
-class ControlPlane final : public service::Administered, NoticeReader, Pinned {
+class ControlPlane final : public service::AdminBackend, NoticeReader, Pinned {
   public:
     // Throws Error.
-    ControlPlane(const config::Cluster& settings, const Surroundings& surroundings);
+    ControlPlane(const config::Cluster& settings, const Dependencies& dependencies);
 
     Membership& membership() noexcept { return membership_; }
-    Herald& herald() noexcept { return herald_; }
+    InvalidationBroadcaster& broadcaster() noexcept { return broadcaster_; }
 
     io::Task<metrics::Report> report() override;
     io::Task<service::PurgeResult> purge(std::shared_ptr<const proxy::Purge> purge) override;
@@ -23,22 +23,22 @@ class ControlPlane final : public service::Administered, NoticeReader, Pinned {
     io::Task<std::string> drain(std::optional<io::Endpoint> node, bool draining) override;
     io::Task<std::optional<proxy::Explanation>> explain(std::string url) override;
     bool can_take(std::string_view key, const config::Settings& wanted) const override;
-    io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) override;
+    io::Task<> reconfigure(std::shared_ptr<const proxy::CompiledConfig> compiled) override;
 
   private:
     // A purge comes through every node, and must be carried out once.
     static constexpr std::size_t remembered_purges = 4096;
 
-    void read(cluster::Notice notice, Ref<NoticeLine> line) override;
+    void read(cluster::Notice notice, Ref<NoticeChannel> line) override;
     void notices_were_lost() override;
-    io::Task<> act_on(cluster::Notice notice, Ref<NoticeLine> line);
+    io::Task<> act_on(cluster::Notice notice, Ref<NoticeChannel> line);
     io::Task<> purge_once(const cluster::Notice& notice, proxy::Purge::Kind kind);
     io::Task<> empty_ram();
 
     bool has_secret_;
     Cores& cores_;
     Membership membership_;
-    Herald herald_;
+    InvalidationBroadcaster broadcaster_;
     // Whether each is over.
     std::map<cluster::NoticeId, bool> purges_;
     std::deque<cluster::NoticeId> purges_by_age_;

@@ -3,10 +3,10 @@
 #include <cstdint>
 #include <memory>
 
-#include "portico/cluster/roster.hpp"
+#include "portico/cluster/cluster_view.hpp"
 #include "portico/metrics/report.hpp"
+#include "portico/proxy/compiled_config.hpp"
 #include "portico/proxy/explanation.hpp"
-#include "portico/proxy/setup.hpp"
 #include "portico/proxy/siblings.hpp"
 
 namespace portico::control {
@@ -15,7 +15,7 @@ namespace portico::control {
 // have the only route there.
 class Cores : public io::Dialer {
   public:
-    virtual void publish(const cluster::Roster& roster) = 0;
+    virtual void publish(const cluster::ClusterView& cluster_view) = 0;
     // Another accelerator's change. Ends when no core would serve what it outdates.
     virtual io::Task<> apply(proxy::Change change, std::string key) = 0;
     // Offers objects to the RAM caches.
@@ -24,7 +24,7 @@ class Cores : public io::Dialer {
     virtual io::Task<metrics::Report> report() = 0;
     // As in proxy::Engine.
     virtual io::Task<std::uint64_t> begin_purge(std::shared_ptr<const proxy::Purge> purge) = 0;
-    virtual io::Task<> retune(std::shared_ptr<const proxy::Setup> setup) = 0;
+    virtual io::Task<> reconfigure(std::shared_ptr<const proxy::CompiledConfig> compiled) = 0;
     virtual io::Task<proxy::Explanation> explain(std::string url) = 0;
     virtual void end_purge(std::shared_ptr<const proxy::Purge> purge) = 0;
 };

@@ -18,14 +18,14 @@ bool has_item(const std::vector<T>& items, const T& item) {
 
 }  // namespace
 
-Membership::Membership(const Surroundings& surroundings, const config::Cluster& settings,
+Membership::Membership(const Dependencies& dependencies, const config::Cluster& settings,
                        NoticeReader& notices)
-    : state_(surroundings.loop, settings.state_file),
-      around_{surroundings.loop, surroundings.cores,     *this,
-              notices,           state_.ledger(),        surroundings.hints,
-              counters_,         surroundings.secret,    surroundings.accelerator,
-              settings.timeout,  surroundings.loop.now()},
-      discovery_(surroundings.loop, surroundings.resolver, settings.dns_period,
+    : state_(dependencies.loop, settings.state_file),
+      deps_{dependencies.loop, dependencies.cores,      *this,
+            notices,           state_.pending_purges(), dependencies.hints,
+            counters_,         dependencies.secret,     dependencies.accelerator,
+            settings.timeout,  dependencies.loop.now()},
+      discovery_(dependencies.loop, dependencies.resolver, settings.dns_period,
                  [this] { match_discovery(); }) {
     if (!settings.nodes.empty() && settings.state_file.empty())
         log::warning(
@@ -67,7 +67,7 @@ void Membership::match_discovery() {
     }
     for (const auto& [endpoint, entry] : newcomers) {
         if (free.empty()) break;
-        members_.push_back({std::make_shared<NodeMonitor>(around_, free.first(), endpoint), entry});
+        members_.push_back({std::make_shared<NodeMonitor>(deps_, free.first(), endpoint), entry});
         free.erase(free.first());
     }
     const std::size_t left_out = wanted.size() - members_.size();
@@ -93,44 +93,45 @@ std::string Membership::admit_store(const NodeMonitor& node, cluster::StoreId st
         return fmt::format("it has the same store as {}: the node is listed twice, or its store is a copy",
                            other->state().endpoint.to_string());
     }
-    state_.ledger().open(store);
+    state_.pending_purges().open(store);
     return {};
 }
 
-cluster::Roster Membership::draw_up_roster() {
-    cluster::Roster roster;
+cluster::ClusterView Membership::make_cluster_view() {
+    cluster::ClusterView cluster_view;
     std::vector<cluster::StoreId> present;
     bool has_strangers = !discovery_.complete();
     for (const auto& [monitor, entry] : members_) {
-        roster.nodes.push_back(monitor->state());
-        roster.nodes.back().preferred = has_item(push_to_, entry);
+        cluster_view.nodes.push_back(monitor->state());
+        cluster_view.nodes.back().preferred = has_item(push_to_, entry);
         if (monitor->state().reachable()) present.push_back(monitor->state().store);
         has_strangers = has_strangers || monitor->state().store == cluster::StoreId::unknown;
         if (monitor->status() && monitor->status()->other_accelerators > 0)
-            peers_expected_until_ = around_.loop.now() + memory_of_peers;
+            peers_expected_until_ = deps_.loop.now() + memory_of_peers;
     }
-    Ledger& ledger = state_.ledger();
-    if (has_strangers) ledger.open(cluster::StoreId::unknown);
-    if (!has_strangers) ledger.close(cluster::StoreId::unknown);
+    PendingPurges& pending_purges = state_.pending_purges();
+    if (has_strangers) pending_purges.open(cluster::StoreId::unknown);
+    if (!has_strangers) pending_purges.close(cluster::StoreId::unknown);
 
-    const std::vector<cluster::StoreId> stores = ledger.stores();
-    roster.has_absentees = present.size() < members_.size() ||
-                           std::any_of(stores.begin(), stores.end(),
-                                       [&](cluster::StoreId store) { return !has_item(present, store); });
-    roster.has_peers = around_.loop.now() < peers_expected_until_;
-    return roster;
+    const std::vector<cluster::StoreId> stores = pending_purges.stores();
+    cluster_view.has_absentees = present.size() < members_.size() ||
+                                 std::any_of(stores.begin(), stores.end(), [&](cluster::StoreId store) {
+                                     return !has_item(present, store);
+                                 });
+    cluster_view.has_peers = deps_.loop.now() < peers_expected_until_;
+    return cluster_view;
 }
 
 void Membership::review() {
-    cluster::Roster roster = draw_up_roster();
-    if (roster != roster_) around_.cores.publish(roster);
-    roster_ = std::move(roster);
+    cluster::ClusterView cluster_view = make_cluster_view();
+    if (cluster_view != cluster_view_) deps_.cores.publish(cluster_view);
+    cluster_view_ = std::move(cluster_view);
     reviewed_.notify();
 }
 
-std::vector<cluster::StoreId> Membership::arrears() const {
-    std::vector<cluster::StoreId> stores = state_.ledger().debtors();
-    // New debts keep coming while a node is not in use, and two accelerators would wait for each other's.
+std::vector<cluster::StoreId> Membership::unpurged_stores() const {
+    std::vector<cluster::StoreId> stores = state_.pending_purges().stores_with_pending();
+    // New removals keep coming while a node is not in use, and two accelerators would wait for each other's.
     std::erase_if(stores, [&](cluster::StoreId store) {
         const auto holder = holder_of(store);
         return holder && holder->caught_up();
@@ -141,7 +142,7 @@ std::vector<cluster::StoreId> Membership::arrears() const {
 bool Membership::others_may_be_owed(cluster::StoreId store) const {
     return std::any_of(members_.begin(), members_.end(), [&](const Member& member) {
         const std::optional<cluster::Status>& status = member.monitor->status();
-        return status ? has_item(status->in_arrears, store) : !member.monitor->tried();
+        return status ? has_item(status->unpurged_by_others, store) : !member.monitor->tried();
     });
 }
 
@@ -151,15 +152,15 @@ void Membership::note_failure(cluster::SessionNumber session, const std::string&
 
 io::Task<> Membership::collect_from(std::vector<cluster::StoreId> stores) {
     for (const cluster::StoreId store : stores) {
-        if (const auto holder = holder_of(store)) co_await holder->collect_debts();
+        if (const auto holder = holder_of(store)) co_await holder->replay_purges();
     }
 }
 
-io::Task<> Membership::make_up_for(cluster::MissedRemoval missed) {
-    std::vector<cluster::StoreId> stores = state_.ledger().stores();
+io::Task<> Membership::repeat_removal(cluster::MissedRemoval missed) {
+    std::vector<cluster::StoreId> stores = state_.pending_purges().stores();
     std::erase_if(stores,
                   [&](cluster::StoreId store) { return has_item(missed.stores, store) == missed.all_but; });
-    for (const cluster::StoreId store : stores) state_.ledger().charge(store, missed.key);
+    for (const cluster::StoreId store : stores) state_.pending_purges().add(store, missed.key);
     return collect_from(std::move(stores));
 }
 
@@ -174,20 +175,21 @@ io::Task<service::PurgeResult> Membership::purge(std::shared_ptr<const proxy::Pu
     const auto counts = co_await io::gather(std::move(tasks));
 
     service::PurgeResult result;
-    std::vector<cluster::StoreId> missed = state_.ledger().stores();
+    std::vector<cluster::StoreId> missed = state_.pending_purges().stores();
     for (std::size_t i = 0; i < members.size(); ++i) {
         result.removed += counts[i].value_or(0);
         if (counts[i]) std::erase(missed, asked[i]);
         if (!counts[i]) result.pending_nodes.push_back(members[i].monitor->state().endpoint);
     }
     for (const cluster::StoreId store : missed)
-        state_.ledger().charge(store, OwedRemovals::PurgeSpec(purge->kind(), purge->text()));
+        state_.pending_purges().add(store, RemovalSet::PurgeSpec(purge->kind(), purge->text()));
     for (const Member& member : members_) {
-        if (member.monitor->status()) member.monitor->line()->write(cluster::arrears_frame(arrears()));
+        if (member.monitor->status())
+            member.monitor->line()->write(cluster::unpurged_stores_frame(unpurged_stores()));
     }
     co_await collect_from(missed);
-    // A store that owes everything is not charged again, but that debt may not be on the disk yet.
-    if (!missed.empty() || state_.ledger().debts() > 0) result.error = co_await state_.flush();
+    // Nothing is added for a store that is to be emptied, but that entry may not be on the disk yet.
+    if (!missed.empty() || state_.pending_purges().pending() > 0) result.error = co_await state_.flush();
     co_return result;
 }
 
@@ -207,10 +209,10 @@ std::vector<service::NodeListing> Membership::list() const {
     for (const auto& [monitor, entry] : members_) {
         const cluster::NodeState& state = monitor->state();
         const char* const condition = !state.up() ? "down" : (state.draining ? "draining" : "up");
-        listings.push_back({state.endpoint, entry.to_string(), condition, monitor->trouble(), state.capacity,
+        listings.push_back({state.endpoint, entry.to_string(), condition, monitor->error(), state.capacity,
                             monitor->status() ? monitor->status()->busy_percent : 0U,
-                            state_.ledger().debts(state.store), around_.hints.fill(state.index),
-                            around_.hints.synchronised(state.index)});
+                            state_.pending_purges().pending(state.store), deps_.hints.fill(state.index),
+                            deps_.hints.synchronised(state.index)});
     }
     return listings;
 }
@@ -218,7 +220,7 @@ std::vector<service::NodeListing> Membership::list() const {
 void Membership::report(metrics::Report& report) const {
     std::uint64_t up = 0;
     std::uint64_t draining = 0;
-    for (const cluster::NodeState& node : roster_.nodes) {
+    for (const cluster::NodeState& node : cluster_view_.nodes) {
         up += node.up() ? 1 : 0;
         draining += node.up() && node.draining ? 1 : 0;
     }
@@ -228,7 +230,7 @@ void Membership::report(metrics::Report& report) const {
     report.counter("cluster.node_failures", "Sessions with nodes that ended or could not begin",
                    counters_.failures);
     report.gauge("cluster.owed_removals", "Removals and purges waiting for a node to return",
-                 state_.ledger().debts());
+                 state_.pending_purges().pending());
     report.counter("hints.received_messages", "Hint updates and pieces of copies applied",
                    counters_.hint_messages);
     report.counter("hints.received_bytes", "Bytes of hint updates and copies received", counters_.hint_bytes);

@@ -9,9 +9,9 @@ namespace {
 constexpr Duration first_retry_delay = 100ms;
 constexpr Duration longest_retry_delay = 1s;
 // A purge reads the list of all that a node holds. The feed shows meanwhile whether the node is alive.
-constexpr Duration command_patience = 10min;
+constexpr Duration command_timeout = 10min;
 // An accelerator that cannot reach a node must not keep the others from it for good.
-constexpr Duration patience_with_peers = 30s;
+constexpr Duration peer_timeout = 30s;
 
 std::vector<std::string> lines_of(std::string_view text) {
     std::vector<std::string> lines;
@@ -24,19 +24,19 @@ std::vector<std::string> lines_of(std::string_view text) {
 
 }  // namespace
 
-NodeMonitor::NodeMonitor(const Surroundings& surroundings, hints::NodeIndex index,
+NodeMonitor::NodeMonitor(const Dependencies& dependencies, hints::NodeIndex index,
                          const io::Endpoint& endpoint)
-    : around_(surroundings),
+    : deps_(dependencies),
       state_{index, endpoint},
-      accountant_(surroundings.loop),
-      fiber_(surroundings.loop) {
+      purge_replayer_(dependencies.loop),
+      fiber_(dependencies.loop) {
     fiber_.start(run());
 }
 
 void NodeMonitor::retire() {
     fiber_.cancel();
     close_session();
-    around_.hints.clear(state_.index);
+    deps_.hints.clear(state_.index);
 }
 
 io::Task<> NodeMonitor::run() {
@@ -49,56 +49,56 @@ io::Task<> NodeMonitor::run() {
 }
 
 io::Task<std::string> NodeMonitor::run_session() {
-    session_ = around_.overseer.next_session();
-    verdict_.clear();
-    const cluster::Session session{around_.accelerator, session_};
-    feed_ = around_.cores.dial(state_.endpoint);
-    const cluster::Login login = co_await cluster::log_in(*feed_, around_.secret, session, around_.timeout);
+    session_ = deps_.owner.next_session();
+    end_reason_.clear();
+    const cluster::Session session{deps_.accelerator, session_};
+    feed_ = deps_.cores.dial(state_.endpoint);
+    const cluster::Login login = co_await cluster::log_in(*feed_, deps_.secret, session, deps_.timeout);
     if (!login.refusal.empty()) co_return login.refusal;
-    if (std::string refusal = around_.overseer.admit_store(*this, login.store.id); !refusal.empty())
+    if (std::string refusal = deps_.owner.admit_store(*this, login.store.id); !refusal.empty())
         co_return refusal;
 
     state_.store = login.store.id;
     state_.capacity = login.store.capacity;
-    line_ = make_ref<NoticeLine>(*feed_);
-    const cluster::Lane::Route route{around_.cores, state_.endpoint, around_.secret, session};
-    commands_ = std::make_unique<cluster::Lane>(around_.loop, route, command_patience);
-    accountant_.start(keep_accounts());
+    line_ = make_ref<NoticeChannel>(*feed_);
+    const cluster::NodeConnection::Route route{deps_.cores, state_.endpoint, deps_.secret, session};
+    commands_ = std::make_unique<cluster::NodeConnection>(deps_.loop, route, command_timeout);
+    purge_replayer_.start(keep_replaying_purges());
     co_return co_await follow_feed();
 }
 
-io::Chain NodeMonitor::feed_request(Duration patience) const {
+io::Chain NodeMonitor::feed_request(Duration timeout) const {
     http::HeadWriter request = cluster::begin_request("GET", cluster::path::feed);
-    request.field(cluster::field::period, static_cast<std::uint64_t>(patience / 6 / 1ms));
-    request.field(cluster::field::board, bookmark_.board);
+    request.field(cluster::field::period, static_cast<std::uint64_t>(timeout / 6 / 1ms));
+    request.field(cluster::field::log_id, bookmark_.log_id);
     request.field(cluster::field::next_notice, bookmark_.next);
-    request.field(cluster::field::uptime, static_cast<std::uint64_t>((io::now() - around_.start) / 1ms));
+    request.field(cluster::field::uptime, static_cast<std::uint64_t>((io::now() - deps_.start) / 1ms));
     return request.finish();
 }
 
 io::Task<std::string> NodeMonitor::follow_feed() {
     // The last heartbeat may have come just before the node froze, and the news has yet to reach the cores.
-    const Duration patience = around_.timeout * 3 / 4;
-    feed_->write(feed_request(patience));
+    const Duration timeout = deps_.timeout * 3 / 4;
+    feed_->write(feed_request(timeout));
     http::Response response;
-    const http::ParseResult parsed = co_await http::receive_head(*feed_, response, io::now() + patience);
+    const http::ParseResult parsed = co_await http::receive_head(*feed_, response, io::now() + timeout);
     if (!parsed.complete || response.status != 200) co_return "it sent no hints";
 
-    while (verdict_.empty()) {
-        const std::optional<cluster::Frame> frame = co_await cluster::receive_frame(*feed_, patience);
-        if (!verdict_.empty()) break;
+    while (end_reason_.empty()) {
+        const std::optional<cluster::Frame> frame = co_await cluster::receive_frame(*feed_, timeout);
+        if (!end_reason_.empty()) break;
         if (!frame) co_return feed_->finished_reading() ? "it closed the connection" : "it has fallen silent";
         if (std::string problem = take_frame(*frame); !problem.empty()) co_return problem;
         changed_.notify();
     }
-    co_return verdict_;
+    co_return end_reason_;
 }
 
 std::string NodeMonitor::take_frame(const cluster::Frame& frame) {
     using Type = cluster::FrameType;
     if (frame.type == Type::status) return take_status(frame.payload);
-    if (frame.type == Type::gap) around_.notices.notices_were_lost();
-    if (frame.type == Type::hot && state_.up()) around_.cores.warm(lines_of(frame.payload));
+    if (frame.type == Type::gap) deps_.notices.notices_were_lost();
+    if (frame.type == Type::hot && state_.up()) deps_.cores.warm(lines_of(frame.payload));
     if (frame.type == Type::acknowledgement) {
         if (const auto id = cluster::parse_acknowledgement(frame.payload)) line_->confirm(*id);
     }
@@ -106,12 +106,12 @@ std::string NodeMonitor::take_frame(const cluster::Frame& frame) {
         std::optional<cluster::Notice> notice = cluster::parse_notice(frame.payload);
         if (!notice) return "it passed on a malformed notice";
         ++bookmark_.next;
-        around_.notices.read(std::move(*notice), line_);
+        deps_.notices.read(std::move(*notice), line_);
     }
     if (frame.type != Type::hints) return {};
-    ++around_.counters.hint_messages;
-    around_.counters.hint_bytes += frame.payload.size();
-    const hints::Refusal refusal = around_.hints.apply(state_.index, frame.payload);
+    ++deps_.counters.hint_messages;
+    deps_.counters.hint_bytes += frame.payload.size();
+    const hints::Refusal refusal = deps_.hints.apply(state_.index, frame.payload);
     return refusal == hints::Refusal::none ? "" : std::string(describe(refusal));
 }
 
@@ -123,29 +123,30 @@ std::string NodeMonitor::take_status(std::string_view payload) {
     state_.busy_percent = status_->busy_percent / 10 * 10U;
     state_.draining = status_->draining;
     state_.takes_clients = status_->takes_clients;
-    line_->write(cluster::arrears_frame(around_.overseer.arrears()));
-    around_.overseer.review();
+    line_->write(cluster::unpurged_stores_frame(deps_.owner.unpurged_stores()));
+    deps_.owner.review();
     return {};
 }
 
-io::Task<> NodeMonitor::keep_accounts() {
-    while (!status_ || !around_.hints.synchronised(state_.index)) co_await changed_.wait();
-    const Instant deadline = io::now() + patience_with_peers;
-    while (verdict_.empty()) {
-        if (around_.ledger.debts(state_.store) > 0) {
+io::Task<> NodeMonitor::keep_replaying_purges() {
+    while (!status_ || !deps_.hints.synchronised(state_.index)) co_await changed_.wait();
+    const Instant deadline = io::now() + peer_timeout;
+    while (end_reason_.empty()) {
+        if (deps_.pending_purges.pending(state_.store) > 0) {
             const bool settled = co_await settle();
             if (!settled) co_return end_session("it could not carry out the removals that it had missed");
             caught_up_ = true;
-            if (verdict_.empty() && !state_.reachable() && around_.ledger.debts(state_.store) > 0) {
+            if (end_reason_.empty() && !state_.reachable() &&
+                deps_.pending_purges.pending(state_.store) > 0) {
                 state_.session = session_;
                 state_.removals_only = true;
-                around_.overseer.review();
+                deps_.owner.review();
             }
             changed_.notify();
             continue;
         }
         caught_up_ = true;
-        if (!state_.up() && (io::now() >= deadline || !around_.overseer.others_may_be_owed(state_.store))) {
+        if (!state_.up() && (io::now() >= deadline || !deps_.owner.others_may_be_owed(state_.store))) {
             if (io::now() >= deadline)
                 log::warning(
                     "node {} has missed removals, and the accelerator that knows them has not reached it",
@@ -153,21 +154,21 @@ io::Task<> NodeMonitor::keep_accounts() {
             log::info("node {} is up", state_.endpoint.to_string());
             state_.session = session_;
             state_.removals_only = false;
-            trouble_.clear();
+            error_.clear();
             tried_ = true;
-            around_.overseer.review();
+            deps_.owner.review();
         }
-        if (!state_.up()) trouble_ = "it may have missed another accelerator's removals";
+        if (!state_.up()) error_ = "it may have missed another accelerator's removals";
         co_await changed_.wait(state_.up() ? never : io::now() + 10ms);
     }
 }
 
 io::Task<bool> NodeMonitor::settle() {
-    const OwedRemovals debts = around_.ledger.begin_payment(state_.store);
+    const RemovalSet pending = deps_.pending_purges.begin_replay(state_.store);
     std::vector<io::Task<std::optional<cluster::Response>>> calls;
-    for (const std::string& key : debts.keys())
+    for (const std::string& key : pending.keys())
         calls.push_back(commands_->call(cluster::remove_request(key, cluster::Durability::soon)));
-    for (const auto& [kind, text] : debts.purges())
+    for (const auto& [kind, text] : pending.purges())
         calls.push_back(commands_->call(cluster::purge_request({kind, text})));
     for (auto& call : calls) {
         const std::optional<cluster::Response> response = co_await call;
@@ -175,25 +176,25 @@ io::Task<bool> NodeMonitor::settle() {
     }
     http::HeadWriter sync = cluster::begin_request("POST", cluster::path::sync);
     const std::optional<cluster::Response> response = co_await commands_->call(http::with_body(sync));
-    if (cluster::succeeded(response)) around_.ledger.confirm_payment(state_.store);
+    if (cluster::succeeded(response)) deps_.pending_purges.confirm_replay(state_.store);
     co_return cluster::succeeded(response);
 }
 
-io::Task<> NodeMonitor::collect_debts() {
+io::Task<> NodeMonitor::replay_purges() {
     changed_.notify();
-    while (state_.up() && around_.ledger.debts(state_.store) > 0) co_await changed_.wait();
+    while (state_.up() && deps_.pending_purges.pending(state_.store) > 0) co_await changed_.wait();
 }
 
 void NodeMonitor::end_session(std::string reason) {
     // The feed's fiber sees this at the next heartbeat; the cores must stop at once.
-    verdict_ = std::move(reason);
+    end_reason_ = std::move(reason);
     state_.session = cluster::SessionNumber::none;
     changed_.notify();
-    around_.overseer.review();
+    deps_.owner.review();
 }
 
 void NodeMonitor::close_session() {
-    accountant_.cancel();
+    purge_replayer_.cancel();
     commands_.reset();
     if (line_) line_->close();
     line_ = nullptr;
@@ -208,10 +209,10 @@ void NodeMonitor::close_session() {
 void NodeMonitor::go_down(const std::string& reason) {
     close_session();
     tried_ = true;
-    around_.overseer.review();
-    around_.hints.clear(state_.index);
-    ++around_.counters.failures;
-    if (std::exchange(trouble_, reason) != reason)
+    deps_.owner.review();
+    deps_.hints.clear(state_.index);
+    ++deps_.counters.failures;
+    if (std::exchange(error_, reason) != reason)
         log::warning("node {} is down: {}", state_.endpoint.to_string(), reason);
 }
 
@@ -238,7 +239,7 @@ io::Task<bool> NodeMonitor::set_draining(bool draining) {
     http::HeadWriter head = cluster::begin_request(draining ? "POST" : "DELETE", cluster::path::drain);
     const auto response = co_await command(http::with_body(head), "it could not be told to drain");
     // The heartbeat that says so is sent at once.
-    const Instant deadline = io::now() + around_.timeout;
+    const Instant deadline = io::now() + deps_.timeout;
     while (response && state_.up() && state_.draining != draining && io::now() < deadline)
         co_await changed_.wait(deadline);
     co_return response.has_value();

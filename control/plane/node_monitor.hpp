@@ -7,9 +7,9 @@
 #include <string>
 
 #include "cores.hpp"
-#include "ledger.hpp"
-#include "notice_line.hpp"
-#include "portico/cluster/lane.hpp"
+#include "notice_channel.hpp"
+#include "pending_purges.hpp"
+#include "portico/cluster/node_connection.hpp"
 #include "portico/hints/table.hpp"
 
 namespace portico::control {
@@ -17,9 +17,9 @@ namespace portico::control {
 class NodeMonitor;
 
 // The cluster, as one node's monitor sees it.
-class Overseer {
+class MonitorOwner {
   public:
-    virtual ~Overseer() = default;
+    virtual ~MonitorOwner() = default;
 
     virtual cluster::SessionNumber next_session() = 0;
     // Gives the reason if the node may not have this store.
@@ -27,7 +27,7 @@ class Overseer {
     // A monitor's state or status has changed.
     virtual void review() = 0;
     // The stores that have missed this accelerator's removals.
-    virtual std::vector<cluster::StoreId> arrears() const = 0;
+    virtual std::vector<cluster::StoreId> unpurged_stores() const = 0;
     // Whether the store has, or may turn out to have, missed another accelerator's.
     virtual bool others_may_be_owed(cluster::StoreId store) const = 0;
 };
@@ -38,7 +38,7 @@ class NoticeReader {
     virtual ~NoticeReader() = default;
 
     // Acknowledges the notice on `line` once it has been acted on.
-    virtual void read(cluster::Notice notice, Ref<NoticeLine> line) = 0;
+    virtual void read(cluster::Notice notice, Ref<NoticeChannel> line) = 0;
     virtual void notices_were_lost() = 0;
 };
 
@@ -51,12 +51,12 @@ class NodeMonitor : Pinned {
     };
 
     // All of it outlives the monitor.
-    struct Surroundings {
+    struct Dependencies {
         io::Loop& loop;
         Cores& cores;
-        Overseer& overseer;
+        MonitorOwner& owner;
         NoticeReader& notices;
-        Ledger& ledger;
+        PendingPurges& pending_purges;
         hints::Table& hints;
         Counters& counters;
         std::string_view secret;
@@ -66,7 +66,7 @@ class NodeMonitor : Pinned {
         Instant start;
     };
 
-    NodeMonitor(const Surroundings& surroundings, hints::NodeIndex index, const io::Endpoint& endpoint);
+    NodeMonitor(const Dependencies& dependencies, hints::NodeIndex index, const io::Endpoint& endpoint);
     ~NodeMonitor() { close_session(); }
     // For good. Tasks that are under way end soon after.
     void retire();
@@ -75,18 +75,18 @@ class NodeMonitor : Pinned {
     // Of the latest heartbeat in this session.
     const std::optional<cluster::Status>& status() const noexcept { return status_; }
     // Null between sessions.
-    const Ref<NoticeLine>& line() const noexcept { return line_; }
+    const Ref<NoticeChannel>& line() const noexcept { return line_; }
     // In this session, it has made up for what it missed before.
     bool caught_up() const noexcept { return caught_up_; }
     // It has been up, or has failed once.
     bool tried() const noexcept { return tried_; }
     // Why it is down.
-    const std::string& trouble() const noexcept { return trouble_; }
+    const std::string& error() const noexcept { return error_; }
 
     // A connection of this session has failed.
     void note_failure(cluster::SessionNumber session, const std::string& reason);
-    // Ends when the node owes nothing, or is down.
-    io::Task<> collect_debts();
+    // Ends when the node has no pending purges, or is down.
+    io::Task<> replay_purges();
     // Gives the number of records removed; nothing if the node is down.
     io::Task<std::optional<std::uint64_t>> purge(std::shared_ptr<const proxy::Purge> purge);
     io::Task<bool> set_draining(bool draining);
@@ -96,33 +96,33 @@ class NodeMonitor : Pinned {
     // Each gives the reason why the session ended.
     io::Task<std::string> run_session();
     io::Task<std::string> follow_feed();
-    io::Chain feed_request(Duration patience) const;
+    io::Chain feed_request(Duration timeout) const;
     // Each gives the reason if the session cannot go on.
     std::string take_frame(const cluster::Frame& frame);
     std::string take_status(std::string_view payload);
 
-    io::Task<> keep_accounts();
+    io::Task<> keep_replaying_purges();
     io::Task<bool> settle();
     io::Task<std::optional<cluster::Response>> command(io::Chain request, std::string_view failure);
     void end_session(std::string reason);
     void close_session();
     void go_down(const std::string& reason);
 
-    Surroundings around_;
+    Dependencies deps_;
     cluster::NodeState state_;
     cluster::SessionNumber session_ = cluster::SessionNumber::none;
     io::StreamPtr feed_;
-    Ref<NoticeLine> line_;
-    std::unique_ptr<cluster::Lane> commands_;
+    Ref<NoticeChannel> line_;
+    std::unique_ptr<cluster::NodeConnection> commands_;
     std::optional<cluster::Status> status_;
     cluster::Bookmark bookmark_;
     // Set to make the feed's fiber give the session up.
-    std::string verdict_;
-    std::string trouble_ = "it has not answered yet";
+    std::string end_reason_;
+    std::string error_ = "it has not answered yet";
     bool caught_up_ = false;
     bool tried_ = false;
     io::Signal changed_;
-    io::Fiber accountant_;
+    io::Fiber purge_replayer_;
     io::Fiber fiber_;
 };
 

@@ -1,10 +1,10 @@
-// Keeps a ledger in cluster.state_file, so that a restart of the accelerator forgives nothing.
+// Keeps the pending purges in cluster.state_file, so that a restart of the accelerator loses none.
 #pragma once
 
 #include <future>
 #include <string>
 
-#include "ledger.hpp"
+#include "pending_purges.hpp"
 #include "portico/io/fiber.hpp"
 
 namespace portico::control {
@@ -16,8 +16,8 @@ class StateFile : Pinned {
     ~StateFile();
 
     // Its changes are written within a second.
-    Ledger& ledger() noexcept { return ledger_; }
-    const Ledger& ledger() const noexcept { return ledger_; }
+    PendingPurges& pending_purges() noexcept { return pending_purges_; }
+    const PendingPurges& pending_purges() const noexcept { return pending_purges_; }
     // Ends when the changes so far are on the disk. Gives what went wrong, if anything.
     io::Task<std::string> flush();
 
@@ -26,7 +26,7 @@ class StateFile : Pinned {
     void note_outcome(std::string error);
 
     std::string path_;
-    Ledger ledger_;
+    PendingPurges pending_purges_;
     // The revision of the last attempt, and how that ended.
     std::uint64_t attempted_ = 0;
     std::string error_;

@@ -1,6 +1,6 @@
 accelerator_dep = declare_dependency(
   link_with: library('portico-accelerator',
-    'commons.cpp', 'core_team.cpp', 'handoff.cpp', 'node_pool.cpp', 'node_tier.cpp', 'overload.cpp',
+    'shared_state.cpp', 'worker_group.cpp', 'handoff.cpp', 'node_pool.cpp', 'node_tier.cpp', 'spillover.cpp',
     'worker.cpp',
     dependencies: [plane_dep, tcp_dep]),
   dependencies: [plane_dep, tcp_dep])

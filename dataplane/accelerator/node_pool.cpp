@@ -4,40 +4,42 @@ namespace portico::accelerator {
 namespace {
 
 // A node that is writing as fast as its disk allows keeps pushes waiting, and no client waits with them.
-constexpr unsigned push_patience_factor = 15;
+constexpr unsigned push_timeout_factor = 15;
 
 }  // namespace
 
-void NodePool::update(const cluster::Roster& roster) {
-    roster_ = roster;
+void NodePool::update(const cluster::ClusterView& cluster_view) {
+    cluster_view_ = cluster_view;
     std::array<cluster::NodeState, hints::max_nodes> states{};
-    for (const cluster::NodeState& state : roster.nodes) states[state.index] = state;
+    for (const cluster::NodeState& state : cluster_view.nodes) states[state.index] = state;
     for (hints::NodeIndex index = 0; index < hints::max_nodes; ++index) {
         Node& node = nodes_[index];
         // A session that this core has given up stays so.
         if (std::exchange(node.state, states[index]).session == states[index].session) continue;
         node = {states[index]};
-        if (node.state.reachable()) open_lanes(node);
+        if (node.state.reachable()) open_connections(node);
     }
-    take_stock();
+    classify_nodes();
 }
 
-cluster::Lane::Route NodePool::route(hints::NodeIndex node) const {
-    return {around_.dialer, state(node).endpoint, around_.secret, {around_.accelerator, state(node).session}};
+cluster::NodeConnection::Route NodePool::route(hints::NodeIndex node) const {
+    return {deps_.dialer, state(node).endpoint, deps_.secret, {deps_.accelerator, state(node).session}};
 }
 
-void NodePool::open_lanes(Node& node) {
-    const cluster::Lane::Route usual = route(node.state.index);
-    const cluster::Lane::Route for_records{around_.record_dialer, usual.node, usual.secret, usual.session};
-    const auto open = [&](Lanes& lanes, std::size_t count, Duration patience) {
-        while (lanes.size() < count)
-            lanes.push_back(std::make_unique<cluster::Lane>(around_.loop, for_records, patience));
+void NodePool::open_connections(Node& node) {
+    const cluster::NodeConnection::Route usual = route(node.state.index);
+    const cluster::NodeConnection::Route for_records{deps_.record_dialer, usual.node, usual.secret,
+                                                     usual.session};
+    const auto open = [&](Connections& connections, std::size_t count, Duration timeout) {
+        while (connections.size() < count)
+            connections.push_back(
+                std::make_unique<cluster::NodeConnection>(deps_.loop, for_records, timeout));
     };
     open(node.lookups, settings_.lookup_connections, settings_.timeout);
-    open(node.pushes, settings_.push_connections, settings_.timeout * push_patience_factor);
+    open(node.pushes, settings_.push_connections, settings_.timeout * push_timeout_factor);
 }
 
-void NodePool::take_stock() {
+void NodePool::classify_nodes() {
     reachable_ = up_ = accepting_ = preferred_ = taking_clients_ = {};
     capacity_ = 0;
     for (const Node& node : nodes_) {
@@ -55,27 +57,28 @@ void NodePool::take_stock() {
 }
 
 // Slices keep to the upper half of the connections, so that small objects do not queue behind them.
-cluster::Lane& NodePool::lookup_lane(hints::NodeIndex node, proxy::Key key) {
-    const Lanes& lanes = nodes_[node].lookups;
-    const std::size_t choice = key.hash.value % ((lanes.size() + 1) / 2);
-    return *lanes[proxy::is_slice_key(key.text) ? lanes.size() - 1 - choice : choice];
+cluster::NodeConnection& NodePool::lookup_connection(hints::NodeIndex node, proxy::Key key) {
+    const Connections& connections = nodes_[node].lookups;
+    const std::size_t choice = key.hash.value % ((connections.size() + 1) / 2);
+    return *connections[proxy::is_slice_key(key.text) ? connections.size() - 1 - choice : choice];
 }
 
-cluster::Lane& NodePool::push_lane(hints::NodeIndex node, proxy::Key key) {
-    const Lanes& lanes = nodes_[node].pushes;
-    return *lanes[key.hash.value % lanes.size()];
+cluster::NodeConnection& NodePool::push_connection(hints::NodeIndex node, proxy::Key key) {
+    const Connections& connections = nodes_[node].pushes;
+    return *connections[key.hash.value % connections.size()];
 }
 
-io::Task<std::optional<cluster::Response>> NodePool::call(hints::NodeIndex node, cluster::Lane& lane,
+io::Task<std::optional<cluster::Response>> NodePool::call(hints::NodeIndex node,
+                                                          cluster::NodeConnection& connection,
                                                           io::Chain request,
-                                                          cluster::Lane::Departure departure) {
+                                                          cluster::NodeConnection::Departure departure) {
     const cluster::SessionNumber session = state(node).session;
-    std::optional<cluster::Response> response = co_await lane.call(std::move(request), departure);
-    // While the node is up in the same session, the lane is still there.
+    std::optional<cluster::Response> response = co_await connection.call(std::move(request), departure);
+    // While the node is up in the same session, the connection is still there.
     if (!response && reachable_.contains(node) && state(node).session == session) {
-        around_.registrar.note_failure(session, lane.failure());
+        deps_.membership.note_failure(session, connection.failure());
         nodes_[node] = {state(node)};
-        take_stock();
+        classify_nodes();
     }
     co_return response;
 }

@@ -9,7 +9,7 @@ namespace portico::accelerator {
 using cluster::succeeded;
 
 void NodeTier::weigh_nodes() {
-    for (const cluster::NodeState& node : nodes_.roster().nodes)
+    for (const cluster::NodeState& node : nodes_.cluster_view().nodes)
         placer_.describe(node.index, node.capacity, node.busy_percent);
 }
 
@@ -19,7 +19,7 @@ bool NodeTier::wants_stored_again(proxy::Key key) const {
 }
 
 bool NodeTier::lives_at(const io::Endpoint& endpoint) const {
-    const std::vector<cluster::NodeState>& members = nodes_.roster().nodes;
+    const std::vector<cluster::NodeState>& members = nodes_.cluster_view().nodes;
     return std::any_of(members.begin(), members.end(),
                        [&](const cluster::NodeState& node) { return node.endpoint == endpoint; });
 }
@@ -29,10 +29,10 @@ io::Task<std::optional<proxy::Encoded>> NodeTier::load(proxy::Key key) {
          candidates = candidates & nodes_.up()) {
         const hints::NodeIndex node = candidates.first();
         candidates.erase(node);
-        cluster::Lane& lane = nodes_.lookup_lane(node, key);
+        cluster::NodeConnection& connection = nodes_.lookup_connection(node, key);
         std::optional<cluster::Response> response;
-        if (lane.outstanding() < max_outstanding_lookups)
-            response = co_await nodes_.call(node, lane, cluster::load_request(key.text));
+        if (connection.outstanding() < max_outstanding_lookups)
+            response = co_await nodes_.call(node, connection, cluster::load_request(key.text));
         ++(!response ? failed_lookups_ : succeeded(response) ? true_hits_ : false_hits_);
         if (succeeded(response)) co_return cluster::take_record(*response);
     }
@@ -41,15 +41,16 @@ io::Task<std::optional<proxy::Encoded>> NodeTier::load(proxy::Key key) {
 
 hints::NodeIndex NodeTier::place(proxy::Key key) {
     const std::string_view url_text = proxy::url_of_key(key.text);
-    const hints::KeyHash url = url_text.size() == key.text.size() ? key.hash : around_.hasher(url_text);
-    return placer_.place(url, {nodes_.accepting(), nodes_.preferred(), hinted(key.hash), hinted(url)},
-                         [&](hints::NodeIndex node) { return nodes_.push_lane(node, key).outstanding(); });
+    const hints::KeyHash url = url_text.size() == key.text.size() ? key.hash : deps_.hasher(url_text);
+    return placer_.place(
+        url, {nodes_.accepting(), nodes_.preferred(), hinted(key.hash), hinted(url)},
+        [&](hints::NodeIndex node) { return nodes_.push_connection(node, key).outstanding(); });
 }
 
 io::Task<bool> NodeTier::is_present(hints::NodeIndex node, proxy::Key key) {
     if (!nodes_.up().contains(node)) co_return false;
     const auto response =
-        co_await nodes_.call(node, nodes_.push_lane(node, key), cluster::presence_request(key.text));
+        co_await nodes_.call(node, nodes_.push_connection(node, key), cluster::presence_request(key.text));
     co_return succeeded(response);
 }
 
@@ -67,13 +68,13 @@ io::Task<hints::NodeSet> NodeTier::holders_of(proxy::Key key) {
     co_return holders;
 }
 
-io::Task<std::vector<proxy::Sighting>> NodeTier::locate(proxy::Key key) {
+io::Task<std::vector<proxy::Presence>> NodeTier::locate(proxy::Key key) {
     const hints::NodeSet holders = co_await holders_of(key);
-    std::vector<proxy::Sighting> sightings;
-    for (const cluster::NodeState& node : nodes_.roster().nodes)
-        sightings.push_back(
+    std::vector<proxy::Presence> presences;
+    for (const cluster::NodeState& node : nodes_.cluster_view().nodes)
+        presences.push_back(
             {node.endpoint, hinted(key.hash).contains(node.index), holders.contains(node.index)});
-    co_return sightings;
+    co_return presences;
 }
 
 io::Task<hints::NodeSet> NodeTier::audit(proxy::Key key) {
@@ -94,14 +95,15 @@ io::Task<bool> NodeTier::store(proxy::Key key, proxy::Encoded record) {
     if (!nodes_.accepting().empty()) {
         const hints::NodeIndex node = place(key);
         const cluster::StoreId store = nodes_.state(node).store;
-        cluster::Lane& lane = nodes_.push_lane(node, key);
+        cluster::NodeConnection& connection = nodes_.push_connection(node, key);
         // Another accelerator reads the node as soon as it has heard of a change, or has made one.
-        const auto departure = nodes_.roster().has_peers ? cluster::Lane::Departure::this_turn
-                                                         : cluster::Lane::Departure::with_batch;
+        const auto departure = nodes_.cluster_view().has_peers
+                                   ? cluster::NodeConnection::Departure::this_turn
+                                   : cluster::NodeConnection::Departure::with_batch;
         std::optional<hints::Label> label;
-        if (settings_.registration == config::Registration::eager) label = around_.hints.set(node, key.hash);
+        if (settings_.registration == config::Registration::eager) label = deps_.hints.set(node, key.hash);
         response = co_await nodes_.call(
-            node, lane, cluster::store_request(key.text, std::move(record), label), departure);
+            node, connection, cluster::store_request(key.text, std::move(record), label), departure);
         if (!response && outdated.contains(node)) co_await owe_removal(store, key);
         outdated.erase(node);
     }
@@ -113,7 +115,7 @@ io::Task<bool> NodeTier::refresh(proxy::Key key, io::Chain meta) {
     const hints::NodeSet holders = hinted(key.hash) & nodes_.accepting();
     if (holders.empty()) co_return false;
     const hints::NodeIndex node = holders.first();
-    const auto response = co_await nodes_.call(node, nodes_.push_lane(node, key),
+    const auto response = co_await nodes_.call(node, nodes_.push_connection(node, key),
                                                cluster::refresh_request(key.text, std::move(meta)));
     co_return succeeded(response);
 }
@@ -124,8 +126,8 @@ io::Task<> NodeTier::remove(proxy::Key key, proxy::Reach reach) {
 
 io::Task<> NodeTier::remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Reach reach) {
     const bool everywhere = reach == proxy::Reach::everywhere;
-    const bool has_absentees =
-        everywhere && (nodes_.roster().has_absentees || nodes.size() < nodes_.roster().nodes.size());
+    const bool has_absentees = everywhere && (nodes_.cluster_view().has_absentees ||
+                                              nodes.size() < nodes_.cluster_view().nodes.size());
     PoolVector<cluster::StoreId> stores;
     PoolVector<io::Task<bool>> removals;
     for (; !nodes.empty(); nodes.erase(nodes.first())) {
@@ -135,7 +137,7 @@ io::Task<> NodeTier::remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Re
     // First, or a node could return owing nothing while a slow one is waited for.
     if (has_absentees) {
         cluster::MissedRemoval absent{std::string(key.text), {stores.begin(), stores.end()}, true};
-        co_await around_.registrar.make_up_for(std::move(absent));
+        co_await deps_.membership.repeat_removal(std::move(absent));
     }
     const PoolVector<bool> removed = co_await io::gather(std::move(removals));
     if (std::find(removed.begin(), removed.end(), false) == removed.end()) co_return;
@@ -144,7 +146,7 @@ io::Task<> NodeTier::remove_from(hints::NodeSet nodes, proxy::Key key, proxy::Re
     for (std::size_t i = 0; i < stores.size(); ++i) {
         if (removed[i] == everywhere) missed.stores.push_back(stores[i]);
     }
-    co_await around_.registrar.make_up_for(std::move(missed));
+    co_await deps_.membership.repeat_removal(std::move(missed));
 }
 
 io::Task<bool> NodeTier::remove_one(hints::NodeIndex node, cluster::StoreId store, proxy::Key key,
@@ -152,13 +154,13 @@ io::Task<bool> NodeTier::remove_one(hints::NodeIndex node, cluster::StoreId stor
     if (!nodes_.reachable().contains(node) || nodes_.state(node).store != store) co_return false;
     const auto durability =
         reach == proxy::Reach::everywhere ? cluster::Durability::before_answer : cluster::Durability::soon;
-    const auto response = co_await nodes_.call(node, nodes_.push_lane(node, key),
+    const auto response = co_await nodes_.call(node, nodes_.push_connection(node, key),
                                                cluster::remove_request(key.text, durability));
     co_return succeeded(response);
 }
 
 io::Task<> NodeTier::owe_removal(cluster::StoreId store, proxy::Key key) {
-    return around_.registrar.make_up_for({std::string(key.text), {store}});
+    return deps_.membership.repeat_removal({std::string(key.text), {store}});
 }
 
 void NodeTier::report(metrics::Report& report) const {

@@ -14,9 +14,9 @@ namespace portico::accelerator {
 class NodeTier final : public proxy::Tier, Pinned {
   public:
     // All of it outlives the tier.
-    struct Surroundings {
+    struct Dependencies {
         NodePool& nodes;
-        Registrar& registrar;
+        MembershipClient& membership;
         hints::Table& hints;
         const hints::Hasher& hasher;
     };
@@ -24,29 +24,29 @@ class NodeTier final : public proxy::Tier, Pinned {
     // Beyond this many on one connection, a look-up counts as a miss.
     static constexpr std::size_t max_outstanding_lookups = 4096;
 
-    NodeTier(const Surroundings& surroundings, const config::Settings& settings)
-        : around_(surroundings),
-          nodes_(surroundings.nodes),
+    NodeTier(const Dependencies& dependencies, const config::Settings& settings)
+        : deps_(dependencies),
+          nodes_(dependencies.nodes),
           settings_(settings.hints),
           placer_(settings.cluster.placement) {}
 
-    void retune(const config::Settings& settings) {
+    void reconfigure(const config::Settings& settings) {
         settings_ = settings.hints;
         placer_.follow(settings.cluster.placement);
     }
     // After the pool's update().
     void weigh_nodes();
     // The nodes that are up, and may have the record.
-    hints::NodeSet hinted(hints::KeyHash key) const { return around_.hints.lookup(key, nodes_.up()); }
+    hints::NodeSet hinted(hints::KeyHash key) const { return deps_.hints.lookup(key, nodes_.up()); }
 
     proxy::Source source() const override { return proxy::Source::splice; }
     std::uint64_t capacity() const override { return nodes_.capacity(); }
-    void prefetch(hints::KeyHash hash) const override { around_.hints.prefetch(hash, nodes_.up()); }
+    void prefetch(hints::KeyHash hash) const override { deps_.hints.prefetch(hash, nodes_.up()); }
     bool may_hold(proxy::Key key) const override { return !hinted(key.hash).empty(); }
     bool wants_stored_again(proxy::Key key) const override;
     bool lives_at(const io::Endpoint& endpoint) const override;
     io::Task<std::optional<proxy::Encoded>> load(proxy::Key key) override;
-    io::Task<std::vector<proxy::Sighting>> locate(proxy::Key key) override;
+    io::Task<std::vector<proxy::Presence>> locate(proxy::Key key) override;
     io::Task<bool> store(proxy::Key key, proxy::Encoded record) override;
     io::Task<bool> refresh(proxy::Key key, io::Chain meta) override;
     io::Task<> remove(proxy::Key key, proxy::Reach reach) override;
@@ -66,7 +66,7 @@ class NodeTier final : public proxy::Tier, Pinned {
     // The store may have a record under the key that must not be served.
     io::Task<> owe_removal(cluster::StoreId store, proxy::Key key);
 
-    Surroundings around_;
+    Dependencies deps_;
     NodePool& nodes_;
     config::Hints settings_;
     cluster::Placer placer_;

@@ -7,104 +7,107 @@
 namespace portico::accelerator {
 namespace {
 
-io::Task<bool> charge_ledger(Commons& commons, cluster::MissedRemoval missed) {
-    co_await commons.control->membership().make_up_for(std::move(missed));
+io::Task<bool> add_pending_removal(SharedState& shared_state, cluster::MissedRemoval missed) {
+    co_await shared_state.control->membership().repeat_removal(std::move(missed));
     co_return true;
 }
 
-io::Task<bool> tell_peers(Commons& commons, proxy::Change change, std::string key) {
-    co_await commons.control->herald().proclaim(cluster::notice_kind(change), std::move(key));
+io::Task<bool> tell_peers(SharedState& shared_state, proxy::Change change, std::string key) {
+    co_await shared_state.control->broadcaster().broadcast(cluster::notice_kind(change), std::move(key));
     co_return true;
 }
 
 }  // namespace
 
-Worker::Worker(Commons& commons, std::size_t core, const std::shared_ptr<const proxy::Setup>& setup,
-               io::Driver& driver, Network& network, dns::Resolver& resolver)
-    : commons_(commons),
+Worker::Worker(SharedState& shared_state, std::size_t core,
+               const std::shared_ptr<const proxy::CompiledConfig>& compiled, io::Driver& driver,
+               Network& network, dns::Resolver& resolver)
+    : shared_state_(shared_state),
       core_(core),
-      station_(commons.cores[core].station),
+      executor_(shared_state.cores[core].executor),
       network_(network),
-      duty_(std::in_place, station_, driver.loop()),
-      nodes_({driver.loop(), network, network.record_dialer(), *this, commons.secret, commons.id},
-             setup->settings.cluster),
-      tier_({nodes_, *this, commons.hints, commons.hasher}, setup->settings),
-      relief_(driver, nodes_, setup->settings),
-      courier_(nodes_, tier_, setup->settings),
-      engine_(setup, {.loop = driver.loop(),
-                      .dialer = network,
-                      .resolver = resolver,
-                      .tier = tier_,
-                      .hasher = commons.hasher,
-                      .siblings = this,
-                      .cores = commons.cores.size(),
-                      .relief = &relief_,
-                      .courier = &courier_,
-                      .journal = &commons.access_log.journal(core),
-                      .is_crowded = [&network] { return network.is_crowded(); }}) {
-    commons_.cores[core_].worker = this;
+      attachment_(std::in_place, executor_, driver.loop()),
+      nodes_({driver.loop(), network, network.record_dialer(), *this, shared_state.secret, shared_state.id},
+             compiled->settings.cluster),
+      tier_({nodes_, *this, shared_state.hints, shared_state.hasher}, compiled->settings),
+      spillover_(driver, nodes_, compiled->settings),
+      handoff_(nodes_, tier_, compiled->settings),
+      engine_(compiled, {.loop = driver.loop(),
+                         .dialer = network,
+                         .resolver = resolver,
+                         .tier = tier_,
+                         .hasher = shared_state.hasher,
+                         .siblings = this,
+                         .cores = shared_state.cores.size(),
+                         .spillover = &spillover_,
+                         .handoff = &handoff_,
+                         .transaction_log = &shared_state.access_log.transaction_log(core),
+                         .is_crowded = [&network] { return network.is_crowded(); }}) {
+    shared_state_.cores[core_].worker = this;
 }
 
 Worker::~Worker() {
-    // The station's tasks use the engine.
-    duty_.reset();
-    commons_.cores[core_].worker = nullptr;
+    // The executor's tasks use the engine.
+    attachment_.reset();
+    shared_state_.cores[core_].worker = nullptr;
 }
 
 std::optional<std::size_t> Worker::claimant(hints::KeyHash url) const {
-    if (commons_.cores.size() == 1) return std::nullopt;
-    const std::optional<std::size_t> core = commons_.claims.claimant(url);
+    if (shared_state_.cores.size() == 1) return std::nullopt;
+    const std::optional<std::size_t> core = shared_state_.claims.claimant(url);
     return core == core_ ? std::nullopt : core;
 }
 
-io::StreamPtr Worker::connect(std::size_t core, const io::Stream& client, proxy::Entrance entrance) {
-    Commons::CoreSeat& seat = commons_.cores[core];
-    return io::open_pipe(station_, seat.station, client.local(), client.remote(),
-                         [&seat, entrance](io::StreamPtr stream) {
-                             seat.worker->engine().adopt(std::move(stream), entrance);
+io::StreamPtr Worker::connect(std::size_t core, const io::Stream& client, proxy::ListenerKind listener_kind) {
+    SharedState::CoreSlot& slot = shared_state_.cores[core];
+    return io::open_pipe(executor_, slot.executor, client.local(), client.remote(),
+                         [&slot, listener_kind](io::StreamPtr stream) {
+                             slot.worker->engine().adopt(std::move(stream), listener_kind);
                          });
 }
 
 io::Task<> Worker::announce(proxy::Change change, proxy::OwnedKey key) {
-    co_await station_.wait_for_room();
-    for (Commons::CoreSeat& seat : commons_.cores) {
-        if (&seat.station == &station_) continue;
-        station_.send(seat.station, [&seat, change, key] { seat.worker->engine().apply(change, key); });
+    co_await executor_.wait_for_room();
+    for (SharedState::CoreSlot& slot : shared_state_.cores) {
+        if (&slot.executor == &executor_) continue;
+        executor_.send(slot.executor, [&slot, change, key] { slot.worker->engine().apply(change, key); });
     }
-    co_await station_.wait_for_room();
-    if (!nodes_.roster().has_peers) co_return;
-    auto asking = station_.ask<bool>(commons_.control_station,
-                                     [&commons = commons_, change, text = std::string(key.text)] {
-                                         return tell_peers(commons, change, text);
-                                     });
+    co_await executor_.wait_for_room();
+    if (!nodes_.cluster_view().has_peers) co_return;
+    auto asking = executor_.ask<bool>(shared_state_.control_executor,
+                                      [&shared_state = shared_state_, change, text = std::string(key.text)] {
+                                          return tell_peers(shared_state, change, text);
+                                      });
     co_await asking;
 }
 
 void Worker::note_failure(cluster::SessionNumber session, std::string reason) {
-    station_.send(commons_.control_station, [&commons = commons_, session, reason = std::move(reason)] {
-        commons.control->membership().note_failure(session, reason);
-    });
+    executor_.send(shared_state_.control_executor,
+                   [&shared_state = shared_state_, session, reason = std::move(reason)] {
+                       shared_state.control->membership().note_failure(session, reason);
+                   });
 }
 
-io::Task<> Worker::make_up_for(cluster::MissedRemoval missed) {
-    auto asking = station_.ask<bool>(
-        commons_.control_station, [&commons = commons_, missed] { return charge_ledger(commons, missed); });
+io::Task<> Worker::repeat_removal(cluster::MissedRemoval missed) {
+    auto asking = executor_.ask<bool>(
+        shared_state_.control_executor,
+        [&shared_state = shared_state_, missed] { return add_pending_removal(shared_state, missed); });
     co_await asking;
 }
 
-void Worker::update(const cluster::Roster& roster) {
-    nodes_.update(roster);
+void Worker::update(const cluster::ClusterView& cluster_view) {
+    nodes_.update(cluster_view);
     tier_.weigh_nodes();
 }
 
 void Worker::apply(proxy::Change change, std::string_view key) {
     // One core sees to it that no node keeps what this accelerator has pushed meanwhile.
-    engine_.apply(change, {key, commons_.hasher(key)},
+    engine_.apply(change, {key, shared_state_.hasher(key)},
                   core_ == 0 ? proxy::Reach::everywhere : proxy::Reach::where_hinted);
 }
 
 void Worker::connect_onward(io::StreamPtr stream) {
-    station_.spawn(carry(std::move(stream)));
+    executor_.spawn(carry(std::move(stream)));
 }
 
 io::Task<> Worker::carry(io::StreamPtr stream) {
@@ -114,12 +117,12 @@ io::Task<> Worker::carry(io::StreamPtr stream) {
     co_await io::join(*stream, *onward, for_ever);
 }
 
-io::Task<> Worker::retune(const std::shared_ptr<const proxy::Setup>& setup) {
-    network_.retune(setup->settings);
-    tier_.retune(setup->settings);
-    relief_.retune(setup->settings);
-    courier_.retune(setup->settings);
-    return engine_.retune(setup);
+io::Task<> Worker::reconfigure(const std::shared_ptr<const proxy::CompiledConfig>& compiled) {
+    network_.reconfigure(compiled->settings);
+    tier_.reconfigure(compiled->settings);
+    spillover_.reconfigure(compiled->settings);
+    handoff_.reconfigure(compiled->settings);
+    return engine_.reconfigure(compiled);
 }
 
 io::Task<proxy::Explanation> Worker::explain(std::string url) {
@@ -127,17 +130,17 @@ io::Task<proxy::Explanation> Worker::explain(std::string url) {
                            core_ == 0 ? proxy::Engine::Depth::with_tier : proxy::Engine::Depth::ram_only);
 }
 
-io::Task<> Worker::wind_down(Duration patience) {
+io::Task<> Worker::drain_clients(Duration timeout) {
     network_.stop_listening();
-    return engine_.wind_down(io::now() + patience);
+    return engine_.drain_clients(io::now() + timeout);
 }
 
 void Worker::report(metrics::Report& report) const {
     network_.report(report);
     engine_.report(report);
     tier_.report(report);
-    relief_.report(report);
-    courier_.report(report);
+    spillover_.report(report);
+    handoff_.report(report);
 }
 
 }  // namespace portico::accelerator

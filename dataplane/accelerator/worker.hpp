@@ -1,11 +1,11 @@
 // What one core runs: a proxy engine over the nodes, and its ties to the other threads.
 #pragma once
 
-#include "commons.hpp"
 #include "handoff.hpp"
 #include "node_tier.hpp"
-#include "overload.hpp"
 #include "portico/proxy/engine.hpp"
+#include "shared_state.hpp"
+#include "spillover.hpp"
 
 namespace portico::accelerator {
 
@@ -16,52 +16,54 @@ class Network : public io::Dialer {
     virtual io::Dialer& node_dialer() { return *this; }
     virtual io::Dialer& record_dialer() { return *this; }
     virtual void stop_listening() = 0;
-    virtual void retune(const config::Settings& settings) = 0;
+    virtual void reconfigure(const config::Settings& settings) = 0;
     virtual bool is_crowded() = 0;
     virtual void report(metrics::Report& report) = 0;
 };
 
-class Worker final : proxy::Siblings, Registrar, Pinned {
+class Worker final : proxy::Siblings, MembershipClient, Pinned {
   public:
-    // The core's station must be polled by the driver.
-    Worker(Commons& commons, std::size_t core, const std::shared_ptr<const proxy::Setup>& setup,
-           io::Driver& driver, Network& network, dns::Resolver& resolver);
+    // The core's executor must be polled by the driver.
+    Worker(SharedState& shared_state, std::size_t core,
+           const std::shared_ptr<const proxy::CompiledConfig>& compiled, io::Driver& driver, Network& network,
+           dns::Resolver& resolver);
     ~Worker() override;
 
     proxy::Engine& engine() noexcept { return engine_; }
-    void update(const cluster::Roster& roster);
+    void update(const cluster::ClusterView& cluster_view);
     // Another accelerator's change.
     void apply(proxy::Change change, std::string_view key);
-    void warm(std::string_view key) { engine_.warm({key, commons_.hasher(key)}); }
+    void warm(std::string_view key) { engine_.warm({key, shared_state_.hasher(key)}); }
     // Joins the control thread's stream to a new connection to its remote().
     void connect_onward(io::StreamPtr stream);
-    io::Task<> retune(const std::shared_ptr<const proxy::Setup>& setup);
+    io::Task<> reconfigure(const std::shared_ptr<const proxy::CompiledConfig>& compiled);
     // Only the first core asks the nodes.
     io::Task<proxy::Explanation> explain(std::string url);
-    io::Task<> wind_down(Duration patience);
+    io::Task<> drain_clients(Duration timeout);
     void report(metrics::Report& report) const;
 
   private:
     std::optional<std::size_t> claimant(hints::KeyHash url) const override;
-    bool claim(hints::KeyHash url) override { return commons_.claims.claim(url, core_); }
-    void release(hints::KeyHash url) noexcept override { commons_.claims.release(url); }
-    io::StreamPtr connect(std::size_t core, const io::Stream& client, proxy::Entrance entrance) override;
+    bool claim(hints::KeyHash url) override { return shared_state_.claims.claim(url, core_); }
+    void release(hints::KeyHash url) noexcept override { shared_state_.claims.release(url); }
+    io::StreamPtr connect(std::size_t core, const io::Stream& client,
+                          proxy::ListenerKind listener_kind) override;
     io::Task<> announce(proxy::Change change, proxy::OwnedKey key) override;
 
     void note_failure(cluster::SessionNumber session, std::string reason) override;
-    io::Task<> make_up_for(cluster::MissedRemoval missed) override;
+    io::Task<> repeat_removal(cluster::MissedRemoval missed) override;
 
     io::Task<> carry(io::StreamPtr stream);
 
-    Commons& commons_;
+    SharedState& shared_state_;
     std::size_t core_;
-    io::Station& station_;
+    io::Executor& executor_;
     Network& network_;
-    std::optional<io::Station::Duty> duty_;
+    std::optional<io::Executor::Attachment> attachment_;
     NodePool nodes_;
     NodeTier tier_;
-    OverloadRelief relief_;
-    HandoffCourier courier_;
+    NodeSpillover spillover_;
+    NodeHandoff handoff_;
     proxy::Engine engine_;
 };
 

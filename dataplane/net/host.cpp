@@ -9,10 +9,10 @@
 namespace portico::net {
 namespace {
 
-std::vector<Interface> make_interfaces(const Host::Setup& setup, Bridge* bridge) {
+std::vector<Interface> make_interfaces(const Host::CompiledConfig& compiled, Bridge* bridge) {
     std::vector<Interface> interfaces;
-    for (const config::Port& port : setup.ports.first(bridge != nullptr ? 1 : setup.ports.size())) {
-        Link* link = bridge != nullptr ? bridge : setup.links[interfaces.size()];
+    for (const config::Port& port : compiled.ports.first(bridge != nullptr ? 1 : compiled.ports.size())) {
+        Link* link = bridge != nullptr ? bridge : compiled.links[interfaces.size()];
         interfaces.push_back({std::vector<Subnet>(port.address.begin(), port.address.end()),
                               static_cast<std::uint16_t>(port.mtu), link->mac(), link});
     }
@@ -31,18 +31,18 @@ bool has_valid_checksum(const IpPacket& packet, const tcp::MorePieces& more) {
 
 }  // namespace
 
-Host::Host(io::Loop& loop, const Setup& setup)
+Host::Host(io::Loop& loop, const CompiledConfig& compiled)
     : loop_(loop),
-      steering_(setup.steering),
-      core_(setup.core),
-      routes_(setup.ports),
-      transit_(setup.transit),
-      bridge_(setup.transit.mode == config::TransitMode::bridge
-                  ? std::make_unique<Bridge>(*setup.links[0], *setup.links[1])
+      steering_(compiled.steering),
+      core_(compiled.core),
+      routes_(compiled.ports),
+      transit_(compiled.transit),
+      bridge_(compiled.transit.mode == config::TransitMode::bridge
+                  ? std::make_unique<Bridge>(*compiled.links[0], *compiled.links[1])
                   : nullptr),
-      interfaces_(make_interfaces(setup, bridge_.get())),
+      interfaces_(make_interfaces(compiled, bridge_.get())),
       neighbors_(loop, interfaces_, counters_, [this](std::string_view frame) { on_unresolved(frame); }),
-      tcp_(loop, *this, setup.tcp, setup.key) {}
+      tcp_(loop, *this, compiled.tcp, compiled.key) {}
 
 std::optional<tcp::Path> Host::path_to(const io::IpAddress& remote) const {
     const std::optional<NextHop> hop = routes_.find(remote);

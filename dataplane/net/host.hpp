@@ -33,7 +33,7 @@ class Host final : tcp::Network, Pinned {
   public:
     static constexpr Duration icmp_error_interval = 1ms;
 
-    struct Setup {
+    struct CompiledConfig {
         std::span<const config::Port> ports;
         // One for each port. They and the steering must outlive the host.
         std::span<Link* const> links;
@@ -43,7 +43,7 @@ class Host final : tcp::Network, Pinned {
         tcp::SecretKey key;
         config::Transit transit;
     };
-    Host(io::Loop& loop, const Setup& setup);
+    Host(io::Loop& loop, const CompiledConfig& compiled);
     ~Host() override = default;
 
     tcp::Stack& tcp() noexcept { return tcp_; }

@@ -83,7 +83,7 @@ struct Dataplane::Parts {
             fail(std::current_exception());
         }
         if (worker) {
-            worker->wind_down();
+            worker->drain_clients();
         } else {
             --shared.running_cores;
         }

@@ -19,7 +19,7 @@ namespace {
 
 constexpr std::uint64_t large_receive_offloads = RTE_ETH_RX_OFFLOAD_TCP_LRO | RTE_ETH_RX_OFFLOAD_SCATTER;
 
-Abilities abilities_of(const rte_eth_dev_info& info) {
+Capabilities abilities_of(const rte_eth_dev_info& info) {
     const auto has = [&](std::uint64_t offloads) { return (info.tx_offload_capa & offloads) == offloads; };
     const auto receives = [&](std::uint64_t offloads) {
         return (info.rx_offload_capa & offloads) == offloads;

@@ -4,7 +4,7 @@
 
 namespace portico::port {
 
-Offloads choose_offloads(const Abilities& device, std::uint32_t room, bool forwards) {
+Offloads choose_offloads(const Capabilities& device, std::uint32_t room, bool forwards) {
     const bool is_ena = device.driver == "net_ena";
     const bool is_virtio = device.driver.starts_with("net_virtio");
     const bool is_tap = device.driver == "net_tap";

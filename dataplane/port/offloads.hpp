@@ -10,7 +10,7 @@ namespace portico::port {
 inline constexpr std::uint16_t largest_offloaded_payload = UINT16_MAX - 128;
 
 // As rte_eth_dev_info tells them.
-struct Abilities {
+struct Capabilities {
     std::string_view driver;
     bool verifies_checksums = false;
     bool makes_checksums = false;
@@ -47,7 +47,7 @@ struct Offloads {
 };
 
 // `room` is that of an mbuf. `forwards` says that received frames may be sent on as they are.
-Offloads choose_offloads(const Abilities& device, std::uint32_t room, bool forwards);
+Offloads choose_offloads(const Capabilities& device, std::uint32_t room, bool forwards);
 
 // What an mbuf must have for a physical device to put any frame in one.
 std::uint32_t room_for_hardware(std::uint32_t mtu);

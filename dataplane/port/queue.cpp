@@ -106,7 +106,7 @@ void Queue::flush(Instant now) {
         device_.send(queue_, std::span(unsent_).first(0));
     if (send_some() > 0 || unsent_count_ == 0) return;
     stuck_since_ = std::min(stuck_since_, now);
-    if (now - stuck_since_ >= patience) drop_unsent();
+    if (now - stuck_since_ >= timeout) drop_unsent();
 }
 
 void Queue::drop_unsent() {

@@ -69,7 +69,7 @@ class Queue final : public net::Link, Pinned {
     static constexpr std::size_t max_received = 2 * burst_size;
     // A device that takes nothing for this long is down or refuses the first frame, and what waits is
     // dropped.
-    static constexpr Duration patience = 100ms;
+    static constexpr Duration timeout = 100ms;
 
     // Large frames that wait here would delay every connection's, so TCP is made to wait instead.
     static constexpr std::size_t max_unsent_bytes = std::size_t{1} << 20;

@@ -26,7 +26,7 @@ Worker::Worker(Shared& shared, std::size_t index)
 }
 
 // Other cores may depend on this one's queues for as long as they run.
-void Worker::wind_down() {
+void Worker::drain_clients() {
     host_.tcp().shut_down();
     flush();
     for (--shared_.running_cores; shared_.running_cores > 0; flush()) {

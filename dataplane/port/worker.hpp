@@ -42,7 +42,7 @@ class Worker final : public Core, io::EventSource, Pinned {
     ~Worker() override = default;
 
     // Resets the connections that remain, and returns when every core has got as far.
-    void wind_down();
+    void drain_clients();
 
     std::size_t index() const override { return index_; }
     io::Driver& driver() override { return driver_; }

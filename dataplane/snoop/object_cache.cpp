@@ -4,12 +4,12 @@ namespace portico::snoop {
 
 ObjectCache::ObjectCache(const config::Snoop& settings, std::uint64_t size)
     : largest_(std::min(settings.max_object_size, size - std::min(size, overhead))),
-      shelf_(*this, {size, UINT32_MAX}, settings.replacement) {}
+      eviction_(*this, {size, UINT32_MAX}, settings.replacement) {}
 
 std::optional<std::string_view> ObjectCache::find(const otp::ObjectId& id, bool counts_as_use) {
     const auto found = objects_.find(id);
     if (found == objects_.end()) return std::nullopt;
-    if (counts_as_use) shelf_.note_use(found->second);
+    if (counts_as_use) eviction_.note_use(found->second);
     return std::string_view(found->second.bytes.get(), found->second.size() - overhead);
 }
 
@@ -31,7 +31,7 @@ ObjectCache::Arrivals::iterator ObjectCache::arrival_from(const Source& source) 
     }
     const std::uint64_t size = std::get<std::uint64_t>(source);
     while (arrivals_.size() >= max_arriving ||
-           arriving_bytes_ + size > std::max(shelf_.capacity() / 4, largest_))
+           arriving_bytes_ + size > std::max(eviction_.capacity() / 4, largest_))
         forget(arrivals_.begin());
     arriving_bytes_ += size;
     return by_source_[source] = arrivals_.insert(arrivals_.end(), {source, otp::Assembly(size)});
@@ -46,27 +46,27 @@ void ObjectCache::forget(Arrivals::iterator arrival) {
 bool ObjectCache::admit(const otp::Message& last, otp::Assembly& assembly) {
     otp::Assembly::Bytes bytes = assembly.take_if(last.id);
     if (!bytes) ++forged_;
-    if (!bytes || !shelf_.make_room(last.size + overhead)) return false;
+    if (!bytes || !eviction_.make_room(last.size + overhead)) return false;
     Object& object = objects_[last.id];
     object.id = last.id;
     object.bytes = std::move(bytes);
-    shelf_.add(object, last.size + overhead, static_cast<float>(last.priority + 1));
+    eviction_.add(object, last.size + overhead, static_cast<float>(last.priority + 1));
     ++stored_;
     return true;
 }
 
-void ObjectCache::evict(Shelf::Item& item) noexcept {
-    shelf_.remove(item);
+void ObjectCache::evict(EvictionPolicy::Item& item) noexcept {
+    eviction_.remove(item);
     objects_.erase(objects_.find(static_cast<Object&>(item).id));
 }
 
 void ObjectCache::report(metrics::Report& report) const {
     report.gauge("snoop.objects", "OTP objects in the cache", objects_.size());
-    report.gauge("snoop.bytes", "Memory taken by cached OTP objects", shelf_.used());
+    report.gauge("snoop.bytes", "Memory taken by cached OTP objects", eviction_.used());
     report.gauge("snoop.arriving_bytes", "Memory for OTP objects that are not yet whole", arriving_bytes_);
     report.counter("snoop.stored", "Objects that were verified and kept", stored_);
     report.counter("snoop.wrong_hashes", "Objects that were not what they claimed to be", forged_);
-    report.counter("snoop.evictions", "Objects pushed out", shelf_.evictions());
+    report.counter("snoop.evictions", "Objects pushed out", eviction_.evictions());
 }
 
 }  // namespace portico::snoop

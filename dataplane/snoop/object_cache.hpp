@@ -4,14 +4,14 @@
 #include <list>
 #include <map>
 
-#include "portico/base/shelf.hpp"
+#include "portico/base/eviction_policy.hpp"
 #include "portico/config/settings.hpp"
 #include "portico/metrics/report.hpp"
 #include "portico/otp/object.hpp"
 
 namespace portico::snoop {
 
-class ObjectCache final : Shelf::Owner {
+class ObjectCache final : EvictionPolicy::Owner {
   public:
     // Objects that are arriving take up to a quarter as much memory again, and at least that of one.
     static constexpr std::size_t max_arriving = 4096;
@@ -30,7 +30,7 @@ class ObjectCache final : Shelf::Owner {
     // What an object takes besides its bytes.
     static constexpr std::uint64_t overhead = 192;
 
-    struct Object : Shelf::Item {
+    struct Object : EvictionPolicy::Item {
         otp::ObjectId id{};
         otp::Assembly::Bytes bytes;
     };
@@ -41,7 +41,7 @@ class ObjectCache final : Shelf::Owner {
     };
     using Arrivals = std::list<Arrival>;
 
-    void evict(Shelf::Item& item) noexcept override;
+    void evict(EvictionPolicy::Item& item) noexcept override;
     Arrivals::iterator arrival_from(const Source& source);
     void forget(Arrivals::iterator arrival);
     bool admit(const otp::Message& last, otp::Assembly& assembly);
@@ -49,7 +49,7 @@ class ObjectCache final : Shelf::Owner {
     std::uint64_t largest_;
     // Trees, since senders choose the keys.
     std::map<otp::ObjectId, Object> objects_;
-    Shelf shelf_;
+    EvictionPolicy eviction_;
     // The one that has been silent longest is first.
     Arrivals arrivals_;
     std::map<Source, Arrivals::iterator> by_source_;

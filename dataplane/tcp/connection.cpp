@@ -84,9 +84,9 @@ void Connection::end_output() {
 }
 
 bool Connection::send_reset() {
-    // The peer ignores a reset from before what it has had, which a borrower may have sent.
-    const Seq seq =
-        loan_ ? std::max(sender_.control_seq(), loan_->seq_at(loan_->granted)) : sender_.control_seq();
+    // The peer ignores a reset from before what it has had, which a new sender may have sent.
+    const Seq seq = handoff_ ? std::max(sender_.control_seq(), handoff_->seq_at(handoff_->granted))
+                             : sender_.control_seq();
     return stack_.send(key(), {.seq = seq, .ack = receiver_.next(), .flags = flag::rst | flag::ack});
 }
 
@@ -143,12 +143,12 @@ void Connection::on_path_error(const PathError& error) {
     if (in_handshake()) {
         if (!error.mss && error.seq + 1 == sender_.in_flight().begin) fail(io::StreamError::unreachable);
     } else if (error.mss &&
-               (is_lent() ? loan_->acceptable_acks() : sender_.in_flight()).contains(error.seq)) {
+               (is_handed_off() ? handoff_->acceptable_acks() : sender_.in_flight()).contains(error.seq)) {
         const int options = agreed_.timestamps ? timestamps_size : 0;
         const auto mss = static_cast<std::uint16_t>(std::max(*error.mss, least_path_mss) - options);
         if (!sender_.reduce_mss(mss, now())) return;
         ++stack_.counters_.mtu_reductions;
-        if (is_lent()) loan_->narrowed = true;
+        if (is_handed_off()) handoff_->narrowed = true;
         notify();
         schedule();
     }

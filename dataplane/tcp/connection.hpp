@@ -7,7 +7,7 @@
 #include <cstdint>
 
 #include "dataplane/tcp/flow_table.hpp"
-#include "dataplane/tcp/loan.hpp"
+#include "dataplane/tcp/handoff_state.hpp"
 #include "dataplane/tcp/receiver.hpp"
 #include "dataplane/tcp/sender.hpp"
 #include "portico/io/stream.hpp"
@@ -63,15 +63,15 @@ class Connection final : public Flow,
     io::Endpoint local() const override { return {key().local, key().local_port}; }
     io::Endpoint remote() const override { return {key().remote, key().remote_port}; }
 
-    // See loan.hpp.
-    bool can_lend_to(const io::IpAddress& borrower) const;
+    // See handoff_state.hpp.
+    bool can_hand_off_to(const io::IpAddress& new_sender) const;
     // False while bytes are unacknowledged; the waker is then woken as they go.
-    bool ready_to_lend();
+    bool ready_to_hand_off();
     // Nothing may be written, nor the stream let go, until take_back(). The result is valid until then. The
     // waker is woken when it is complete or narrowed.
-    const Loan& lend(const io::IpAddress& borrower);
-    void extend_loan(std::uint64_t written, bool is_all);
-    // Gives the number of bytes that the peer has. If the borrower was granted more, the same bytes must
+    const HandoffState& hand_off(const io::IpAddress& new_sender);
+    void extend_handoff(std::uint64_t written, bool is_all);
+    // Gives the number of bytes that the peer has. If the new sender was granted more, the same bytes must
     // follow.
     std::uint64_t take_back();
     Duration retransmission_timeout() const noexcept { return sender_.retransmission_timeout(); }
@@ -127,14 +127,14 @@ class Connection final : public Flow,
     void send_challenge();
     void send_window_probe();
 
-    // In connection_loan.cpp.
-    bool is_lent() const noexcept { return loan_ && !loan_->taken_back; }
-    bool relay_to_borrower();
-    void receive_ack_on_loan(const Segment& segment, std::uint32_t window);
-    void receive_ack_after_loan(Segment segment, std::uint32_t window);
+    // In connection_handoff.cpp.
+    bool is_handed_off() const noexcept { return handoff_ && !handoff_->taken_back; }
+    bool relay_to_new_sender();
+    void receive_ack_on_handoff(const Segment& segment, std::uint32_t window);
+    void receive_ack_after_handoff(Segment segment, std::uint32_t window);
 
     Stack& stack_;
-    std::unique_ptr<Loan> loan_;
+    std::unique_ptr<HandoffState> handoff_;
     Sender sender_;
     Receiver receiver_;
     Instant ack_at_ = never;

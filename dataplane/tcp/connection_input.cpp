@@ -107,7 +107,7 @@ bool Connection::screen(const Segment& segment) {
         return false;
     }
     if (in_handshake()) return complete_handshake(segment);
-    if (!sender_.is_plausible_ack(header.ack) && !(loan_ && loan_->has_seen(header.ack))) {
+    if (!sender_.is_plausible_ack(header.ack) && !(handoff_ && handoff_->has_seen(header.ack))) {
         ++drops.bad_ack;
         send_challenge();
         return false;
@@ -177,8 +177,9 @@ void Connection::establish(const Header& header, std::uint32_t window) {
 
 void Connection::receive_ack(const Segment& segment) {
     const std::uint32_t window = std::uint32_t{segment.header.window} << agreed_.window_scale.value_or(0);
-    if (!loan_) return apply_ack(segment, window);
-    loan_->taken_back ? receive_ack_after_loan(segment, window) : receive_ack_on_loan(segment, window);
+    if (!handoff_) return apply_ack(segment, window);
+    handoff_->taken_back ? receive_ack_after_handoff(segment, window)
+                         : receive_ack_on_handoff(segment, window);
 }
 
 void Connection::apply_ack(const Segment& segment, std::uint32_t window) {

@@ -22,7 +22,7 @@ bool Connection::flush() {
         if (owner_ == Owner::nobody) delete this;
         return true;
     }
-    if (is_lent() && loan_->relay_due && !relay_to_borrower()) return false;
+    if (is_handed_off() && handoff_->relay_due && !relay_to_new_sender()) return false;
     const bool done = in_handshake() ? !syn_due_ || send_syn() : send_data() && (!ack_due_ || send_ack());
     is_paced_ = is_paced_ && done;
     wake_at(std::min({ack_at_, limit_at_, sender_.deadline(), is_paced_ ? sender_.release_time() : never}));
@@ -33,11 +33,12 @@ bool Connection::flush() {
 Header Connection::make_header() const noexcept {
     Header header{.seq = sender_.control_seq(), .flags = flag::ack};
     if (agreed_.timestamps) header.timestamps = {timestamp(), peer_timestamp_};
-    if (is_lent()) header.seq = loan_->seq_at(loan_->granted);
-    if (is_lent() && loan_->written == 0 && agreed_.timestamps)
-        header.timestamps->value = *loan_->terms.timestamp;
-    // A borrower acknowledges nothing new, and the peer would drop its segments if that fell a window behind.
-    receiver_.describe(header, is_lent() ? SIZE_MAX : input_.size(),
+    if (is_handed_off()) header.seq = handoff_->seq_at(handoff_->granted);
+    if (is_handed_off() && handoff_->written == 0 && agreed_.timestamps)
+        header.timestamps->value = *handoff_->terms.timestamp;
+    // A new sender acknowledges nothing new, and the peer would drop its segments if that fell a window
+    // behind.
+    receiver_.describe(header, is_handed_off() ? SIZE_MAX : input_.size(),
                        !agreed_.sack        ? 0
                        : agreed_.timestamps ? 3
                                             : 4);
@@ -78,9 +79,9 @@ bool Connection::send_data() {
     for (std::uint32_t budget = segments_per_flush; sender_.has_output();) {
         if (budget == 0) return false;
         Header header = make_header();
-        // After a loan, the peer may acknowledge bytes that the borrower sent, and not the probe.
+        // After a handoff, the peer may acknowledge bytes that the new sender sent, and not the probe.
         if (const Sender::MtuProbe probe = sender_.mtu_probe(now());
-            probe.size != 0 && header.sack_count == 0 && !loan_) {
+            probe.size != 0 && header.sack_count == 0 && !handoff_) {
             if (!probe.fits) return true;
             const Burst larger{sender_.in_flight().end, probe.size};
             if (!send_burst(larger, header, probe.size)) return false;

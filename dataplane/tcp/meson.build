@@ -1,6 +1,6 @@
 tcp_dep = declare_dependency(
   link_with: library('portico-tcp',
-    'connection.cpp', 'connection_input.cpp', 'connection_loan.cpp', 'connection_output.cpp', 'counters.cpp',
+    'connection.cpp', 'connection_input.cpp', 'connection_handoff.cpp', 'connection_output.cpp', 'counters.cpp',
     'cubic.cpp', 'flow_table.cpp', 'reassembly.cpp', 'receiver.cpp', 'scoreboard.cpp', 'secrets.cpp',
     'sender.cpp', 'sender_mtu.cpp', 'sender_pacing.cpp', 'sender_recovery.cpp', 'stack.cpp', 'stack_listen.cpp', 'time_wait.cpp',
     'wire.cpp',

@@ -29,7 +29,7 @@ void parse_every_way(std::string_view bytes) {
         require(order->slice_size > 0 && order->range.end <= order->object_length,
                 "an order lies within its object");
     cluster::parse_status(bytes);
-    cluster::parse_arrears(bytes);
+    cluster::parse_unpurged_stores(bytes);
     cluster::parse_progress(bytes);
     proxy::decode({"http://a/", {}}, {io::Chain(bytes), io::Chain("ab")}, false);
     for (const hints::Scheme scheme : {hints::Scheme::bloom, hints::Scheme::directory}) {
@@ -37,8 +37,8 @@ void parse_every_way(std::string_view bytes) {
         std::ignore = table.apply(63, bytes);
     }
     try {
-        const std::string written = control::Ledger::decode(bytes).encode();
-        require(control::Ledger::decode(written).encode() == written, "a state file is read back");
+        const std::string written = control::PendingPurges::decode(bytes).encode();
+        require(control::PendingPurges::decode(written).encode() == written, "a state file is read back");
     } catch (const Error&) {
     }
 }
@@ -84,14 +84,14 @@ class AroundTheControlPlane final : public control::Cores, io::Acceptor {
 
   private:
     io::StreamPtr dial(const io::Endpoint& remote) override { return dialer_.dial(remote); }
-    void publish(const cluster::Roster& /*roster*/) override {}
+    void publish(const cluster::ClusterView& /*cluster_view*/) override {}
     io::Task<> apply(proxy::Change /*change*/, std::string /*key*/) override { co_return; }
     void warm(std::vector<std::string> /*keys*/) override {}
     io::Task<metrics::Report> report() override { co_return metrics::Report(); }
     io::Task<std::uint64_t> begin_purge(std::shared_ptr<const proxy::Purge> /*purge*/) override {
         co_return 0;
     }
-    io::Task<> retune(std::shared_ptr<const proxy::Setup> /*setup*/) override { co_return; }
+    io::Task<> reconfigure(std::shared_ptr<const proxy::CompiledConfig> /*compiled*/) override { co_return; }
     io::Task<proxy::Explanation> explain(std::string /*url*/) override { co_return proxy::Explanation(); }
     void end_purge(std::shared_ptr<const proxy::Purge> /*purge*/) override {}
 
@@ -110,12 +110,12 @@ class AroundTheControlPlane final : public control::Cores, io::Acceptor {
 
 void send_to_control_plane(std::string_view bytes) {
     Segment segment;
-    AroundTheControlPlane around(segment, bytes);
-    testing::FixedResolver resolver(around.address.address);
+    AroundTheControlPlane deps(segment, bytes);
+    testing::FixedResolver resolver(deps.address.address);
     hints::Table table(small_hints().hints.shape());
-    const config::Cluster settings{.nodes = {config::Server::at(around.address)}};
-    const control::ControlPlane plane(settings, {segment.driver.loop(), around, resolver, table,
-                                                 cluster_secret, cluster::AcceleratorId(1)});
+    const config::Cluster settings{.nodes = {config::Server::at(deps.address)}};
+    const control::ControlPlane plane(
+        settings, {segment.driver.loop(), deps, resolver, table, cluster_secret, cluster::AcceleratorId(1)});
     testing::run_for(segment.driver.loop(), 200ms);
 }
 
@@ -138,8 +138,8 @@ std::vector<std::string> cluster_examples() {
             frames.push_back(cluster::encode_frame(cluster::FrameType::hints, message).to_string());
     }
     for (const io::Chain& frame :
-         {cluster::status_frame({.other_accelerators = 1, .in_arrears = {cluster::StoreId(2)}}),
-          cluster::arrears_frame({cluster::StoreId(1)}),
+         {cluster::status_frame({.other_accelerators = 1, .unpurged_by_others = {cluster::StoreId(2)}}),
+          cluster::unpurged_stores_frame({cluster::StoreId(1)}),
           cluster::notice_frame({cluster::NoticeId(1), cluster::Notice::Kind::purge_prefix, "http://a/"}),
           cluster::acknowledgement_frame(cluster::NoticeId(1)),
           cluster::encode_frame(cluster::FrameType::hot, "a\n"),
@@ -147,13 +147,13 @@ std::vector<std::string> cluster_examples() {
               {.url = "a", .slice_size = 4096, .object_length = 9, .range = {0, 9}, .head = "h"})})
         frames.push_back(frame.to_string());
 
-    proxy::Description description{.length = 2};
+    proxy::ObjectInfo description{.length = 2};
     http::parse_own_head(*io::Chain("HTTP/1.1 200 OK\r\nVary: a\r\n\r\n").begin(), description.head);
     const proxy::Record record({}, description, io::Chain("ab"));
-    control::Ledger ledger;
-    ledger.open(cluster::StoreId(1));
-    ledger.charge(cluster::StoreId(1), "http://a/");
-    std::vector<std::string> examples{char{parsers} + ledger.encode(),
+    control::PendingPurges pending_purges;
+    pending_purges.open(cluster::StoreId(1));
+    pending_purges.add(cluster::StoreId(1), "http://a/");
+    std::vector<std::string> examples{char{parsers} + pending_purges.encode(),
                                       char{parsers} + encode(record).meta.to_string()};
     std::string all_frames;
     for (const std::string& frame : frames) {

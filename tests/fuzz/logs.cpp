@@ -2,11 +2,11 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include "bench/logs/access_log.hpp"
-#include "bench/logs/line_reader.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/file_descriptor.hpp"
 #include "target.hpp"
+#include "tools/logs/access_log.hpp"
+#include "tools/logs/line_reader.hpp"
 
 namespace portico::fuzz {
 namespace {

@@ -20,21 +20,21 @@ class NoTier final : public proxy::Tier {
     std::uint64_t capacity() const override { return 0; }
     bool may_hold(proxy::Key /*key*/) const override { return false; }
     io::Task<std::optional<proxy::Encoded>> load(proxy::Key /*key*/) override { co_return std::nullopt; }
-    io::Task<std::vector<proxy::Sighting>> locate(proxy::Key /*key*/) override {
-        co_return std::vector<proxy::Sighting>();
+    io::Task<std::vector<proxy::Presence>> locate(proxy::Key /*key*/) override {
+        co_return std::vector<proxy::Presence>();
     }
     io::Task<bool> store(proxy::Key /*key*/, proxy::Encoded /*record*/) override { co_return false; }
     io::Task<bool> refresh(proxy::Key /*key*/, io::Chain /*meta*/) override { co_return false; }
     io::Task<> remove(proxy::Key /*key*/, proxy::Reach /*reach*/) override { co_return; }
 };
 
-std::shared_ptr<const proxy::Setup> fuzzed_setup() {
+std::shared_ptr<const proxy::CompiledConfig> fuzzed_config() {
     config::Settings settings;
     settings.proxy.name = "fuzzed";
     settings.access.clients = {*io::Network::parse("10.0.0.0/8")};
     settings.cache.slice_size = 16;
     settings.rules = {{.path_prefixes = {"/f"}, .follow_redirects = true, .key_keep_query = {{"k"}}}};
-    return std::make_shared<proxy::Setup>(settings);
+    return std::make_shared<proxy::CompiledConfig>(settings);
 }
 
 // Removes one whole message, and gives its reading.
@@ -66,7 +66,7 @@ class ProxyRun final : io::Acceptor {
     ~ProxyRun() override = default;
 
     void run() {
-        const io::Endpoint address = host_.listen(3128, engine_.acceptor(proxy::Entrance::plain));
+        const io::Endpoint address = host_.listen(3128, engine_.acceptor(proxy::ListenerKind::plain));
         // Two at once are collapsed, and later ones find what was stored, fresh and stale.
         for (const Duration pause : {0s, 1s, 100s, 200s}) {
             fibers_.spawn(visit(address));
@@ -109,8 +109,8 @@ class ProxyRun final : io::Acceptor {
     }
 
     static inline const hints::Hasher hasher{"fuzz"};
-    static std::shared_ptr<const proxy::Setup> setup() {
-        static const auto once = fuzzed_setup();
+    static std::shared_ptr<const proxy::CompiledConfig> compiled() {
+        static const auto once = fuzzed_config();
         return once;
     }
 
@@ -123,7 +123,7 @@ class ProxyRun final : io::Acceptor {
     testing::MemoryNetwork::Host origin_{network_, "10.0.0.3"};
     testing::FixedResolver resolver_{*io::IpAddress::parse("10.0.0.3")};
     NoTier tier_;
-    proxy::Engine engine_{setup(), {loop_, host_, resolver_, tier_, hasher}};
+    proxy::Engine engine_{compiled(), {loop_, host_, resolver_, tier_, hasher}};
     io::FiberGroup fibers_{loop_};
 };
 

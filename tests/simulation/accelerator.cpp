@@ -7,28 +7,28 @@ namespace portico::simulation {
 Accelerator::Accelerator(io::Driver& driver, Switch& network, LocalNode& local, const io::IpAddress& address,
                          const config::Settings& settings, std::size_t cores)
     : resolver_(Origin::endpoint.address),
-      commons_(settings, cores),
-      duty_(commons_.control_station, driver.loop()),
-      control_(settings.cluster,
-               {driver.loop(), team_, resolver_, commons_.hints, commons_.secret, commons_.id}),
-      errands_(driver.loop()) {
-    commons_.control = &control_;
-    const auto setup = std::make_shared<const proxy::Setup>(settings);
+      shared_state_(settings, cores),
+      attachment_(shared_state_.control_executor, driver.loop()),
+      control_(settings.cluster, {driver.loop(), team_, resolver_, shared_state_.hints, shared_state_.secret,
+                                  shared_state_.id}),
+      calls_(driver.loop()) {
+    shared_state_.control = &control_;
+    const auto compiled = std::make_shared<const proxy::CompiledConfig>(settings);
     for (std::size_t index = 0; index < cores; ++index) {
         Core& core = cores_.emplace_back(network, local, address, settings.tcp, index, cores);
-        core.worker.emplace(commons_, index, setup, driver, core, resolver_);
-        core.wire.tcp().listen({address, port}, core.worker->engine().acceptor(proxy::Entrance::plain));
+        core.worker.emplace(shared_state_, index, compiled, driver, core, resolver_);
+        core.wire.tcp().listen({address, port}, core.worker->engine().acceptor(proxy::ListenerKind::plain));
     }
 }
 
 bool Accelerator::poll() {
     bool had_mail = false;
-    const auto visit = [&](io::Station& station) {
-        station.flush();
-        had_mail = station.poll() || had_mail;
+    const auto visit = [&](io::Executor& executor) {
+        executor.flush();
+        had_mail = executor.poll() || had_mail;
     };
-    visit(commons_.control_station);
-    for (accelerator::Commons::CoreSeat& seat : commons_.cores) visit(seat.station);
+    visit(shared_state_.control_executor);
+    for (accelerator::SharedState::CoreSlot& slot : shared_state_.cores) visit(slot.executor);
     return had_mail;
 }
 

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "control/plane/control_plane.hpp"
-#include "dataplane/accelerator/core_team.hpp"
 #include "dataplane/accelerator/worker.hpp"
+#include "dataplane/accelerator/worker_group.hpp"
 #include "local_node.hpp"
 #include "switch.hpp"
 #include "tests/support/fixed_resolver.hpp"
@@ -19,7 +19,7 @@ class Accelerator : Pinned {
 
     control::ControlPlane& control() noexcept { return control_; }
     // The task ends with the accelerator.
-    void run(io::Task<> task) { errands_.spawn(std::move(task)); }
+    void run(io::Task<> task) { calls_.spawn(std::move(task)); }
     // Gives whether any of its threads had mail.
     bool poll();
     void fall_silent();
@@ -43,7 +43,7 @@ class Accelerator : Pinned {
         io::StreamPtr dial(const io::Endpoint& remote) override { return wire.tcp().dial(remote); }
         io::Dialer& record_dialer() override { return records; }
         void stop_listening() override {}
-        void retune(const config::Settings& /*settings*/) override {}
+        void reconfigure(const config::Settings& /*settings*/) override {}
         bool is_crowded() override { return wire.tcp().is_crowded(); }
         void report(metrics::Report& report) override { wire.tcp().report(report); }
 
@@ -53,12 +53,12 @@ class Accelerator : Pinned {
     };
 
     testing::FixedResolver resolver_;
-    accelerator::Commons commons_;
-    io::Station::Duty duty_;
-    accelerator::CoreTeam team_{commons_};
+    accelerator::SharedState shared_state_;
+    io::Executor::Attachment attachment_;
+    accelerator::WorkerGroup team_{shared_state_};
     control::ControlPlane control_;
     std::deque<Core> cores_;
-    io::FiberGroup errands_;
+    io::FiberGroup calls_;
 };
 
 }  // namespace portico::simulation

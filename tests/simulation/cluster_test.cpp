@@ -17,7 +17,7 @@ class Simulation : public ::testing::Test {
     void SetUp() override {
         log::set_level(count == 1 ? log::Level::info : log::Level::error);
         // A process makes up its name once, which must not take from one run's chance.
-        const proxy::Setup first_of_the_process{config::Settings()};
+        const proxy::CompiledConfig first_of_the_process{config::Settings()};
     }
     void TearDown() override { log::set_level(log::Level::info); }
 

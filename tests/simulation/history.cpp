@@ -35,10 +35,10 @@ void History::complain(Instant time, std::string_view what) {
 // These are the promises of docs/cluster.md. One accelerator alone keeps a removal from its answer on.
 Instant History::binding_from(const Removal& removal) const {
     Instant settled = removal.answered;
-    for (const Trouble& trouble : troubles) {
-        if (trouble.end + aftermath < removal.begun || trouble.begin > settled + 1s) continue;
-        if (trouble.forgets && trouble.begin >= removal.begun) return never;
-        settled = std::max(settled, trouble.end + aftermath);
+    for (const Incident& error : incidents) {
+        if (error.end + aftermath < removal.begun || error.begin > settled + 1s) continue;
+        if (error.forgets && error.begin >= removal.begun) return never;
+        settled = std::max(settled, error.end + aftermath);
     }
     return accelerators == 1 ? removal.answered : settled;
 }
@@ -53,8 +53,8 @@ std::string_view History::fault_in_freshness(const Seen& response) const {
     if (response.asked - original.time < resource.lifetime()) return {};
     if (resource.policy != Resource::Policy::brief || response.cache_status.find("ttl=") == std::string::npos)
         return "it is stale";
-    const bool is_excused = std::ranges::any_of(troubles, [&](const Trouble& trouble) {
-        return trouble.begin <= response.answered && response.asked <= trouble.end + aftermath;
+    const bool is_excused = std::ranges::any_of(incidents, [&](const Incident& error) {
+        return error.begin <= response.answered && response.asked <= error.end + aftermath;
     });
     return is_excused ? "" : "it is stale, and the origin can be reached";
 }

@@ -58,7 +58,7 @@ struct Removal {
     std::optional<std::size_t> resource;
 };
 
-struct Trouble {
+struct Incident {
     Instant begin;
     Instant end;
     // An accelerator has crashed, and with it the removals that it still owed.
@@ -66,7 +66,7 @@ struct Trouble {
 };
 
 struct History {
-    // How long after trouble every process has caught up.
+    // How long after an incident every process has caught up.
     static constexpr Duration aftermath = 12s;
 
     void complain(Instant time, std::string_view what);
@@ -79,7 +79,7 @@ struct History {
     std::vector<Seen> seen;
     std::vector<Removal> removals;
     // In the order of their beginnings.
-    std::vector<Trouble> troubles;
+    std::vector<Incident> incidents;
     std::vector<std::string> complaints;
     // What came to pass, by name.
     std::map<std::string, std::uint64_t> tally;

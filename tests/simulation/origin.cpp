@@ -20,8 +20,8 @@ io::Task<> Origin::serve(io::StreamPtr stream) {
     const http::ReceiveLimits limits{1s + chance_.up_to(10s), 0};
     for (bool closes = false; !closes;) {
         http::Whole<http::Request> request;
-        const unsigned trouble = co_await http::receive_whole(*stream, request, limits);
-        if (trouble != 0) co_return;
+        const unsigned error = co_await http::receive_whole(*stream, request, limits);
+        if (error != 0) co_return;
         Reply reply = answer(request);
         closes = reply.closes;
         // Others ask, and purge, while it is on its way.

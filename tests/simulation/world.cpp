@@ -146,7 +146,8 @@ io::Task<> World::operate() {
             // All hosts' buffers count here, so this has requests cancelled at every stage.
             if (chance_.percent(15))
                 changed.limits.memory = cores_ * chance_.below(io::bytes_in_blocks() * 2 + 1);
-            accelerator->run(accelerator->control().retune(std::make_shared<proxy::Setup>(changed)));
+            accelerator->run(
+                accelerator->control().reconfigure(std::make_shared<proxy::CompiledConfig>(changed)));
         }
     }
 }
@@ -201,14 +202,14 @@ io::Task<> World::crash_node(std::size_t index, Duration length) {
     start_node(index);
 }
 
-io::Task<> World::make_trouble(Instant begin, Duration length) {
+io::Task<> World::cause_incident(Instant begin, Duration length) {
     co_await io::sleep(begin - io::now());
     const std::string_view kind =
         chance_.among<std::string_view>({"loss", "partition", "partition", "node crash", "node crash",
                                          "accelerator crash", "origin faults", "disk errors"});
     ++history_.tally[std::string(kind)];
     log::info("{} ms: {} for {} ms", io::now().time_since_epoch() / 1ms, kind, length / 1ms);
-    history_.troubles.push_back({io::now(), io::now() + length, kind == "accelerator crash"});
+    history_.incidents.push_back({io::now(), io::now() + length, kind == "accelerator crash"});
     const std::size_t node = chance_.below(nodes_.size());
     if (kind == "partition") co_return co_await cut_off(length);
     if (kind == "node crash") co_return co_await crash_node(node, length);
@@ -267,12 +268,13 @@ History World::run() {
     actors_.spawn(operate());
     for (std::size_t count = chance_.below(7); count > 0; --count) {
         const Instant begin(1s + chance_.up_to(busy_time - 10s));
-        actors_.spawn(make_trouble(begin, chance_.up_to(8s)));
+        actors_.spawn(cause_incident(begin, chance_.up_to(8s)));
     }
     run_until(end_of_traffic + History::aftermath);
 
     for (const auto& accelerator : accelerators_)
-        accelerator->run(accelerator->control().retune(std::make_shared<proxy::Setup>(settings_)));
+        accelerator->run(
+            accelerator->control().reconfigure(std::make_shared<proxy::CompiledConfig>(settings_)));
     run_until(driver_.loop().now() + 1s);
     actors_.spawn(ask_for_everything());
     run_until(driver_.loop().now() + 3min);

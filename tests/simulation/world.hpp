@@ -16,7 +16,7 @@ class World : Pinned {
 
     explicit World(std::uint64_t seed);
 
-    // Traffic and trouble; then calm, in which everything must work and be let go of.
+    // Traffic and incidents; then calm, in which everything must work and be let go of.
     History run();
 
   private:
@@ -36,7 +36,7 @@ class World : Pinned {
     io::Task<> browse(Visitor& visitor);
     io::Task<> operate();
     io::Task<> purge(Accelerator& accelerator);
-    io::Task<> make_trouble(Instant begin, Duration length);
+    io::Task<> cause_incident(Instant begin, Duration length);
     io::Task<> crash_node(std::size_t index, Duration length);
     io::Task<> cut_off(Duration length);
     io::Task<> ask_for_everything();

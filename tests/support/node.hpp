@@ -14,9 +14,9 @@ struct Node : Pinned {
           hints(settings.hints, hasher),
           store(open(hints)),
           tier(*store, hasher),
-          board(driver.loop()),
+          log_id(driver.loop()),
           hot(driver.loop(), settings.node),
-          feeds(driver, settings, hints, board, hot),
+          feeds(driver, settings, hints, log_id, hot),
           records({tier, hasher, hints, hot, feeds, nullptr}),
           handoffs({driver.loop(), unused_ring(), tier, hasher, hot}, settings.handoff),
           server({driver.loop(), records, feeds, handoffs, nullptr}, secret,
@@ -35,7 +35,7 @@ struct Node : Pinned {
     wp::HintKeeper hints;
     std::unique_ptr<storage::Store> store;
     wp::StoreTier tier;
-    wp::NoticeBoard board;
+    wp::NoticeLog log_id;
     wp::HotList hot;
     wp::Feeds feeds;
     wp::RecordService records;

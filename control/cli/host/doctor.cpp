@@ -1,5 +1,5 @@
 #include "control/cli/commands.hpp"
-#include "control/cli/host/checkup.hpp"
+#include "control/cli/host/checks.hpp"
 #include "control/cli/json.hpp"
 #include "portico/config/load.hpp"
 

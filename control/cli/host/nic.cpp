@@ -10,7 +10,7 @@
 #include "control/cli/process.hpp"
 #include "portico/config/file.hpp"
 #include "portico/host/cards.hpp"
-#include "portico/host/lifelines.hpp"
+#include "portico/host/interface_uses.hpp"
 #include "portico/host/network.hpp"
 #include "portico/host/port_lock.hpp"
 
@@ -18,7 +18,7 @@ namespace portico::cli {
 namespace {
 
 using host::Card;
-using host::Lifeline;
+using host::InterfaceUse;
 using host::names_in;
 using host::read_attribute;
 
@@ -44,11 +44,10 @@ Card await_card(const NicOptions& options) {
 }
 
 // Empty if the kernel can spare it.
-std::string kernels_use_of(const Card& card, const std::map<std::string, Lifeline>& lifelines) {
+std::string kernels_use_of(const Card& card, const std::map<std::string, InterfaceUse>& uses) {
     for (const std::string& interface : card.interfaces) {
-        const auto found = lifelines.find(interface);
-        if (found != lifelines.end())
-            return fmt::format("{} {}", printable(interface), describe(found->second));
+        const auto found = uses.find(interface);
+        if (found != uses.end()) return fmt::format("{} {}", printable(interface), describe(found->second));
         const std::optional<host::Link> link = host::find_link(interface);
         if (link && host::is_locked_for_a_port(link->index))
             return fmt::format("{} is in use by a dataplane", printable(interface));
@@ -122,7 +121,7 @@ int report_change(const Card& card, const std::string& driver, const NicOptions&
 }  // namespace
 
 int list_nics(const NicOptions& options, bool as_json) {
-    const std::map<std::string, Lifeline> lifelines = host::find_lifelines();
+    const std::map<std::string, InterfaceUse> uses = host::find_interface_uses();
     Json list = Json::array();
     std::string table;
     const auto row = [&](const auto&... cells) {
@@ -131,7 +130,7 @@ int list_nics(const NicOptions& options, bool as_json) {
     };
     row("ADDRESS", "ID", "DRIVER", "INTERFACE", "NUMA", "");
     for (const Card& card : host::list_cards()) {
-        const std::string use = kernels_use_of(card, lifelines);
+        const std::string use = kernels_use_of(card, uses);
         const std::string former = card.is_bound() ? read_attribute(memo_of(options, card)) : "";
         list.push_back({{"address", card.address},
                         {"id", card.id},
@@ -161,7 +160,7 @@ int bind_nic(const NicOptions& options, bool as_json) {
     if (card.is_bifurcated())
         throw Error("{} needs no binding: with {} it can be given as port.device as it is", card.address,
                     card.driver);
-    if (const std::string use = kernels_use_of(card, host::find_lifelines()); !use.empty())
+    if (const std::string use = kernels_use_of(card, host::find_interface_uses()); !use.empty())
         throw Error("{} is not bound, because {}. End that first, or choose another card", card.address, use);
     if (driver == "vfio-pci" && card.iommu_group.empty() && !host::vfio_goes_without_iommu())
         throw Error(

@@ -55,12 +55,12 @@ enum class Reuse : std::uint8_t {
 
 Reuse judge_reuse(const Terms& terms, const RequestDirectives& request, const Policy& policy, WallTime now);
 
-enum class OriginTrouble : std::uint8_t { unreachable, server_error };
+enum class OriginError : std::uint8_t { unreachable, server_error };
 // The statuses that stale-if-error covers (RFC 5861, 4).
 constexpr bool is_server_error(unsigned status) {
     return status == 500 || (status >= 502 && status <= 504);
 }
 bool may_stand_in(const Terms& terms, const RequestDirectives& request, const Policy& policy, WallTime now,
-                  OriginTrouble trouble);
+                  OriginError error);
 
 }  // namespace portico::caching

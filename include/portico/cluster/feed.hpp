@@ -19,7 +19,7 @@ enum class FrameType : std::uint8_t {
     // From the node, as its heartbeat: a Status.
     status = 2,
     // From the accelerator, in answer to each heartbeat: the stores that have missed its removals.
-    arrears = 3,
+    unpurged_stores = 3,
     // Either way: a Notice.
     notice = 4,
     // Either way: the id of a notice that the accelerator, or all the others, have acted on.
@@ -47,12 +47,12 @@ struct Frame {
 io::Chain encode_frame(FrameType type, std::string_view payload);
 // Whether receive_frame() would end without waiting.
 bool has_frame(io::Stream& stream);
-// Nothing if the stream ends, is silent for `patience`, or brings too large a frame.
-io::Task<std::optional<Frame>> receive_frame(io::Stream& stream, Duration patience);
+// Nothing if the stream ends, is silent for `timeout`, or brings too large a frame.
+io::Task<std::optional<Frame>> receive_frame(io::Stream& stream, Duration timeout);
 
 // A place in the notices that one run of one node has passed on.
 struct Bookmark {
-    std::uint64_t board = 0;
+    std::uint64_t log_id = 0;
     std::uint64_t next = 0;
 };
 
@@ -63,8 +63,8 @@ struct Status {
     std::uint16_t other_accelerators = 0;
     // Of the notices sent on this feed so far.
     Bookmark bookmark;
-    // The other accelerators' arrears.
-    std::vector<StoreId> in_arrears;
+    // The stores that have missed other accelerators' removals.
+    std::vector<StoreId> unpurged_by_others;
 };
 
 enum class NoticeId : std::uint64_t {};
@@ -84,13 +84,13 @@ Notice::Kind notice_kind(proxy::Purge::Kind kind);
 std::optional<proxy::Purge::Kind> purge_kind(Notice::Kind kind);
 
 io::Chain status_frame(const Status& status);
-io::Chain arrears_frame(const std::vector<StoreId>& stores);
+io::Chain unpurged_stores_frame(const std::vector<StoreId>& stores);
 io::Chain notice_frame(const Notice& notice);
 io::Chain acknowledgement_frame(NoticeId id);
 
 // Each takes a payload, and gives nothing if that is malformed.
 std::optional<Status> parse_status(std::string_view payload);
-std::optional<std::vector<StoreId>> parse_arrears(std::string_view payload);
+std::optional<std::vector<StoreId>> parse_unpurged_stores(std::string_view payload);
 std::optional<Notice> parse_notice(std::string_view payload);
 std::optional<NoticeId> parse_acknowledgement(std::string_view payload);
 

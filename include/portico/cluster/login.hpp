@@ -37,9 +37,8 @@ struct Login {
 };
 
 // The accelerator's side.
-io::Task<Login> log_in(io::Stream& stream, std::string_view secret, Session session, Duration patience);
+io::Task<Login> log_in(io::Stream& stream, std::string_view secret, Session session, Duration timeout);
 // The node's side.
-io::Task<Login> accept_login(io::Stream& stream, std::string_view secret, StoreFacts store,
-                             Duration patience);
+io::Task<Login> accept_login(io::Stream& stream, std::string_view secret, StoreFacts store, Duration timeout);
 
 }  // namespace portico::cluster

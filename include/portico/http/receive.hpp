@@ -23,10 +23,10 @@ io::Task<ParseResult> receive_head(io::Stream& stream, Message& message, Instant
     }
 }
 
-// The next `length` bytes. Nothing if the stream ends first, or brings no byte for `patience`.
-io::Task<std::optional<io::Chain>> receive_bytes(io::Stream& stream, std::size_t length, Duration patience);
+// The next `length` bytes. Nothing if the stream ends first, or brings no byte for `timeout`.
+io::Task<std::optional<io::Chain>> receive_bytes(io::Stream& stream, std::size_t length, Duration timeout);
 
-// False if the stream fails first, or its peer takes no byte for `patience`.
-io::Task<bool> wait_for_space(io::Stream& stream, Duration patience);
+// False if the stream fails first, or its peer takes no byte for `timeout`.
+io::Task<bool> wait_for_space(io::Stream& stream, Duration timeout);
 
 }  // namespace portico::http

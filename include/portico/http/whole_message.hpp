@@ -23,7 +23,7 @@ struct Whole {
 
 struct ReceiveLimits {
     // For the head; then for each further piece of the body.
-    Duration patience;
+    Duration timeout;
     std::size_t max_body_size = 0;
 };
 

@@ -9,19 +9,19 @@
 #include "portico/dns/resolver.hpp"
 #include "portico/io/stream.hpp"
 #include "portico/metrics/report.hpp"
-#include "portico/proxy/courier.hpp"
+#include "portico/proxy/compiled_config.hpp"
 #include "portico/proxy/explanation.hpp"
-#include "portico/proxy/journal.hpp"
+#include "portico/proxy/handoff.hpp"
 #include "portico/proxy/purge.hpp"
-#include "portico/proxy/relief.hpp"
-#include "portico/proxy/setup.hpp"
 #include "portico/proxy/siblings.hpp"
+#include "portico/proxy/spillover.hpp"
 #include "portico/proxy/tier.hpp"
+#include "portico/proxy/transaction_log.hpp"
 
 namespace portico::proxy {
 
 // All of it must outlive the engine.
-struct Surroundings {
+struct Dependencies {
     io::Loop& loop;
     io::Dialer& dialer;
     dns::Resolver& resolver;
@@ -31,9 +31,9 @@ struct Surroundings {
     Siblings* siblings = nullptr;
     // Among which the memory budgets are divided.
     std::size_t cores = 1;
-    Relief* relief = nullptr;
-    Courier* courier = nullptr;
-    Journal* journal = nullptr;
+    Spillover* spillover = nullptr;
+    Handoff* handoff = nullptr;
+    TransactionLog* transaction_log = nullptr;
     // In a cluster, ram_cache.size is the accelerators' alone.
     bool has_ram_cache = true;
     // Whether the transport has few connections left to give.
@@ -44,15 +44,15 @@ struct Context;
 
 class Engine : Pinned {
   public:
-    Engine(std::shared_ptr<const Setup> setup, const Surroundings& surroundings);
+    Engine(std::shared_ptr<const CompiledConfig> compiled, const Dependencies& dependencies);
     ~Engine();
 
-    io::Acceptor& acceptor(Entrance entrance);
+    io::Acceptor& acceptor(ListenerKind listener_kind);
     // One request that a sibling hands over.
-    void adopt(io::StreamPtr stream, Entrance entrance);
+    void adopt(io::StreamPtr stream, ListenerKind listener_kind);
     // The connection of an overloaded engine's client. It is closed after a few seconds, so that the client
     // goes back.
-    void relieve(io::StreamPtr stream, const io::Endpoint& client);
+    void accept_spillover(io::StreamPtr stream, const io::Endpoint& client);
     // A notice from a sibling.
     void apply(Change change, Key key, Reach reach = Reach::where_hinted);
     // Loads an object from the tier into RAM, in the background, if it is not there and would be admitted.
@@ -64,7 +64,7 @@ class Engine : Pinned {
     void end_purge(const Purge& purge);
 
     // Requests that are under way keep their old settings.
-    io::Task<> retune(std::shared_ptr<const Setup> setup);
+    io::Task<> reconfigure(std::shared_ptr<const CompiledConfig> compiled);
 
     enum class Depth : std::uint8_t { ram_only, with_tier };
     // `url` must be valid.
@@ -72,7 +72,7 @@ class Engine : Pinned {
 
     // Closes idle connections, and the others after their current response or at the deadline. Then gives the
     // push queue up to 5 seconds to empty.
-    io::Task<> wind_down(Instant deadline);
+    io::Task<> drain_clients(Instant deadline);
 
     void report(metrics::Report& report) const;
 

@@ -38,7 +38,7 @@ struct Explanation {
     Way way = Way::cache;
     bool in_ram = false;
     bool being_stored = false;
-    std::vector<Sighting> sightings;
+    std::vector<Presence> presences;
     std::optional<Object> object;
     // Why the last response was not stored, if that is still remembered, and its status.
     caching::Refusal refusal = caching::Refusal::none;

@@ -34,8 +34,8 @@ class Purge {
 std::string_view name_of(Purge::Kind kind);
 std::optional<Purge::Kind> parse_purge_kind(std::string_view name);
 
-struct Setup;
+struct CompiledConfig;
 // For what an operator typed: a URL or prefix is spelt as in cache keys first. Throws Error.
-Purge purge_for(Purge::Kind kind, std::string_view text, const Setup& setup);
+Purge purge_for(Purge::Kind kind, std::string_view text, const CompiledConfig& compiled);
 
 }  // namespace portico::proxy

@@ -12,7 +12,7 @@
 namespace portico::proxy {
 
 // All that is known of an object but its bytes.
-struct Description {
+struct ObjectInfo {
     // As caching::head_to_store() made it.
     http::Response head;
     caching::Terms terms;
@@ -28,9 +28,9 @@ struct Description {
 };
 
 // A slice has only a key and a body.
-struct Record : Description, Counted<Record> {
-    Record(OwnedKey record_key, Description description, io::Chain content)
-        : Description(std::move(description)), key(std::move(record_key)), body(std::move(content)) {}
+struct Record : ObjectInfo, Counted<Record> {
+    Record(OwnedKey record_key, ObjectInfo description, io::Chain content)
+        : ObjectInfo(std::move(description)), key(std::move(record_key)), body(std::move(content)) {}
 
     bool is_slice() const noexcept { return head.status == 0; }
     // What keeping it costs, its place in a table included.

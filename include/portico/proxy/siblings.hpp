@@ -9,8 +9,8 @@
 
 #include "portico/io/stream.hpp"
 #include "portico/io/task.hpp"
-#include "portico/proxy/entrance.hpp"
 #include "portico/proxy/key.hpp"
+#include "portico/proxy/listener.hpp"
 
 namespace portico::proxy {
 
@@ -32,7 +32,7 @@ class Siblings {
     virtual void release(hints::KeyHash url) noexcept = 0;
 
     // A stream that the core's engine adopts as `client`'s. Null if there is no room for one.
-    virtual io::StreamPtr connect(std::size_t core, const io::Stream& client, Entrance entrance) = 0;
+    virtual io::StreamPtr connect(std::size_t core, const io::Stream& client, ListenerKind listener_kind) = 0;
     // Ends when every other core has the notice in its mailbox, and other accelerators have acted on it.
     virtual io::Task<> announce(Change change, OwnedKey key) = 0;
 };

@@ -19,7 +19,7 @@ enum class Source : std::uint8_t { ram, splice, disk };
 enum class Reach : std::uint8_t { where_hinted, everywhere };
 
 // What one place in a tier says of a key.
-struct Sighting {
+struct Presence {
     // Unset for the program's own store.
     std::optional<io::Endpoint> node;
     bool hinted = false;
@@ -44,7 +44,7 @@ class Tier {
     virtual io::Task<std::optional<Encoded>> load(Key key) = 0;
 
     // Asks every place, whatever the hints say.
-    virtual io::Task<std::vector<Sighting>> locate(Key key) = 0;
+    virtual io::Task<std::vector<Presence>> locate(Key key) = 0;
 
     // Whatever the result, the key's earlier record is not loaded again.
     virtual io::Task<bool> store(Key key, Encoded record) = 0;

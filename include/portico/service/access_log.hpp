@@ -7,7 +7,7 @@
 #include "portico/base/list.hpp"
 #include "portico/config/settings.hpp"
 #include "portico/metrics/report.hpp"
-#include "portico/proxy/journal.hpp"
+#include "portico/proxy/transaction_log.hpp"
 
 namespace portico::service {
 
@@ -21,7 +21,7 @@ class AccessLog : Pinned {
     // Writes what is queued.
     ~AccessLog();
 
-    proxy::Journal& journal(std::size_t engine);
+    proxy::TransactionLog& transaction_log(std::size_t engine);
     // Throws Error, and changes nothing, if the file cannot be opened.
     void follow(const config::AccessLog& settings);
     void report(metrics::Report& report) const;

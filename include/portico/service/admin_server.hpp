@@ -25,8 +25,8 @@ struct Captured {
 };
 
 // What the routes work on. All of it outlives the server.
-struct Operated {
-    Administered& program;
+struct AdminContext {
+    AdminBackend& program;
     Reloader& reloader;
     const AccessLog& access_log;
     const Shutdown& shutdown;
@@ -38,14 +38,14 @@ struct Operated {
 class AdminServer : Pinned {
   public:
     // Throws Error.
-    AdminServer(io::Loop& loop, io::Sockets& sockets, Operated operated);
+    AdminServer(io::Loop& loop, io::Sockets& sockets, AdminContext context);
     ~AdminServer();
 
   private:
-    class Door;
+    class Listener;
 
-    Operated operated_;
-    std::list<Door> doors_;
+    AdminContext context_;
+    std::list<Listener> listeners_;
 };
 
 }  // namespace portico::service

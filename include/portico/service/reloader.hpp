@@ -4,7 +4,7 @@
 #include "portico/config/load.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/service/access_log.hpp"
-#include "portico/service/administered.hpp"
+#include "portico/service/admin_backend.hpp"
 #include "portico/service/launch.hpp"
 
 namespace portico::service {
@@ -20,23 +20,23 @@ class Reloader : Pinned {
     };
 
     // All of it outlives the reloader.
-    struct Surroundings {
+    struct Dependencies {
         io::Loop& loop;
         const Launch& launch;
-        Administered& program;
+        AdminBackend& program;
         AccessLog& access_log;
     };
 
-    // `setup` was made of `given`.
-    Reloader(const Surroundings& surroundings, config::Settings given,
-             std::shared_ptr<const proxy::Setup> setup)
-        : around_(surroundings),
-          running_{std::move(given), std::move(setup)},
-          signalled_(surroundings.loop) {}
+    // `compiled` was made of `given`.
+    Reloader(const Dependencies& dependencies, config::Settings given,
+             std::shared_ptr<const proxy::CompiledConfig> compiled)
+        : deps_(dependencies),
+          running_{std::move(given), std::move(compiled)},
+          signalled_(dependencies.loop) {}
 
     // Valid until the fiber next waits.
     const config::Settings& settings() const noexcept { return running_.given; }
-    const proxy::Setup& setup() const noexcept { return *running_.setup; }
+    const proxy::CompiledConfig& compiled() const noexcept { return *running_.compiled; }
 
     // To the file and the command line. What needs a restart keeps its value.
     io::Task<Result> reload() { return change(std::nullopt); }
@@ -46,17 +46,17 @@ class Reloader : Pinned {
 
   private:
     using Assignments = std::optional<std::vector<std::string>>;
-    struct Edition {
+    struct Snapshot {
         config::Settings given;
-        std::shared_ptr<const proxy::Setup> setup;
+        std::shared_ptr<const proxy::CompiledConfig> compiled;
     };
 
     io::Task<Result> change(Assignments assignments);
-    Edition prepare(const Assignments& assignments, Result& result) const;
+    Snapshot prepare(const Assignments& assignments, Result& result) const;
     io::Task<> reload_and_log();
 
-    Surroundings around_;
-    Edition running_;
+    Dependencies deps_;
+    Snapshot running_;
     std::size_t changes_under_way_ = 0;
     io::Signal changed_;
     io::FiberGroup signalled_;

@@ -22,9 +22,9 @@ class Shutdown : Pinned {
   public:
     explicit Shutdown(io::Driver& driver);
 
-    // After the first signal, returns when the task from `wind_down` has ended; after a second, at once.
+    // After the first signal, returns when the task from `drain_clients` has ended; after a second, at once.
     // SIGHUP calls `reload`.
-    void run(std::function<io::Task<>()> wind_down, std::function<void()> reload);
+    void run(std::function<io::Task<>()> drain_clients, std::function<void()> reload);
 
     bool has_begun() const noexcept { return fiber_.running(); }
 
@@ -34,7 +34,7 @@ class Shutdown : Pinned {
 
     io::Driver& driver_;
     io::Signals signals_;
-    std::function<io::Task<>()> wind_down_;
+    std::function<io::Task<>()> drain_clients_;
     std::function<void()> reload_;
     io::Fiber fiber_;
 };

@@ -82,7 +82,7 @@ class Store {
     virtual io::Task<bool> sync() = 0;
 
     // Takes on the watermarks, the memory cache, read-ahead and the admission threshold.
-    virtual void retune(const config::Store& /*settings*/, std::uint64_t /*admission_threshold*/) {}
+    virtual void reconfigure(const config::Store& /*settings*/, std::uint64_t /*admission_threshold*/) {}
 
     // Tells this store from every other, for as long as it exists. Not 0.
     virtual std::uint64_t identity() const = 0;

@@ -39,6 +39,6 @@ io::StreamPtr connect(io::Loop& loop, io::StreamPtr transport, const Trust& trus
                       Ref<Sessions> sessions, Handshakes& counts);
 
 // Why one of those two has failed. The text lives for ever, and has nothing of the peer's.
-std::string_view trouble_of(const io::Stream& stream);
+std::string_view error_of(const io::Stream& stream);
 
 }  // namespace portico::tls

@@ -1,1 +1,1 @@
-"""Scripted HTTP peers. Namespaces, processes, nginx and wrk are in scripts/lib/lab."""
+"""Scripted HTTP peers. Namespaces, processes, nginx and wrk are in tests/lab."""

@@ -152,11 +152,11 @@ TEST(Reuse, LetsAStaleResponseStandInForATroubledOrigin) {
              {{"max-age=60, stale-if-error=10, must-revalidate", "", 61}, false, false},
              {{"max-age=60, stale-if-error=10, no-cache", "", 1}, false, false},
          }) {
-        const auto stands_in = [&each = situation](OriginTrouble trouble) {
-            return may_stand_in(each.terms(), each.directives(), {}, each.now(), trouble);
+        const auto stands_in = [&each = situation](OriginError error) {
+            return may_stand_in(each.terms(), each.directives(), {}, each.now(), error);
         };
-        EXPECT_EQ(stands_in(OriginTrouble::unreachable), if_unreachable) << situation.text();
-        EXPECT_EQ(stands_in(OriginTrouble::server_error), if_error) << situation.text();
+        EXPECT_EQ(stands_in(OriginError::unreachable), if_unreachable) << situation.text();
+        EXPECT_EQ(stands_in(OriginError::server_error), if_error) << situation.text();
     }
 }
 

@@ -1,5 +1,5 @@
 suites += {'cluster': {
-  'sources': files('ledger_test.cpp', 'login_test.cpp', 'notice_board_test.cpp', 'owed_removals_test.cpp',
+  'sources': files('pending_purges_test.cpp', 'login_test.cpp', 'notice_log_test.cpp', 'removal_set_test.cpp',
                    'placement_test.cpp'),
   'dependencies': [plane_dep, wp_dep],
 }}

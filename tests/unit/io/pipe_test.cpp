@@ -10,7 +10,7 @@
 namespace portico::io {
 namespace {
 
-// Runs a second thread that is on duty at `far`.
+// Runs a second thread that is attached to `far`.
 class TwoThreads : public ::testing::Test {
   protected:
     void SetUp() override {
@@ -18,7 +18,7 @@ class TwoThreads : public ::testing::Test {
         thread_ = std::thread([this] {
             Driver other;
             other.add(far);
-            const Station::Duty duty(far, other.loop());
+            const Executor::Attachment attachment(far, other.loop());
             far_driver_ = &other;
             other.run();
         });
@@ -34,10 +34,10 @@ class TwoThreads : public ::testing::Test {
         while (fiber.running()) driver.turn();
     }
 
-    Station near;
-    Station far;
+    Executor near;
+    Executor far;
     Driver driver;
-    Station::Duty near_duty{near, driver.loop()};
+    Executor::Attachment near_attachment{near, driver.loop()};
 
   private:
     Driver* far_driver_ = nullptr;
@@ -70,7 +70,7 @@ Task<int> value_of(const int& counter) {
     co_return counter;
 }
 
-Task<> expect_count(Station& near, Station& far, const int& counter, int expected) {
+Task<> expect_count(Executor& near, Executor& far, const int& counter, int expected) {
     auto asking = near.ask<int>(far, [&counter] { return value_of(counter); });
     const int count = co_await asking;
     EXPECT_EQ(count, expected);

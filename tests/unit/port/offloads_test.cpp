@@ -30,7 +30,7 @@ TEST(Offloads, TsoDoesNotNeedTheIpv4Checksum) {
 }
 
 TEST(Offloads, JoinedSegmentsAreNeverForwarded) {
-    const Abilities virtio{"net_virtio", true, true, true, true, 32, false, true};
+    const Capabilities virtio{"net_virtio", true, true, true, true, 32, false, true};
     EXPECT_TRUE(choose_offloads(virtio, 2048, false).large_receive);
     EXPECT_FALSE(choose_offloads(virtio, 2048, true).large_receive);
 }

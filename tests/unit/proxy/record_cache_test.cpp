@@ -33,7 +33,7 @@ class SlowTier final : public Tier {
         co_await pause();
         co_return true;
     }
-    io::Task<std::vector<Sighting>> locate(Key /*key*/) override { co_return std::vector<Sighting>(); }
+    io::Task<std::vector<Presence>> locate(Key /*key*/) override { co_return std::vector<Presence>(); }
     io::Task<bool> refresh(Key /*key*/, io::Chain /*meta*/) override { co_return false; }
     io::Task<> remove(Key key, Reach reach) override {
         last_reach = reach;
@@ -68,7 +68,7 @@ TEST(RecordCache, NeverGivesARecordThatWasReplacedOrRemoved) {
             const OwnedKey key = testing::key_of(url);
             const auto action = random() % 8;
             if (action == 0) {
-                cache.store({}, testing::record_of(url, truth[url] = std::to_string(step)), Novelty::whole,
+                cache.store({}, testing::record_of(url, truth[url] = std::to_string(step)), PushKind::whole,
                             1);
             } else if (action == 1) {
                 truth[url].clear();
@@ -97,7 +97,7 @@ TEST(RecordCache, AnInvalidationBehindAPushDoesNotRelyOnHints) {
     SlowTier tier(1);
     RecordCache cache(loop, tier, nullptr, {{}, 1});
     const OwnedKey key = testing::key_of("http://h/a");
-    cache.store({}, testing::record_of("http://h/a", "a"), Novelty::whole, 1);
+    cache.store({}, testing::record_of("http://h/a", "a"), PushKind::whole, 1);
     for (const Reach expected : {Reach::everywhere, Reach::where_hinted}) {
         cache.invalidate(key, Reach::where_hinted);
         testing::run_for(loop, 1s);
@@ -112,8 +112,8 @@ TEST(RecordCache, APurgeWithdrawsPushesAndHidesTheTierUntilItEnds) {
     const OwnedKey key = testing::key_of("http://h/a");
     Watch before;
     cache.begin(before, key);
-    cache.store(before, testing::record_of("http://h/a", "a"), Novelty::whole, 1);
-    cache.store({}, testing::record_of("http://other/", "b"), Novelty::whole, 1);
+    cache.store(before, testing::record_of("http://h/a", "a"), PushKind::whole, 1);
+    cache.store({}, testing::record_of("http://other/", "b"), PushKind::whole, 1);
     testing::settle(loop);
 
     const auto purge = std::make_shared<Purge>(Purge::Kind::pattern, "/a$");
@@ -122,7 +122,7 @@ TEST(RecordCache, APurgeWithdrawsPushesAndHidesTheTierUntilItEnds) {
     EXPECT_FALSE(cache.load(key));
     cache.end_purge(*purge);
 
-    cache.store(before, testing::record_of("http://h/a", "late"), Novelty::whole, 1);
+    cache.store(before, testing::record_of("http://h/a", "late"), PushKind::whole, 1);
     EXPECT_EQ(cache.find(key), nullptr);
     EXPECT_NE(cache.find(testing::key_of("http://other/")), nullptr);
 }

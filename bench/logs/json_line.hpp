@@ -1,9 +1,0 @@
-#pragma once
-
-#include "bench/logs/access_log.hpp"
-
-namespace portico::logs {
-
-std::optional<Entry> parse_json_line(std::string_view line);
-
-}  // namespace portico::logs

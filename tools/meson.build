@@ -1,0 +1,3 @@
+subdir('logs')
+subdir('bench')
+subdir('plan')

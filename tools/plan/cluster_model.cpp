@@ -1,0 +1,186 @@
+#include "tools/plan/cluster_model.hpp"
+
+#include "portico/base/error.hpp"
+#include "tools/plan/pieces.hpp"
+#include "tools/plan/record_costs.hpp"
+
+namespace portico::plan {
+
+ClusterModel::ClusterModel(const Scenario& scenario)
+    : settings_(scenario.settings), table_(settings_.hints.shape()), placer_(settings_.cluster.placement) {
+    const config::RamCache& ram = settings_.ram_cache;
+    if (ram.admit != config::RamAdmission::all)
+        throw Error("only ram_cache.admit = \"all\" can be simulated");
+    const std::size_t cores = std::max<std::size_t>(settings_.dataplane.cores.size(), 1);
+    for (std::size_t core = 0; core < cores; ++core)
+        rams_.push_back(std::make_unique<SizedCache>(
+            EvictionPolicy::Limits{ram.size / cores, ram.max_evictions}, ram.replacement));
+    largest_object_ = largest_in_ram_ = std::min(ram.max_object_size, ram.size / cores);
+
+    for (hints::NodeIndex index = 0; index < scenario.nodes; ++index) {
+        StoreModel& node = nodes_.emplace_back(std::make_unique<Node>(index, settings_, inventory_))->store;
+        all_.insert(index);
+        placer_.describe(index, node.capacity(), 0);
+        send_updates(index);
+        largest_object_ = std::max(largest_object_, node.capacity() / 4 * 3);
+        counts_.node_hint_memory = node.publisher().holdings().memory();
+    }
+    if (settings_.cache.max_object_size != 0)
+        largest_object_ = std::min(largest_object_, settings_.cache.max_object_size);
+    counts_.accelerator_hint_memory = table_.memory(scenario.nodes);
+    counts_.hint_update_bytes = 0;
+}
+
+void ClusterModel::serve(const std::vector<Request>& batch) {
+    constexpr std::size_t lead = 4;
+    const auto url_at = [&](std::size_t i) { return batch[std::min(i, batch.size() - 1)].url; };
+    for (std::size_t i = 0; i < batch.size(); ++i) {
+        prepare_for(url_at(i + lead), url_at(i + 2 * lead));
+        serve_one(batch[i]);
+        if (counts_.requests % history_step_ == 0) note_history();
+    }
+}
+
+// Waiting for memory would otherwise take most of the time.
+void ClusterModel::prepare_for(hints::KeyHash soon, hints::KeyHash later) const {
+    rams_.front()->prefetch(later);
+    inventory_.prefetch_slot(later.value);
+    if (rams_.front()->prefetch_entry(soon)) return;
+    table_.prefetch(soon, all_);
+    if (const Stored* const record = inventory_.guess(soon.value)) return prefetch(record);
+    constexpr std::size_t few_nodes = 4;
+    if (nodes_.size() > few_nodes) return;
+    for (const auto& node : nodes_) node->store.publisher().holdings().prefetch(soon);
+}
+
+void ClusterModel::serve_one(const Request& request) {
+    if (request.time >= next_update_) {
+        for (hints::NodeIndex index = 0; index < nodes_.size(); ++index) {
+            if (nodes_[index]->sent != nodes_[index]->store.publisher().sequence()) send_updates(index);
+        }
+        const Duration period = std::max<Duration>(settings_.hints.update_period, 1ms);
+        next_update_ = request.time - request.time % period + period;
+    }
+    ++counts_.requests;
+    counts_.bytes += request.bytes;
+    if (request.kind == Request::Kind::uncacheable || request.offset + request.bytes > largest_object_) {
+        ++counts_.uncacheable;
+        counts_.origin_bytes += request.bytes;
+        return;
+    }
+    Visit visit{request, *rams_[rams_.size() == 1 ? 0 : cores_() % rams_.size()]};
+    serve_object(visit);
+    if (visit.asked_node) ++counts_.node_requests;
+    if (!visit.used_origin) ++(visit.used_node ? counts_.node_hits : counts_.ram_hits);
+}
+
+void ClusterModel::serve_object(Visit& visit) {
+    const Request& request = visit.request;
+    std::optional<Content> first = load(visit, request.url);
+    const bool is_known = first.has_value();
+    if (request.kind == Request::Kind::probe) {
+        if (!is_known) return fetch(visit, request.bytes);
+        counts_.hit_bytes += request.bytes;
+        return;
+    }
+    // Another size is another version.
+    if (is_known && !first->is_head && request.offset + request.bytes <= first->value + request.tolerance &&
+        (request.kind == Request::Kind::range || request.bytes + request.tolerance >= first->value)) {
+        counts_.hit_bytes += request.bytes;
+        return;
+    }
+    if (!is_sliced(request, settings_.cache.slice_size)) {
+        fetch(visit, request.bytes);
+        return store(visit, request.url, {static_cast<std::uint32_t>(request.bytes)});
+    }
+    if (!is_known || !first->is_head) {
+        first = {++versions_, true};
+        fetch(visit, 0);
+        store(visit, request.url, *first);
+    }
+    for_each_piece(request, settings_.cache.slice_size, first->value, [&](const Piece& piece) {
+        if (load(visit, piece.key)) {
+            counts_.hit_bytes += piece.wanted;
+            return;
+        }
+        fetch(visit, piece.size);
+        store(visit, piece.key, {static_cast<std::uint32_t>(piece.size)});
+    });
+}
+
+void ClusterModel::fetch(Visit& visit, std::uint64_t bytes) {
+    visit.used_origin = true;
+    counts_.origin_bytes += bytes;
+}
+
+std::optional<Content> ClusterModel::load(Visit& visit, hints::KeyHash key) {
+    if (const std::optional<Content> content = visit.ram.find(key)) return content;
+    ++counts_.hint_lookups;
+    for (hints::NodeSet hinted = table_.lookup(key, all_); !hinted.empty(); hinted.erase(hinted.first())) {
+        visit.asked_node = true;
+        if (Stored* const record = nodes_[hinted.first()]->store.find(key)) {
+            record->was_hit = visit.used_node = true;
+            keep_in_ram(visit, key, record->content);
+            return record->content;
+        }
+        ++counts_.false_hits;
+    }
+    if (inventory_.guess(key.value) != nullptr) ++counts_.false_misses;
+    return std::nullopt;
+}
+
+void ClusterModel::keep_in_ram(Visit& visit, hints::KeyHash key, Content content) const {
+    const Request& request = visit.request;
+    const std::uint64_t object_size =
+        key == request.url ? content.body_size() : request.offset + request.bytes;
+    if (object_size <= largest_in_ram_)
+        visit.ram.admit(key, room_in_ram(request.key_size, content.body_size()), content);
+}
+
+void ClusterModel::store(Visit& visit, hints::KeyHash key, Content content) {
+    for (const auto& ram : rams_) ram->remove(key);
+    keep_in_ram(visit, key, content);
+    if (all_.empty()) return;
+    if (inventory_.size() >= max_records)
+        throw Error("the nodes would hold more than {} records; give a shorter log", max_records);
+
+    const hints::KeyHash url = visit.request.url;
+    hints::NodeSet outdated = table_.lookup(key, all_);
+    const hints::NodeIndex index =
+        placer_.place(url, {all_, {}, outdated, key == url ? outdated : table_.lookup(url, all_)},
+                      [](hints::NodeIndex /*node*/) { return 0U; });
+    hints::Origin origin;
+    if (settings_.hints.registration == config::Registration::eager)
+        origin = {subscriber, table_.set(index, key)};
+    Node& node = *nodes_[index];
+    node.store.put(key, room_in_store(visit.request.key_size, content.body_size()), content, origin);
+    ++counts_.pushes;
+    for (outdated.erase(index); !outdated.empty(); outdated.erase(outdated.first()))
+        nodes_[outdated.first()]->store.remove(key);
+    const std::uint32_t enough = settings_.hints.update_count;
+    if (enough != 0 && node.store.publisher().sequence() - node.sent >= enough) send_updates(index);
+}
+
+void ClusterModel::send_updates(hints::NodeIndex index) {
+    Node& node = *nodes_[index];
+    node.store.rebuild_hints_if_saturated();
+    const std::uint64_t before = node.feed.updates_sent();
+    while (node.feed.next(message_)) {
+        counts_.hint_update_bytes += message_.size();
+        if (const hints::Refusal refusal = table_.apply(index, message_); refusal != hints::Refusal::none)
+            throw Error("a hint update was refused: {}", describe(refusal));
+    }
+    counts_.hint_updates += node.feed.updates_sent() - before;
+    node.sent = node.store.publisher().sequence();
+}
+
+void ClusterModel::note_history() {
+    constexpr std::size_t most = 128;
+    history_.push_back(counts_);
+    if (history_.size() < most) return;
+    for (std::size_t i = 0; i < most / 2; ++i) history_[i] = history_[2 * i + 1];
+    history_.resize(most / 2);
+    history_step_ *= 2;
+}
+
+}  // namespace portico::plan
