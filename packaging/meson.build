@@ -1,6 +1,6 @@
 # Nothing that is installed names the prefix, so scripts/package can move it all.
 docs = get_option('datadir') / 'doc/portico'
-install_data('../README.md', '../LICENSE', install_dir: docs)
+install_data('../README.md', '../CONTRIBUTING.md', '../LICENSE', install_dir: docs)
 install_subdir('../docs', install_dir: docs)
 install_subdir('../examples', install_dir: docs)
 install_data('portico.toml', install_dir: docs / 'examples')

@@ -15,8 +15,7 @@ class Accelerators final : public proxy::Siblings {
     std::optional<std::size_t> claimant(hints::KeyHash /*url*/) const override { return std::nullopt; }
     bool claim(hints::KeyHash /*url*/) override { return true; }
     void release(hints::KeyHash /*url*/) noexcept override {}
-    io::StreamPtr connect(std::size_t /*core*/, const io::Stream& /*client*/,
-                          proxy::ListenerKind /*listener_kind*/) override {
+    io::StreamPtr forward(std::size_t /*core*/, proxy::ForwardedRequest /*request*/) override {
         return nullptr;
     }
 

@@ -78,10 +78,10 @@ bool range_applies(const http::Request& request, const http::Response& stored) {
     return !condition.empty() && !is_weak(condition) && condition == tag_of(stored);
 }
 
-void write_conditions(http::HeadWriter& head, const http::Response& stored) {
-    if (!tag_of(stored).empty()) head.field("If-None-Match", tag_of(stored));
+void add_conditions(http::OutgoingFields& fields, const http::Response& stored) {
+    if (!tag_of(stored).empty()) fields.add("If-None-Match", tag_of(stored));
     const std::string_view modified = stored.fields.first(http::FieldId::last_modified);
-    if (!modified.empty()) head.field("If-Modified-Since", modified);
+    if (!modified.empty()) fields.add("If-Modified-Since", modified);
 }
 
 bool confirms(const http::Response& update, const http::Response& stored) {

@@ -12,17 +12,6 @@ namespace {
 constexpr std::size_t max_method_size = 32;
 constexpr std::size_t max_request_line_size = max_method_size + max_target_size + 16;
 
-Method identify_method(std::string_view name) {
-    if (name == "GET") return Method::get;
-    if (name == "HEAD") return Method::head;
-    if (name == "POST") return Method::post;
-    if (name == "PUT") return Method::put;
-    if (name == "DELETE") return Method::remove;
-    if (name == "CONNECT") return Method::connect;
-    if (name == "OPTIONS") return Method::options;
-    return name == "TRACE" ? Method::trace : Method::other;
-}
-
 // Reads a head from contiguous text. Each step returns false to stop, with an error or for lack of input.
 class HeadReader {
   public:

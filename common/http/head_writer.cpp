@@ -20,6 +20,13 @@ void HeadWriter::end_to_end_fields(const Fields& fields, FieldSet except) {
     append(run);
 }
 
+void HeadWriter::upgrade_fields(const Fields& fields) {
+    text("Connection: upgrade\r\n");
+    for (const Field& each : fields) {
+        if (each.id == FieldId::upgrade) field("Upgrade", each.value);
+    }
+}
+
 io::Slice HeadWriter::take() {
     return {std::move(memory_.block), {memory_.space.data(), used_}};
 }

@@ -2,6 +2,17 @@
 
 namespace portico::http {
 
+Method identify_method(std::string_view name) {
+    if (name == "GET") return Method::get;
+    if (name == "HEAD") return Method::head;
+    if (name == "POST") return Method::post;
+    if (name == "PUT") return Method::put;
+    if (name == "DELETE") return Method::remove;
+    if (name == "CONNECT") return Method::connect;
+    if (name == "OPTIONS") return Method::options;
+    return name == "TRACE" ? Method::trace : Method::other;
+}
+
 std::string_view reason_phrase(unsigned status) {
     // clang-format off
     switch (status) {

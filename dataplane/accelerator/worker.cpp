@@ -58,11 +58,11 @@ std::optional<std::size_t> Worker::claimant(hints::KeyHash url) const {
     return core == core_ ? std::nullopt : core;
 }
 
-io::StreamPtr Worker::connect(std::size_t core, const io::Stream& client, proxy::ListenerKind listener_kind) {
+io::StreamPtr Worker::forward(std::size_t core, proxy::ForwardedRequest request) {
     SharedState::CoreSlot& slot = shared_state_.cores[core];
-    return io::open_pipe(executor_, slot.executor, client.local(), client.remote(),
-                         [&slot, listener_kind](io::StreamPtr stream) {
-                             slot.worker->engine().adopt(std::move(stream), listener_kind);
+    return io::open_pipe(executor_, slot.executor, request.dialled, request.client,
+                         [&slot, request](io::StreamPtr stream) {
+                             slot.worker->engine().answer_forwarded(request, std::move(stream));
                          });
 }
 

@@ -46,8 +46,7 @@ class Worker final : proxy::Siblings, MembershipClient, Pinned {
     std::optional<std::size_t> claimant(hints::KeyHash url) const override;
     bool claim(hints::KeyHash url) override { return shared_state_.claims.claim(url, core_); }
     void release(hints::KeyHash url) noexcept override { shared_state_.claims.release(url); }
-    io::StreamPtr connect(std::size_t core, const io::Stream& client,
-                          proxy::ListenerKind listener_kind) override;
+    io::StreamPtr forward(std::size_t core, proxy::ForwardedRequest request) override;
     io::Task<> announce(proxy::Change change, proxy::OwnedKey key) override;
 
     void note_failure(cluster::SessionNumber session, std::string reason) override;

@@ -8,6 +8,7 @@
 #include <thread>
 
 #include "dataplane/port/eal.hpp"
+#include "dataplane/port/fanout_override.hpp"
 #include "dataplane/port/packet_sockets.hpp"
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
@@ -72,7 +73,10 @@ EthDevice::EthDevice(const config::Port& port, const config::Settings& settings,
     arguments_.add_defaults(port.mtu);
     if (arguments_.is_af_xdp()) prepare_af_xdp(steering.cores());
     const std::vector<int> earlier_sockets = packet_sockets();
-    probe();
+    {
+        const FanoutOverride keeps_fragments;
+        probe();
+    }
     rte_eth_dev_info info{};
     check(::rte_eth_dev_info_get(id(), &info), "describe");
     if (!cards_.empty()) limit_mtu(info.max_mtu);

@@ -2,7 +2,7 @@ port_dep = declare_dependency(
   link_with: [
     library('portico-port',
       'dataplane.cpp', 'device.cpp', 'device_memory.cpp', 'eal.cpp', 'eth_device.cpp',
-      'frame_builder.cpp', 'host_interface.cpp', 'link_monitor.cpp', 'loss_warnings.cpp',
+      'fanout_override.cpp', 'frame_builder.cpp', 'host_interface.cpp', 'link_monitor.cpp', 'loss_warnings.cpp',
       'mbufs.cpp', 'offloads.cpp', 'packet_sockets.cpp', 'queue.cpp', 'receive_interrupts.cpp',
       'received_burst.cpp',
       'vlan.cpp', 'worker.cpp', 'xdp_program.cpp',

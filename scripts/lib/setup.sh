@@ -61,6 +61,11 @@ install_packages() {
     as_root scripts/lib/install-packages "${missing[@]}"
 }
 
+# Many machines have Node.js from its own packages, which conflict with Debian's.
+install_npm() {
+    command -v npm >/dev/null || install_packages nodejs npm
+}
+
 # configure FOLDER [OPTION]... A folder that is already configured keeps its options.
 configure() {
     # Another compiler's new warnings must not stop a user's build.

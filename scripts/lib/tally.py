@@ -1,8 +1,11 @@
 """Adds up the outcomes that steps.sh left in a folder, and prints `N passed, N failed`.
 
-A step counts as its test cases if it reported any, and otherwise as one check.
+A step counts as its test cases if it reported any, and otherwise as one check. If
+PORTICO_EXPECTED_SKIPS names a file of patterns, a skip that matches none of them is a failure.
 """
 
+import os
+import re
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -46,11 +49,19 @@ class Tally:
         if status != "0" and len(self.failed) == failures_before:
             self.failed.append(f"{folder.name}: exit status {status}")
 
+    def fail_unexpected_skips(self, patterns_file: Path) -> None:
+        patterns = [line for line in patterns_file.read_text().splitlines() if line and line[0] != "#"]
+        unexpected = [name for name in self.skipped if not any(re.search(each, name) for each in patterns)]
+        self.skipped = [name for name in self.skipped if name not in unexpected]
+        self.failed += [f"{name} (an unexpected skip)" for name in unexpected]
+
 
 def main() -> int:
     tally = Tally()
     for folder in sorted(Path(sys.argv[1]).iterdir()):
         tally.add_step(folder)
+    if patterns_file := os.environ.get("PORTICO_EXPECTED_SKIPS"):
+        tally.fail_unexpected_skips(Path(patterns_file))
     for name in tally.skipped:
         print(f"SKIPPED {name}")
     for name in tally.failed:

@@ -175,8 +175,9 @@ def test_clients_that_never_read_keep_to_the_budget(proxy, library, nginx, hoard
     print(f"grew by {(peak - before) / MIB:.0f} MiB", proxy.stats()["limits"])
     # The four settings, and the allowance of docs/reliability.md. The sanitizer keeps freed memory.
     assert is_sanitized or peak - before < (32 + 8 + 16 + 4 + 64) * MIB
-    # The kernel's buffers take much of what a node alone sends.
-    assert proxy.stats()["limits"]["resets"]["memory"] > 0 or not hasattr(proxy, "pids")
+    # The kernel's buffers take the whole of a small response that a node alone sends.
+    is_left_to_the_kernel = size < MIB and not hasattr(proxy, "pids")
+    assert (proxy.stats()["limits"]["resets"]["memory"] == 0) == is_left_to_the_kernel
     recovers(proxy, library, held)
 
 

@@ -7,13 +7,14 @@ from pathlib import Path
 TALLY = Path(__file__).parents[2] / "scripts/lib/tally.py"
 
 
-def tally(folder, **steps):
+def tally(folder, environment=(), **steps):
     for name, (status, cases) in steps.items():
         (folder / name).mkdir()
         (folder / name / "status").write_text(f"{status}\n")
         if cases:
             (folder / name / "report.xml").write_text(f"<testsuite>{cases}</testsuite>")
-    result = subprocess.run([sys.executable, TALLY, folder], capture_output=True, text=True)
+    result = subprocess.run([sys.executable, TALLY, folder], capture_output=True, text=True,
+                            env=dict(environment))
     return result.returncode, result.stdout.splitlines()
 
 
@@ -35,3 +36,15 @@ def test_skips_are_listed(tmp_path):
     cases = "<testcase classname='a' name='b'><skipped message='no NIC'/></testcase>"
     status, lines = tally(tmp_path, unit=(0, cases))
     assert (status, lines) == (0, ["SKIPPED unit: a.b: no NIC", "0 passed, 0 failed, 1 skipped"])
+
+
+def test_only_a_listed_skip_is_no_failure_in_ci(tmp_path):
+    (tmp_path / "expected").write_text("# Why.\n\nno NIC$\n")
+    (tmp_path / "results").mkdir()
+    cases = "".join(f"<testcase classname='a' name='b'><skipped message='{why}'/></testcase>"
+                    for why in ("no NIC", "no npm"))
+    status, lines = tally(tmp_path / "results", {"PORTICO_EXPECTED_SKIPS": tmp_path / "expected"},
+                          unit=(0, cases))
+    assert (status, lines) == (1, ["SKIPPED unit: a.b: no NIC",
+                                   "FAILED unit: a.b: no npm (an unexpected skip)",
+                                   "0 passed, 1 failed, 1 skipped"])

@@ -302,7 +302,6 @@ def publish_package(registry, origin):
                                           "versions": {"1.0.0": manifest | {"dist": dist}}}).encode())
 
 
-@pytest.mark.skipif(not shutil.which("npm"), reason="npm is not installed")
 def test_npm_takes_no_tarball_from_the_origin_the_second_time(start_cluster, https_nginx, authority,
                                                               new_path):
     registry = https_nginx(authority.issue("site.test"))

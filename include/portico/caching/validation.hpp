@@ -1,8 +1,8 @@
 // Validators and conditional requests (RFC 9110, sections 8.8 and 13; RFC 9111, 4.3).
 #pragma once
 
-#include "portico/http/head_writer.hpp"
 #include "portico/http/message.hpp"
+#include "portico/http/outgoing_fields.hpp"
 
 namespace portico::caching {
 
@@ -18,7 +18,7 @@ bool is_not_modified(const http::Request& request, const http::Response& stored)
 bool range_applies(const http::Request& request, const http::Response& stored);
 
 // The fields with which the cache asks whether `stored` is still current.
-void write_conditions(http::HeadWriter& head, const http::Response& stored);
+void add_conditions(http::OutgoingFields& fields, const http::Response& stored);
 // Whether the 304, or the 200 to a HEAD, that came back is about `stored`.
 bool confirms(const http::Response& update, const http::Response& stored);
 

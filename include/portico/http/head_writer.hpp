@@ -14,7 +14,8 @@ namespace portico::http {
 
 class HeadWriter {
   public:
-    explicit HeadWriter(std::size_t expected_size = 240) : memory_(io::allocate_block(expected_size)) {}
+    HeadWriter() : HeadWriter(240) {}
+    explicit HeadWriter(std::size_t expected_size) : memory_(io::allocate_block(expected_size)) {}
 
     // Each part is text or a number.
     template <typename... Parts>
@@ -31,6 +32,10 @@ class HeadWriter {
     // Copies the fields that are neither hop-by-hop nor in `except`.
     void end_to_end_fields(const Fields& fields, FieldSet except = {});
 
+    // Passes on Upgrade, which is otherwise for one hop.
+    void upgrade_fields(const Fields& fields);
+
+    std::string_view view() const noexcept { return {memory_.space.data(), used_}; }
     // What has been written, as it is.
     io::Slice take();
     // With the empty line that ends a head.

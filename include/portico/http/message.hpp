@@ -12,6 +12,8 @@ enum class Version : std::uint8_t { http_1_0, http_1_1 };
 
 enum class Method : std::uint8_t { get, head, post, put, remove, connect, options, trace, other };
 
+Method identify_method(std::string_view name);
+
 constexpr bool is_safe(Method method) {
     return method == Method::get || method == Method::head || method == Method::options ||
            method == Method::trace;
@@ -22,7 +24,7 @@ constexpr bool is_idempotent(Method method) {
 }
 
 struct Head {
-    // The whole head as it arrived. It keeps every view below alive.
+    // The whole head as it arrived, if that was by HTTP/1. It keeps every view below alive.
     io::Slice raw;
     Version version = Version::http_1_1;
     Fields fields;

@@ -6,6 +6,7 @@
 #include <cstdint>
 #include <cstring>
 #include <optional>
+#include <span>
 #include <string>
 #include <string_view>
 
@@ -76,5 +77,12 @@ struct Endpoint {
 
     friend auto operator<=>(const Endpoint&, const Endpoint&) = default;
 };
+
+inline bool any_contains(std::span<const Network> networks, const IpAddress& address) {
+    for (const Network& network : networks) {
+        if (network.contains(address)) return true;
+    }
+    return false;
+}
 
 }  // namespace portico::io

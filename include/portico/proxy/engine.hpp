@@ -40,16 +40,14 @@ struct Dependencies {
     std::function<bool()> is_crowded;
 };
 
-struct Context;
-
 class Engine : Pinned {
   public:
     Engine(std::shared_ptr<const CompiledConfig> compiled, const Dependencies& dependencies);
     ~Engine();
 
     io::Acceptor& acceptor(ListenerKind listener_kind);
-    // One request that a sibling hands over.
-    void adopt(io::StreamPtr stream, ListenerKind listener_kind);
+    // For Siblings::forward().
+    void answer_forwarded(const ForwardedRequest& request, io::StreamPtr stream);
     // The connection of an overloaded engine's client. It is closed after a few seconds, so that the client
     // goes back.
     void accept_spillover(io::StreamPtr stream, const io::Endpoint& client);
@@ -77,10 +75,9 @@ class Engine : Pinned {
     void report(metrics::Report& report) const;
 
   private:
-    class Reception;
+    struct Stages;
 
-    std::unique_ptr<Context> context_;
-    std::array<std::unique_ptr<Reception>, 4> receptions_;
+    std::unique_ptr<Stages> stages_;
 };
 
 }  // namespace portico::proxy

@@ -7,6 +7,7 @@
 #include <optional>
 #include <utility>
 
+#include "portico/http/message.hpp"
 #include "portico/io/stream.hpp"
 #include "portico/io/task.hpp"
 #include "portico/proxy/key.hpp"
@@ -21,6 +22,17 @@ enum class Change : std::uint8_t {
     invalidated,
 };
 
+// A request without a body. It is plain data, so it may cross threads.
+struct ForwardedRequest {
+    std::string method;
+    std::string target;
+    http::Version version = http::Version::http_1_1;
+    std::vector<std::pair<std::string, std::string>> fields;
+    io::Endpoint client;
+    io::Endpoint dialled;
+    ListenerKind listener_kind = ListenerKind::plain;
+};
+
 class Siblings {
   public:
     virtual ~Siblings() = default;
@@ -31,8 +43,8 @@ class Siblings {
     virtual bool claim(hints::KeyHash url) = 0;
     virtual void release(hints::KeyHash url) noexcept = 0;
 
-    // A stream that the core's engine adopts as `client`'s. Null if there is no room for one.
-    virtual io::StreamPtr connect(std::size_t core, const io::Stream& client, ListenerKind listener_kind) = 0;
+    // Has that core's engine answer the request, on the stream that this gives. Null if there is no room.
+    virtual io::StreamPtr forward(std::size_t core, ForwardedRequest request) = 0;
     // Ends when every other core has the notice in its mailbox, and other accelerators have acted on it.
     virtual io::Task<> announce(Change change, OwnedKey key) = 0;
 };

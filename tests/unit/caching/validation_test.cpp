@@ -80,9 +80,9 @@ TEST_F(Validation, JoinsOnlyPartsOfTheSameBytes) {
 }
 
 TEST_F(Validation, AsksWithEveryValidator) {
-    http::HeadWriter head;
-    write_conditions(head, response_with(weak + old));
-    EXPECT_EQ(head.finish().to_string(),
+    http::OutgoingFields fields;
+    add_conditions(fields, response_with(weak + old));
+    EXPECT_EQ(fields.added_lines().finish().to_string(),
               testing::head_text("If-None-Match: W/\"a\"\n" + dated("If-Modified-Since", -100)));
 }
 

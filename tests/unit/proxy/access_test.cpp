@@ -1,4 +1,4 @@
-#include "common/proxy/access.hpp"
+#include "proxy/policy/destinations.hpp"
 
 #include <gtest/gtest.h>
 
@@ -10,7 +10,7 @@ bool allows(const config::Settings& settings, std::string_view endpoint) {
 }
 
 TEST(Access, NoClientIsAllowedByDefault) {
-    EXPECT_FALSE(client_allowed({}, io::IpAddress::v4(0x7f000001)));
+    EXPECT_FALSE(io::any_contains(config::Settings().access.clients, io::IpAddress::v4(0x7f000001)));
 }
 
 TEST(Access, LocalAndSpecialDestinationsAreRefusedInEverySpelling) {

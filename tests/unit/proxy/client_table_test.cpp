@@ -1,4 +1,4 @@
-#include "common/proxy/client_table.hpp"
+#include "proxy/policy/client_table.hpp"
 
 #include <gtest/gtest.h>
 
@@ -7,16 +7,16 @@ namespace {
 
 class Clients : public ::testing::Test {
   protected:
-    Account& join(std::string_view address) {
+    ClientUsage& join(std::string_view address) {
         return *joined.emplace_back(&table.join(*io::IpAddress::parse(address)));
     }
     void TearDown() override {
-        for (Account* account : joined) table.leave(*account, now);
+        for (ClientUsage* usage : joined) table.leave(*usage, now);
     }
 
     hints::Hasher hasher{"test"};
     ClientTable table{hasher};
-    std::vector<Account*> joined;
+    std::vector<ClientUsage*> joined;
     Instant now{1h};
 };
 
@@ -32,9 +32,9 @@ TEST_F(Clients, MayBeASecondAheadOfTheirRateHoweverTheyConnect) {
     const auto allowed = [&] {
         int count = 0;
         for (int i = 0; i < 100; ++i) {
-            Account& account = table.join(io::IpAddress::v4(1));
-            count += account.charge(10, now) ? 1 : 0;
-            table.leave(account, now);
+            ClientUsage& usage = table.join(io::IpAddress::v4(1));
+            count += usage.charge(10, now) ? 1 : 0;
+            table.leave(usage, now);
         }
         return count;
     };
@@ -46,10 +46,10 @@ TEST_F(Clients, MayBeASecondAheadOfTheirRateHoweverTheyConnect) {
 }
 
 TEST_F(Clients, AreForgottenWhenTooManyRest) {
-    for (std::uint32_t address = 0; address <= ClientTable::max_resting; ++address) {
-        Account& account = table.join(io::IpAddress::v4(address));
-        account.charge(1, now);
-        table.leave(account, now);
+    for (std::uint32_t address = 0; address <= ClientTable::max_idle; ++address) {
+        ClientUsage& usage = table.join(io::IpAddress::v4(address));
+        usage.charge(1, now);
+        table.leave(usage, now);
     }
     EXPECT_FALSE(join("0.0.0.1").charge(1, now));
     EXPECT_TRUE(join("0.0.0.0").charge(1, now));

@@ -1,4 +1,4 @@
-#include "common/proxy/ram_cache.hpp"
+#include "proxy/cache/ram_cache.hpp"
 
 #include <gtest/gtest.h>
 

@@ -1,4 +1,4 @@
-#include "common/proxy/record_cache.hpp"
+#include "proxy/cache/record_cache.hpp"
 
 #include <gtest/gtest.h>
 
@@ -10,6 +10,8 @@
 
 namespace portico::proxy {
 namespace {
+
+const hints::Hasher cache_hasher("test");
 
 // Each operation takes effect at a random time between its start and its end.
 class SlowTier final : public Tier {
@@ -58,7 +60,7 @@ TEST(RecordCache, NeverGivesARecordThatWasReplacedOrRemoved) {
         settings.cluster.push_queue_size = seed % 2 == 0 ? 1500 : config::mib;
         io::Loop loop;
         SlowTier tier(seed);
-        RecordCache cache(loop, tier, nullptr, {settings, 1});
+        RecordCache cache(loop, tier, cache_hasher, nullptr, {settings, 1});
         std::mt19937_64 random(seed);
         std::map<std::string, std::string> truth;
         std::vector<Ref<Load>> loads;
@@ -95,7 +97,7 @@ TEST(RecordCache, NeverGivesARecordThatWasReplacedOrRemoved) {
 TEST(RecordCache, AnInvalidationBehindAPushDoesNotRelyOnHints) {
     io::Loop loop;
     SlowTier tier(1);
-    RecordCache cache(loop, tier, nullptr, {{}, 1});
+    RecordCache cache(loop, tier, cache_hasher, nullptr, {{}, 1});
     const OwnedKey key = testing::key_of("http://h/a");
     cache.store({}, testing::record_of("http://h/a", "a"), PushKind::whole, 1);
     for (const Reach expected : {Reach::everywhere, Reach::where_hinted}) {
@@ -108,9 +110,9 @@ TEST(RecordCache, AnInvalidationBehindAPushDoesNotRelyOnHints) {
 TEST(RecordCache, APurgeWithdrawsPushesAndHidesTheTierUntilItEnds) {
     io::Loop loop;
     SlowTier tier(1);
-    RecordCache cache(loop, tier, nullptr, {{}, 1});
+    RecordCache cache(loop, tier, cache_hasher, nullptr, {{}, 1});
     const OwnedKey key = testing::key_of("http://h/a");
-    Watch before;
+    InvalidationWatch before;
     cache.begin(before, key);
     cache.store(before, testing::record_of("http://h/a", "a"), PushKind::whole, 1);
     cache.store({}, testing::record_of("http://other/", "b"), PushKind::whole, 1);

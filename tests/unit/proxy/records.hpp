@@ -15,8 +15,8 @@ inline proxy::OwnedKey key_of(std::string_view text) {
 }
 
 inline proxy::RecordRef record_of(std::string_view key, std::string_view body) {
-    proxy::ObjectInfo description{.head = response_with("Cache-Control: max-age=60"), .length = body.size()};
-    return make_ref<proxy::Record>(key_of(key), std::move(description), io::Chain(body));
+    proxy::ObjectInfo info{.head = response_with("Cache-Control: max-age=60"), .length = body.size()};
+    return make_ref<proxy::Record>(key_of(key), std::move(info), io::Chain(body));
 }
 
 }  // namespace portico::testing

@@ -1,0 +1,170 @@
+#include "proxy/cache/record_cache.hpp"
+
+#include <algorithm>
+#include "portico/base/random.hpp"
+
+namespace portico::proxy {
+
+RecordCache::Limits::Limits(const config::Settings& settings, std::size_t cores)
+    : ram(settings.ram_cache),
+      push_queue_size(settings.cluster.push_queue_size / cores),
+      gateway(settings.proxy.origin.has_value()) {
+    ram.size /= cores;
+}
+
+RecordCache::RecordCache(io::Loop& loop, Tier& tier, const hints::Hasher& hasher, Siblings* siblings,
+                         const Limits& limits)
+    : tier_(tier),
+      hasher_(hasher),
+      siblings_(siblings),
+      limits_(limits),
+      ram_({limits.ram.size, limits.ram.max_evictions}, limits.ram.replacement),
+      pushes_(loop, tier, limits.push_queue_size),
+      id_state_{random_u64(), 0},
+      loaders_(loop),
+      announcers_(loop) {}
+
+io::Task<> RecordCache::adopt(Limits limits) {
+    limits_ = limits;
+    pushes_.resize(limits.push_queue_size);
+    while (!ram_.approach({limits_.ram.size, limits_.ram.max_evictions})) co_await io::yield();
+}
+
+bool RecordCache::hidden(Key key) const {
+    return std::any_of(purges_.begin(), purges_.end(),
+                       [key](const auto& purge) { return purge->covers(key.text); });
+}
+
+const Record* RecordCache::find(Key key) {
+    if (hidden(key)) return nullptr;
+    if (const Record* record = ram_.find(key)) return record;
+    return pushes_.find(key).value_or(nullptr);
+}
+
+Ref<Load> RecordCache::load(Key key, std::uint64_t object_size) {
+    if (!tier_.may_hold(key) || pushes_.find(key) || hidden(key)) return nullptr;
+    for (Load& other : loads_.bucket(key.hash)) {
+        if (!other.superseded && Key(other.key) == key) return &other;
+    }
+    auto load = make_ref<Load>();
+    load->key = OwnedKey(key);
+    loads_.add(key.hash, *load);
+    loaders_.spawn(run(load, object_size));
+    return load;
+}
+
+io::Task<> RecordCache::run(Ref<Load> load, std::uint64_t object_size) {
+    std::optional<Encoded> encoded = co_await tier_.load(load->key);
+    if (encoded && !load->superseded) {
+        const bool moves = tier_.wants_stored_again(load->key);
+        const bool keep = (load->hot || admits_any()) &&
+                          suits_ram(std::max<std::uint64_t>(object_size, encoded->body.size()));
+        if (keep || moves) encoded->body = encoded->body.compacted();
+        load->record = decode(load->key, std::move(*encoded), limits_.gateway);
+        if (!load->record) ++unreadable_;
+        if (load->record && keep) ram_.admit(load->record);
+        if (load->record && moves) pushes_.push(load->record, PushKind::copy, {});
+    }
+    load->unlink();
+    load->done = true;
+    load->finished.notify();
+}
+
+void RecordCache::supersede_loads(Key key) {
+    for (Load& load : loads_.bucket(key.hash)) {
+        if (Key(load.key) == key) load.superseded = true;
+    }
+}
+
+void RecordCache::store(const InvalidationWatch& watch, const RecordRef& record, PushKind kind,
+                        std::uint64_t object_size) {
+    if (watch.spoiled || (watch.overtaken && !record->is_slice()) || hidden(record->key)) return;
+    forget(record->key);
+    if (admits_any() && suits_ram(record->is_slice() ? object_size : record->body.size())) ram_.admit(record);
+    pushes_.push(record, kind, claim(watch.url.hash));
+}
+
+void RecordCache::forget(Key key) {
+    supersede_loads(key);
+    ram_.remove(key);
+}
+
+void RecordCache::remove(Key key, Reach reach) {
+    pushes_.remove(key, reach);
+    forget(key);
+}
+
+void RecordCache::begin(InvalidationWatch& watch, Key url) {
+    if (watch.is_linked()) return;
+    watch.url = url;
+    watches_.add(url.hash, watch);
+}
+
+void RecordCache::overtake(const InvalidationWatch& newest, Key url, Key head) {
+    for (InvalidationWatch& watch : watches_.bucket(url.hash)) {
+        if (watch.head == head.hash && &watch != &newest) watch.overtaken = true;
+    }
+}
+
+void RecordCache::invalidate(Key url, Reach reach) {
+    for (InvalidationWatch& watch : watches_.bucket(url.hash)) {
+        if (watch.url == url) watch.spoiled = true;
+    }
+    // A push may land after another core's removal, and before there is a hint of it.
+    remove(url, pushes_.find(url) ? Reach::everywhere : reach);
+}
+
+void RecordCache::retire(const InvalidationWatch& newest, Key url, Key key) {
+    overtake(newest, url, key);
+    announce_replacement(key);
+    remove(key, Reach::where_hinted);
+}
+
+io::Task<> RecordCache::invalidate_everywhere(InvalidationWatch& own, OwnedKey url) {
+    co_await pushes_.wait_for_room();
+    // A request's own response is not older than the change that it made.
+    const bool was_spoiled = own.spoiled;
+    invalidate(url, Reach::everywhere);
+    own.spoiled = was_spoiled;
+    if (siblings_ != nullptr) co_await siblings_->announce(Change::invalidated, url);
+}
+
+void RecordCache::announce_replacement(Key key) {
+    if (siblings_ != nullptr) announcers_.spawn(siblings_->announce(Change::replaced, OwnedKey(key)));
+}
+
+std::uint64_t RecordCache::next_id() {
+    ++id_state_[1];
+    return hasher_({reinterpret_cast<const char*>(id_state_.data()), sizeof id_state_}).value;
+}
+
+io::Task<std::uint64_t> RecordCache::begin_purge(std::shared_ptr<const Purge> purge) {
+    purges_.push_back(purge);
+    watches_.for_each(
+        [&](InvalidationWatch& watch) { watch.spoiled = watch.spoiled || purge->covers(watch.url.text); });
+    loads_.for_each([&](Load& load) { load.superseded = load.superseded || purge->covers(load.key.text); });
+
+    const std::uint64_t queued = co_await pushes_.withdraw(*purge);
+    RamCache::Cursor cursor;
+    while (ram_.sweep(*purge, cursor)) co_await io::yield();
+    // What is queued is mostly in RAM as well.
+    co_return std::max(queued, cursor.removed);
+}
+
+void RecordCache::end_purge(const Purge& purge) {
+    std::erase_if(purges_, [&](const auto& each) { return each.get() == &purge; });
+}
+
+std::uint64_t RecordCache::largest_object() const {
+    // Anything larger would evict its own beginning.
+    return std::max(tier_.capacity() / 4 * 3, largest_in_ram());
+}
+
+void RecordCache::report(metrics::Report& report) const {
+    ram_.report(report);
+    pushes_.report(report);
+    report.counter("cache.unreadable_records", "Stored records that were malformed or of a later format",
+                   unreadable_);
+}
+
+}  // namespace portico::proxy

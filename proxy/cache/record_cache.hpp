@@ -1,0 +1,145 @@
+// One view of everywhere that a record can be: RAM, the push queue and the tier.
+#pragma once
+
+#include <memory>
+#include <vector>
+
+#include "portico/config/settings.hpp"
+#include "proxy/cache/in_flight_table.hpp"
+#include "proxy/cache/push_queue.hpp"
+#include "proxy/cache/ram_cache.hpp"
+
+namespace portico::proxy {
+
+// Tells its owner whether a URL has been invalidated or purged since the watch began. What was fetched under
+// a spoiled watch may be older than that, and is neither stored nor given to later requests.
+struct InvalidationWatch : ListHook<> {
+    Key url;
+    bool spoiled = false;
+    // The head that its owner is validating or holding back.
+    std::optional<hints::KeyHash> head;
+    // A later response has replaced that head or ruled it out.
+    bool overtaken = false;
+
+    void intend_to_store(Key key) noexcept {
+        head = key.hash;
+        overtaken = false;
+    }
+    bool may_store_head() const noexcept { return !spoiled && !overtaken; }
+};
+
+// A record being read from the tier, for any number of readers.
+struct Load : ListHook<>, Counted<Load> {
+    OwnedKey key;
+    bool done = false;
+    // Null if the tier did not have it, or if the key has changed since the load began.
+    RecordRef record;
+    bool superseded = false;
+    // A node has asked for it to be kept in RAM.
+    bool hot = false;
+    io::Signal finished;
+};
+
+// cache.max_object_size as a number to compare with.
+inline std::uint64_t size_limit(const config::Settings& settings) {
+    return settings.cache.max_object_size == 0 ? UINT64_MAX : settings.cache.max_object_size;
+}
+
+class RecordCache : Pinned {
+  public:
+    struct Limits {
+        Limits(const config::Settings& settings, std::size_t cores);
+
+        config::RamCache ram;
+        std::uint64_t push_queue_size;
+        bool gateway;
+    };
+
+    RecordCache(io::Loop& loop, Tier& tier, const hints::Hasher& hasher, Siblings* siblings,
+                const Limits& limits);
+    // Ends when RAM has shrunk to its new size.
+    io::Task<> adopt(Limits limits);
+
+    // In RAM or waiting to be pushed. Valid until the fiber next waits.
+    const Record* find(Key key);
+    // Anywhere, and without counting as a use.
+    bool may_hold(Key key) const {
+        return ram_.guess(key.hash) != nullptr || pushes_.find(key) || tier_.may_hold(key);
+    }
+    // For a key that find() did not have. Null if the tier is not worth asking. `object_size` is that of a
+    // slice's object.
+    Ref<Load> load(Key key, std::uint64_t object_size = 0);
+
+    void store(const InvalidationWatch& watch, const RecordRef& record, PushKind kind,
+               std::uint64_t object_size);
+    void remove(Key key, Reach reach);
+    // From RAM only.
+    void forget(Key key);
+
+    // Does nothing if the watch has begun already.
+    void begin(InvalidationWatch& watch, Key url);
+    // For a response that has just arrived under `newest`, and that decides what the key holds.
+    void overtake(const InvalidationWatch& newest, Key url, Key head);
+    void invalidate(Key url, Reach reach);
+    // For a record that the origin has moved on from. Other cores and accelerators may have it too.
+    void retire(const InvalidationWatch& newest, Key url, Key key);
+    // After an unsafe request, whose watch is `own`. Ends when no other core or accelerator would serve the
+    // URL.
+    io::Task<> invalidate_everywhere(InvalidationWatch& own, OwnedKey url);
+    void announce_replacement(Key key);
+    // The other core that is fetching the URL, if any.
+    std::optional<std::size_t> claimant(hints::KeyHash url) const {
+        return siblings_ != nullptr ? siblings_->claimant(url) : std::nullopt;
+    }
+    Claim claim(hints::KeyHash url) { return {siblings_, url}; }
+
+    io::Task<std::uint64_t> begin_purge(std::shared_ptr<const Purge> purge);
+    void end_purge(const Purge& purge);
+
+    // The size of the largest object that can be kept whole.
+    std::uint64_t largest_object() const;
+    std::uint64_t largest_object(const config::Settings& settings) const {
+        return std::min(largest_object(), size_limit(settings));
+    }
+    bool suits_ram(std::uint64_t object_size) const {
+        return object_size <= largest_in_ram() && limits_.ram.size > 0;
+    }
+    bool tier_may_hold(Key key) const { return tier_.may_hold(key) && !hidden(key); }
+    Source tier_source() const { return tier_.source(); }
+    bool hidden(Key key) const;
+    std::uint64_t memory() const noexcept { return ram_.used() + pushes_.used(); }
+    const hints::Hasher& hasher() const noexcept { return hasher_; }
+    // Unique, and unpredictable to clients and origins.
+    std::uint64_t next_id();
+    Tier& tier() noexcept { return tier_; }
+    RamCache& ram() noexcept { return ram_; }
+    void prefetch_hint(hints::KeyHash hash) const { tier_.prefetch(hash); }
+    PushQueue& pushes() noexcept { return pushes_; }
+    void report(metrics::Report& report) const;
+
+  private:
+    // Whether a record goes into RAM without a node's say.
+    bool admits_any() const {
+        return limits_.ram.admit == config::RamAdmission::all || tier_.source() == Source::disk ||
+               tier_.capacity() == 0;
+    }
+    std::uint64_t largest_in_ram() const { return std::min(limits_.ram.max_object_size, limits_.ram.size); }
+    void supersede_loads(Key key);
+    io::Task<> run(Ref<Load> load, std::uint64_t object_size);
+
+    Tier& tier_;
+    const hints::Hasher& hasher_;
+    Siblings* siblings_;
+    Limits limits_;
+    RamCache ram_;
+    PushQueue pushes_;
+    InFlightTable<InvalidationWatch> watches_;
+    InFlightTable<Load> loads_;
+    std::vector<std::shared_ptr<const Purge>> purges_;
+    std::uint64_t unreadable_ = 0;
+    std::array<std::uint64_t, 2> id_state_;
+    io::FiberGroup loaders_;
+    io::FiberGroup announcers_;
+};
+
+}  // namespace portico::proxy

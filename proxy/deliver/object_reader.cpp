@@ -1,0 +1,163 @@
+#include "proxy/deliver/object_reader.hpp"
+
+#include <xxhash.h>
+
+#include "proxy/fill/cache_fetch.hpp"
+
+namespace portico::proxy {
+namespace {
+
+constexpr unsigned max_failed_fills = 1;
+constexpr unsigned max_restarts = 3;
+
+// Whether the head that the client was sent is also true of the other object, its length aside.
+bool has_same_shape(const Record& sent, const Record& other) {
+    using http::FieldId;
+    const auto same = [&](FieldId id) { return sent.head.fields.first(id) == other.head.fields.first(id); };
+    return sent.head.status == other.head.status && same(FieldId::etag) && same(FieldId::last_modified) &&
+           same(FieldId::content_encoding) && same(FieldId::content_type);
+}
+
+}  // namespace
+
+void ObjectReader::FreeDigest::operator()(XXH64_state_s* state) const noexcept {
+    XXH64_freeState(state);
+}
+
+ObjectReader::ObjectReader(const DeliveryDependencies& deps, RequestRef request, CachedResponse object)
+    : deps_(deps),
+      request_(std::move(request)),
+      object_(std::move(object)),
+      finder_(deps, request_, object_.record),
+      promised_length_(object_.record->length),
+      source_(object_.source) {
+    deps_.cache.begin(request_->watch, request_->key);
+}
+
+void ObjectReader::select(http::ByteRange range) {
+    const Record& head = *object_.record;
+    range_ = range;
+    position_ = range.begin;
+    ready_ = head.sliced() ? io::Chain() : head.body.share(range.begin, range.size());
+    fill_ = {};
+    // A fill that holds back its head is the only source of what it has not yet stored.
+    if (object_.fill && object_.fill->holds_back_head()) fill_ = object_.fill;
+    if (object_.fill) ranges_work_ = object_.fill->proved_ranges();
+    if (fill_) start_ = Start::shared_fill;
+
+    const bool may_lose_slices = head.sliced() && head.length.value_or(unknown_end) > head.slice_size;
+    if (!may_lose_slices || is_resumable(head)) return;
+    if (!digest_) digest_.reset(XXH64_createState());
+    XXH64_reset(digest_.get(), 0);
+}
+
+bool ObjectReader::is_past_the_object() const noexcept {
+    const auto length = object_.fill ? object_.fill->object_length() : object_.record->length;
+    return length && position_ >= *length;
+}
+
+bool ObjectReader::at_end() const noexcept {
+    return position_ >= range_.end || (range_.end == unknown_end && is_past_the_object());
+}
+
+void ObjectReader::use(SliceFinder::Place place) {
+    if (position_ == range_.begin) {
+        source_ = place.source;
+        start_ = place.fetched ? Start::own_fill
+                               : (place.fill && place.fill->active() ? Start::shared_fill : Start::stored);
+    }
+    fill_ = std::move(place.fill);
+    if (place.record)
+        ready_ = place.record->body.share(position_ % object_.record->slice_size, range_.end - position_);
+}
+
+io::Task<Failure> ObjectReader::advance(bool only_until_flowing, bool defer_to_sibling) {
+    while (ready_.empty() && !at_end()) {
+        // A new copy has turned out shorter than the client was told.
+        if (is_past_the_object()) co_return cause::object_changed;
+        const http::ByteRange rest{position_, range_.end};
+        if (fill_ && fill_->reaches(position_)) {
+            ranges_work_ = ranges_work_ || fill_->proved_ranges();
+            if (!fill_->holds_back_head()) finder_.read_ahead(rest, ranges_work_);
+            ready_ = fill_->read(rest);
+            if (!ready_.empty() || (only_until_flowing && fill_->flowing())) break;
+            co_await fill_->wait_for_change();
+            continue;
+        }
+        if (fill_ && fill_->failure()) {
+            const bool hopeless = fill_->holds_back_head() || fill_->failure().is(cause::object_changed);
+            if (hopeless || ++failed_fills_ > max_failed_fills) co_return fill_->failure();
+        }
+        fill_ = {};
+        SliceFinder::Place place = co_await finder_.find(rest, defer_to_sibling);
+        if (place.failure) co_return place.failure;
+        use(std::move(place));
+        if (!fill_) finder_.read_ahead(rest, ranges_work_);
+    }
+    co_return Failure();
+}
+
+io::Task<Failure> ObjectReader::prepare(bool defer_to_sibling) {
+    return advance(true, defer_to_sibling);
+}
+
+io::Chain ObjectReader::take(std::size_t limit) {
+    io::Chain bytes = ready_.take(limit);
+    position_ += bytes.size();
+    if (object_.record->sliced() && position_ % object_.record->slice_size == 0) failed_fills_ = 0;
+    if (!digest_) return bytes;
+    for (const io::Slice& slice : bytes) XXH64_update(digest_.get(), slice.bytes.data(), slice.bytes.size());
+    return bytes;
+}
+
+io::Task<io::Chain> ObjectReader::read(std::size_t limit) {
+    while (ready_.empty() && !at_end()) {
+        failure_ = co_await advance(false, false);
+        if (failure_.is(cause::object_changed) && digest_ && ++restarts_ <= max_restarts)
+            failure_ = co_await start_over();
+        if (failure_) co_return io::Chain();
+    }
+    if (promised_length_ && !object_.record->length && position_ + ready_.size() == *promised_length_) {
+        failure_ = co_await confirm_length();
+        if (failure_) co_return io::Chain();
+    }
+    co_return take(limit);
+}
+
+io::Task<Failure> ObjectReader::confirm_length() {
+    const FillLease& fill = object_.fill;
+    const http::ByteRange beyond{*promised_length_, unknown_end};
+    while (fill->active() && fill->reaches(beyond.begin) && fill->read(beyond).empty())
+        co_await fill->wait_for_change();
+    co_return fill->object_length() == promised_length_ ? Failure() : cause::object_changed;
+}
+
+io::Task<Failure> ObjectReader::start_over() {
+    deps_.cache.retire(request_->watch, request_->key, object_.record->key);
+    if (request_->head.method != http::Method::get || request_->directives.only_if_cached)
+        co_return cause::object_changed;
+    const LookupResult nothing;
+    CacheFetch again;
+    co_await deps_.fetcher.fetch(request_, nothing, nullptr, again);
+    if (again.failure) co_return again.failure;
+    CachedResponse& object = again.admission.object;
+    if (!object || !has_same_shape(*object_.record, *object.record)) co_return cause::object_changed;
+    if (promised_length_ && object.record->length && object.record->length != promised_length_)
+        co_return cause::object_changed;
+
+    const std::uint64_t given = position_;
+    const XXH64_hash_t digest = XXH64_digest(digest_.get());
+    object_ = std::move(object);
+    finder_ = SliceFinder(deps_, request_, object_.record);
+    select(range_);
+    XXH64_reset(digest_.get(), 0);
+    while (position_ < given && !at_end()) {
+        const Failure failure = co_await advance(false, false);
+        if (failure) co_return failure;
+        take(given - position_);
+    }
+    if (position_ != given || XXH64_digest(digest_.get()) != digest) co_return cause::object_changed;
+    co_return Failure();
+}
+
+}  // namespace portico::proxy

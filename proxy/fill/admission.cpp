@@ -1,0 +1,176 @@
+#include "proxy/fill/admission.hpp"
+
+#include "portico/caching/stored_head.hpp"
+#include "portico/caching/validation.hpp"
+
+namespace portico::proxy {
+namespace {
+
+using caching::Refusal;
+
+// Which bytes of which length a response carries.
+struct Extent {
+    http::ByteRange range;
+    std::optional<std::uint64_t> length;
+
+    bool whole() const noexcept { return range == http::ByteRange{0, length.value_or(unknown_end)}; }
+};
+
+std::optional<Extent> extent_of(const UpstreamRequest& upstream,
+                                const std::optional<http::RangeSpec>& asked) {
+    if (upstream.response().status != 206)
+        return Extent{{0, upstream.length().value_or(unknown_end)}, upstream.length()};
+    const auto part = part_in(upstream);
+    if (!asked || !part || !part->complete_length) return std::nullopt;
+    const auto expected = http::satisfiable_ranges({*asked}, *part->complete_length);
+    if (expected.empty() || expected.front() != part->range) return std::nullopt;
+    return Extent{part->range, part->complete_length};
+}
+
+Refusal judge_extent(const Admission::Dependencies& deps, const RequestContext& request,
+                     const http::Response& response, const std::optional<Extent>& extent) {
+    const config::Settings& settings = request.settings();
+    // An error or a redirect may be about the range, and must not answer requests without one.
+    if (request.has(http::FieldId::range) && response.status / 100 != 2) return Refusal::status;
+    if (!extent || (!extent->whole() && !caching::has_strong_validator(response)))
+        return Refusal::unsliceable;
+
+    // Parts of an object are worth keeping even if the whole would not fit.
+    std::uint64_t limit = deps.cache.largest_object(settings);
+    if (!extent->whole() && limit >= settings.cache.slice_size) limit = size_limit(settings);
+    if (limit == 0 || extent->length.value_or(0) > limit) return Refusal::too_large;
+    // Passing it on takes less memory than its slices would.
+    if (deps.overload.is_short_of_memory() && extent->range.size() > io::min_input_capacity)
+        return Refusal::overloaded;
+    return deps.fills.size() < settings.cache.max_fills ? Refusal::none : Refusal::overloaded;
+}
+
+// The first variant lives under the URL; others join it as long as they vary in the same way.
+OwnedKey file_variant(const Admission::Dependencies& deps, const RequestContext& request,
+                      const LookupResult& lookup, ObjectInfo& info) {
+    RecordRef first = CacheLookup(deps.cache, deps.fills).find_here(request, request.key).record;
+    if (!first) first = lookup.first;
+    const bool joins = first && variant_for(request, first->head) == info.variant;
+    info.generation = joins ? first->generation : Generation(deps.cache.next_id());
+    if (!joins || first->variant == info.variant) return request.key;
+    return variant_key(request.key, info.generation, info.variant, deps.cache.hasher());
+}
+
+RecordRef describe(const Admission::Dependencies& deps, const RequestContext& request,
+                   const LookupResult& lookup, const UpstreamRequest& upstream, const caching::Terms& terms,
+                   const Extent& extent) {
+    ObjectInfo info{.terms = terms,
+                    .variant = variant_for(request, upstream.response()),
+                    .version = Version(deps.cache.next_id()),
+                    .length = extent.length,
+                    .slice_size = static_cast<std::uint32_t>(request.settings().cache.slice_size)};
+    if (!http::parse_own_head(caching::head_to_store(upstream.response(), terms.arrival.time), info.head))
+        return nullptr;
+
+    // Another part of what is stored already keeps the slices that are there.
+    const Record* old = lookup.match ? lookup.match.record.get() : lookup.first.get();
+    if (!extent.whole() && old != nullptr && old->variant == info.variant &&
+        old->slice_size == info.slice_size && old->length == extent.length &&
+        caching::same_representation(old->head, info.head)) {
+        info.version = old->version;
+    }
+    OwnedKey key = file_variant(deps, request, lookup, info);
+    return make_ref<Record>(std::move(key), std::move(info), io::Chain());
+}
+
+void note_refusal(const Admission::Dependencies& deps, const RequestContext& request,
+                  const LookupResult& lookup, unsigned status, Refusal refusal) {
+    ++deps.counters.refusals[static_cast<std::size_t>(refusal)];
+    const bool will_recur = status < 500 && is_about_the_response(refusal);
+    const auto scope = refusal == Refusal::unsliceable ? HitForMiss::Scope::ranges : HitForMiss::Scope::all;
+    deps.hit_for_miss.mark(request.key.hash, will_recur ? scope : HitForMiss::Scope::none,
+                           {refusal, static_cast<std::uint16_t>(status)}, deps.loop.now());
+    if (!will_recur) return;
+    if (lookup.match && !request.has(http::FieldId::authorization))
+        deps.cache.retire(request.watch, request.key, lookup.match.record->key);
+}
+
+bool varies_on_more(const http::Response& update, const http::Response& stored) {
+    bool has_new_name = false;
+    update.fields.for_each_element(http::FieldId::vary, [&](std::string_view name) {
+        has_new_name = has_new_name || !stored.fields.lists(http::FieldId::vary, name);
+    });
+    return has_new_name;
+}
+
+}  // namespace
+
+bool is_about_the_response(Refusal refusal) {
+    return refusal == Refusal::no_store || refusal == Refusal::is_private || refusal == Refusal::vary_star ||
+           refusal == Refusal::no_freshness || refusal == Refusal::too_large ||
+           refusal == Refusal::unsliceable || refusal == Refusal::new_vary;
+}
+
+AdmissionResult Admission::admit(const RequestRef& request, const LookupResult& lookup,
+                                 UpstreamRequestPtr& upstream, const std::optional<http::RangeSpec>& asked) {
+    const http::Response& response = upstream->response();
+    const caching::Terms terms = caching::terms_of(response, upstream->arrival(), request->policy.gateway);
+    const std::optional<Extent> extent = extent_of(*upstream, asked);
+    Refusal refusal = caching::why_not_store(request->head, response, terms, request->policy);
+    // The client's own range, passed on as it was, says nothing of how the origin would serve a slice.
+    if (refusal == Refusal::none && response.status == 206 && !asked) refusal = Refusal::status;
+    if (refusal == Refusal::none) refusal = judge_extent(deps_, *request, response, extent);
+    const RecordRef head =
+        refusal == Refusal::none ? describe(deps_, *request, lookup, *upstream, terms, *extent) : nullptr;
+    if (!head) {
+        if (refusal == Refusal::none) refusal = Refusal::too_large;
+        note_refusal(deps_, *request, lookup, response.status, refusal);
+        return {.refusal = refusal};
+    }
+
+    deps_.hit_for_miss.clear(request->key.hash);
+    deps_.cache.overtake(request->watch, request->key, head->key);
+    request->watch.intend_to_store(head->key);
+    if (lookup.match) deps_.cache.announce_replacement(head->key);
+    // With a length and a strong validator, any slice can be fetched later: the head is of use at once.
+    const bool stores_now = !extent->whole() || (is_resumable(*head) && *extent->length > head->slice_size);
+    if (stores_now) deps_.cache.store(request->watch, head, PushKind::whole, *extent->length);
+    // The last byte was asked for only to learn the length.
+    if (asked && !asked->first && !extent->whole()) return {{head}};
+
+    const bool ignored_range = asked && response.status != 206;
+    Fill::Plan plan{head, extent->range, !stores_now, ignored_range || !stores_now};
+    FillLease fill = deps_.fills.start(request, std::move(plan), std::move(upstream));
+    if (fill->small_object()) return {{fill->small_object()}};
+    if (ignored_range && extent->length) fill->complete_unread();
+    return {{head, Source::ram, std::move(fill)}};
+}
+
+AdmissionResult Admission::refresh(RequestContext& request, const CachedResponse& stored,
+                                   const UpstreamRequest& update) {
+    const Record& old = *stored.record;
+    ObjectInfo info = old;
+    info.head = {};
+    if (!http::parse_own_head(caching::updated_head(old.head, update.response(), update.arrival().time),
+                              info.head)) {
+        deps_.cache.retire(request.watch, request.key, old.key);
+        return {stored, Refusal::too_large};
+    }
+    info.terms = caching::terms_of(info.head, update.arrival(), request.policy.gateway);
+    // What came from the tier may lie in packets, which are too few to be kept.
+    io::Chain body = stored.source == Source::ram ? old.body.share() : old.body.compacted();
+    const RecordRef record = make_ref<Record>(old.key, std::move(info), std::move(body));
+
+    Refusal refusal = caching::why_not_store(request.head, record->head, record->terms, request.policy);
+    // The head has no Set-Cookie to judge by; with one, the other new fields may be personal too.
+    if (refusal == Refusal::none && update.response().fields.has(http::FieldId::set_cookie) &&
+        !request.policy.ignore_set_cookie && !caching::vouches_despite_cookies(record->terms)) {
+        refusal = Refusal::cookie;
+    }
+    // The new fields may have been chosen by more than the record is filed under.
+    if (refusal == Refusal::none && !request.policy.ignore_vary &&
+        varies_on_more(update.response(), old.head))
+        refusal = Refusal::new_vary;
+    const bool proven_whole = !stored.fill || !stored.fill->holds_back_head();
+    if (refusal == Refusal::none && proven_whole)
+        deps_.cache.store(request.watch, record, PushKind::head_only, *old.length);
+    if (is_about_the_response(refusal)) deps_.cache.retire(request.watch, request.key, old.key);
+    return {{record, stored.source, stored.fill}, refusal};
+}
+
+}  // namespace portico::proxy
