@@ -83,9 +83,7 @@ io::Task<> Exchange::through_cache() {
 io::Task<bool> Exchange::forward_to_claimant() {
     const auto core = session_.may_forward() ? deps_.cache.claimant(request_->key.hash) : std::nullopt;
     if (!core) co_return false;
-    const bool forwarded = co_await forward_to_sibling(*deps_.siblings, *core, *request_, session_);
-    if (forwarded) ++deps_.counters.handed_to_siblings;
-    co_return forwarded;
+    co_return co_await forward_to_sibling(*deps_.siblings, *core, deps_.counters, *request_, session_);
 }
 
 io::Task<Exchange::Step> Exchange::try_stored() {

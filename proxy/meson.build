@@ -1,4 +1,4 @@
-# In dependency order: a stage may use only those above it, and .ci/layers checks that.
+# In dependency order: a stage may use only those listed earlier, and .ci/layers checks that.
 subdir('cache')
 subdir('request')
 subdir('policy')

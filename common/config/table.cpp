@@ -132,6 +132,7 @@ Fields fields_of(Settings& s) {
         {"cache.heuristic_percent", s.cache.heuristic_percent, Count{0, 100}},
         {"cache.heuristic_limit", s.cache.heuristic_limit, Time{0s}},
         {"cache.stale_if_unreachable", s.cache.stale_if_unreachable, Time{0s}},
+        {"cache.lock_timeout", s.cache.lock_timeout, Time{0s}},
         {"cache.max_fills", s.cache.max_fills, Count{}},
         {"cache.builtin_rules", s.cache.builtin_rules, Flag{}},
 

@@ -36,69 +36,70 @@ const Mac* Neighbors::find(const NextHop& hop) {
     entry->used_at = loop().now();
     if (loop().now() >= entry->check_at) {
         entry->check_at = loop().now() + retry_interval;
-        inquire(hop);
+        begin_resolution(hop);
     }
     return &entry->mac;
 }
 
 void Neighbors::hold(const NextHop& hop, const OutgoingFrame& frame) {
-    Inquiry* inquiry = inquire(hop);
+    PendingResolution* pending = begin_resolution(hop);
     // A frame for the device to cut up cannot wait as plain bytes; TCP will send it again.
-    if (inquiry == nullptr || frame.segment_size != 0 || waiting_bytes_ + frame.size() > max_waiting_bytes ||
-        inquiry->bytes + frame.size() > max_waiting_bytes_per_neighbor) {
+    if (pending == nullptr || frame.segment_size != 0 || waiting_bytes_ + frame.size() > max_waiting_bytes ||
+        pending->bytes + frame.size() > max_waiting_bytes_per_neighbor) {
         ++counters_.drops.arp_queue_full;
         return;
     }
-    frame.flatten(inquiry->frames.emplace_back(frame.size(), '\0').data());
-    inquiry->bytes += frame.size();
+    frame.flatten(pending->frames.emplace_back(frame.size(), '\0').data());
+    pending->bytes += frame.size();
     waiting_bytes_ += frame.size();
 }
 
-Neighbors::Inquiry* Neighbors::inquire(const NextHop& hop) {
-    if (const auto open = std::ranges::find(inquiries_, hop, &Inquiry::hop); open != inquiries_.end())
+Neighbors::PendingResolution* Neighbors::begin_resolution(const NextHop& hop) {
+    if (const auto open = std::ranges::find(pending_resolutions_, hop, &PendingResolution::hop);
+        open != pending_resolutions_.end())
         return &*open;
-    if (inquiries_.size() >= max_inquiries) return nullptr;
-    request(inquiries_.emplace_back(Inquiry{hop}));
+    if (pending_resolutions_.size() >= max_pending_resolutions) return nullptr;
+    request(pending_resolutions_.emplace_back(PendingResolution{hop}));
     wake();
-    return &inquiries_.back();
+    return &pending_resolutions_.back();
 }
 
-void Neighbors::request(Inquiry& inquiry) {
-    const Interface& own = interfaces_[inquiry.hop.interface];
-    ++inquiry.requests;
-    inquiry.retry_at = loop().now() + retry_interval;
-    const io::IpAddress& wanted = inquiry.hop.address;
-    if (send(inquiry.hop.interface, question_frame(own.mac, *own.address_towards(wanted), wanted)))
+void Neighbors::request(PendingResolution& pending) {
+    const Interface& own = interfaces_[pending.hop.interface];
+    ++pending.requests;
+    pending.retry_at = loop().now() + retry_interval;
+    const io::IpAddress& wanted = pending.hop.address;
+    if (send(pending.hop.interface, question_frame(own.mac, *own.address_towards(wanted), wanted)))
         ++counters_.arp_requests;
 }
 
 void Neighbors::run() {
     if (loop().now() >= announce_at_) send_announcements();
-    std::vector<Inquiry> failed;
+    std::vector<PendingResolution> failed;
     Instant next = announce_at_;
-    std::erase_if(inquiries_, [&](Inquiry& inquiry) {
-        if (inquiry.retry_at <= loop().now()) {
-            if (inquiry.requests == max_requests) {
-                failed.push_back(std::move(inquiry));
+    std::erase_if(pending_resolutions_, [&](PendingResolution& pending) {
+        if (pending.retry_at <= loop().now()) {
+            if (pending.requests == max_requests) {
+                failed.push_back(std::move(pending));
                 return true;
             }
-            request(inquiry);
+            request(pending);
         }
-        next = std::min(next, inquiry.retry_at);
+        next = std::min(next, pending.retry_at);
         return false;
     });
     wake_at(next);
-    for (const Inquiry& inquiry : failed) give_up(inquiry);
+    for (const PendingResolution& pending : failed) give_up(pending);
 }
 
-void Neighbors::give_up(const Inquiry& inquiry) {
-    if (Entry* entry = entry_of(inquiry.hop)) {
+void Neighbors::give_up(const PendingResolution& pending) {
+    if (Entry* entry = entry_of(pending.hop)) {
         *entry = {};
         --size_;
     }
-    waiting_bytes_ -= inquiry.bytes;
-    counters_.drops.arp_failed += inquiry.frames.size();
-    for (const PoolString& frame : inquiry.frames) on_failure_(frame);
+    waiting_bytes_ -= pending.bytes;
+    counters_.drops.arp_failed += pending.frames.size();
+    for (const PoolString& frame : pending.frames) on_failure_(frame);
 }
 
 void Neighbors::receive(std::size_t interface, const NeighborMessage& message, bool may_answer) {
@@ -122,21 +123,21 @@ void Neighbors::receive(std::size_t interface, const NeighborMessage& message, b
 
 // Hosts that neither asked for us nor were asked for only update what is there.
 void Neighbors::learn(const NextHop& hop, const Mac& mac, bool wanted) {
-    const auto inquiry = std::ranges::find(inquiries_, hop, &Inquiry::hop);
+    const auto pending = std::ranges::find(pending_resolutions_, hop, &PendingResolution::hop);
     Entry* entry = entry_of(hop);
     if (entry == nullptr) {
-        if (!wanted && inquiry == inquiries_.end()) return;
+        if (!wanted && pending == pending_resolutions_.end()) return;
         entry = &*std::ranges::min_element(set_of(hop), {}, &Entry::used_at);
         if (entry->hop.address.is_unspecified()) ++size_;
     }
     *entry = {hop, mac, loop().now() + fresh_for, loop().now()};
-    if (inquiry == inquiries_.end()) return;
-    for (PoolString& frame : inquiry->frames) {
+    if (pending == pending_resolutions_.end()) return;
+    for (PoolString& frame : pending->frames) {
         bytes::store_native(frame.data(), mac);
         if (!interfaces_[hop.interface].link->transmit({frame})) ++counters_.drops.arp_queue_full;
     }
-    waiting_bytes_ -= inquiry->bytes;
-    inquiries_.erase(inquiry);
+    waiting_bytes_ -= pending->bytes;
+    pending_resolutions_.erase(pending);
 }
 
 void Neighbors::note_conflict(const NeighborMessage& claim) {

@@ -17,7 +17,7 @@ namespace portico::net {
 class Neighbors final : io::Waker {
   public:
     static constexpr std::size_t capacity = 8192;
-    static constexpr std::size_t max_inquiries = 256;
+    static constexpr std::size_t max_pending_resolutions = 256;
     static constexpr std::size_t max_waiting_bytes = std::size_t{1} << 20;
     static constexpr std::size_t max_waiting_bytes_per_neighbor = max_waiting_bytes / 4;
     // An older address is still used while it is checked.
@@ -61,7 +61,7 @@ class Neighbors final : io::Waker {
         Instant check_at{};
         Instant used_at = Instant::min();
     };
-    struct Inquiry {
+    struct PendingResolution {
         NextHop hop;
         Instant retry_at;
         int requests = 0;
@@ -72,10 +72,10 @@ class Neighbors final : io::Waker {
     void run() override;
     std::span<Entry, ways> set_of(const NextHop& hop) noexcept;
     Entry* entry_of(const NextHop& hop) noexcept;
-    Inquiry* inquire(const NextHop& hop);
-    void request(Inquiry& inquiry);
+    PendingResolution* begin_resolution(const NextHop& hop);
+    void request(PendingResolution& pending);
     void learn(const NextHop& hop, const Mac& mac, bool wanted);
-    void give_up(const Inquiry& inquiry);
+    void give_up(const PendingResolution& pending);
     bool send(std::size_t interface, const PoolString& frame) {
         return interfaces_[interface].link->transmit({frame});
     }
@@ -88,7 +88,7 @@ class Neighbors final : io::Waker {
     FailureHandler on_failure_;
     std::vector<Entry> entries_{capacity};
     std::size_t size_ = 0;
-    std::vector<Inquiry> inquiries_;
+    std::vector<PendingResolution> pending_resolutions_;
     std::size_t waiting_bytes_ = 0;
     int announcements_ = 0;
     Instant announce_at_ = never;

@@ -109,6 +109,7 @@ RequestRef DownstreamConnection::take_whole_head() {
     RequestRef request = new_request();
     if (!http::HeadParser().parse(stream().input(), request->head).complete) return nullptr;
     stream().input_consumed();
+    request->framing = http::framing_of(request->head);
     return request;
 }
 
@@ -157,6 +158,7 @@ io::Task<> DownstreamConnection::serve(RequestRef parsed) {
         if (stream().failed()) co_return;
         const Instant deadline = loop().now() + request->settings().proxy.head_timeout;
         result = co_await http::receive_head(stream(), request->head, deadline);
+        if (result.complete) request->framing = http::framing_of(request->head);
     }
     if (result.complete) {
         has_request_ = true;

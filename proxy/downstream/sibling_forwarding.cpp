@@ -106,16 +106,18 @@ bool pass_on_heads(io::Stream& pipe, DownstreamSession& session) {
 
 }  // namespace
 
-io::Task<bool> forward_to_sibling(Siblings& siblings, std::size_t core, const RequestContext& request,
-                                  DownstreamSession& session) {
+io::Task<bool> forward_to_sibling(Siblings& siblings, std::size_t core, Counters& counters,
+                                  const RequestContext& request, DownstreamSession& session) {
     const io::StreamPtr pipe = siblings.forward(core, copy_of(request));
     if (!pipe) co_return false;
+    ++counters.handed_to_siblings;
     pipe->set_waker(&io::Fiber::current());
     // The sibling keeps the time limits towards the origin.
     while (!pass_on_heads(*pipe, session)) {
-        if (pipe->finished_reading())
+        if (pipe->finished_reading()) {
             session.fail({cause::overloaded, "the core that was fetching it has given up"});
-        if (pipe->finished_reading() || session.stream().failed()) co_return true;
+            co_return true;
+        }
         co_await io::wait();
     }
     while (!session.stream().failed() && !(pipe->input().empty() && pipe->finished_reading())) {

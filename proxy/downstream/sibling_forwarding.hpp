@@ -8,8 +8,8 @@
 namespace portico::proxy {
 
 // On the client's core. False, with nothing sent, if there is no room for it.
-io::Task<bool> forward_to_sibling(Siblings& siblings, std::size_t core, const RequestContext& request,
-                                  DownstreamSession& session);
+io::Task<bool> forward_to_sibling(Siblings& siblings, std::size_t core, Counters& counters,
+                                  const RequestContext& request, DownstreamSession& session);
 
 // On the core that is fetching.
 void answer_for_sibling(const ConnectionDependencies& dependencies, const ForwardedRequest& forwarded,

@@ -47,7 +47,6 @@ Failure check_access(RequestContext& request, OverloadManager& limits, ClientUsa
                      UrlCheck url_check) {
     const config::Settings& settings = request.settings();
     if (const Failure refusal = usage != nullptr ? limits.check_request(*usage) : Failure()) return refusal;
-    request.framing = http::framing_of(request.head);
     if (request.framing.error != http::SyntaxError::none) return Failure::of_request(request.framing.error);
     if (!io::any_contains(settings.access.clients, request.client.address)) return cause::client_denied;
     if (const Failure refusal = url_check == UrlCheck::needed ? read_url(request) : Failure()) return refusal;

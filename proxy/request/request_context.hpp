@@ -33,8 +33,9 @@ struct RequestContext : Counted<RequestContext>, Pinned {
     io::Endpoint dialled;
     PoolString dialled_host;
     http::Request head;
-    // The access decision fills in these three.
+    // Of its body, as the client's protocol has it.
     http::Framing framing;
+    // The access decision fills in these two.
     http::Url url;
     rules::Decision decision;
     caching::Policy policy;

@@ -62,6 +62,7 @@ bool Http1UpstreamSession::read_head(http::Response& response) {
         failure_ = Failure::of_response(http::SyntaxError::cut_short);
     if (!result.complete) return false;
     stream_->input_consumed();
+    if (response.status == 101) reusable_ = false;
     if (response.interim()) return true;
 
     const http::Framing framing = http::framing_of(response, method_);

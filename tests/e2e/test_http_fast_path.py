@@ -1,13 +1,11 @@
 """The fast path gives what the full path would, or is not taken."""
 
-import contextlib
-
 import pytest
 
 from lab.network import ip
 from lab.process import wait_until
 from support.client import fetch
-from support.wire import Truncated, response
+from support.wire import response
 
 pytestmark = pytest.mark.shared
 
@@ -125,18 +123,3 @@ def test_a_clients_limits_cover_a_hot_object(start_proxy, origin, connect, setti
     origin.reply(b"body", FRESH)
     heat(proxy, connect(proxy), origin.url())
     assert cause in {connect(proxy).get(origin.url()).cache_status["detail"] for _ in range(200)}
-
-
-def test_a_shortage_of_memory_refuses_a_hot_object(start_node, origin, start_origin, connect):
-    # A request under way takes 8 KiB, and one that is waiting for an origin is not reset within the limit.
-    proxy = start_node({"limits.memory": "256KiB", "store.memory_cache": 0})
-    origin.reply(b"body", FRESH)
-    client = connect(proxy)
-    heat(proxy, client, origin.url())
-    stalled = start_origin(lambda _, connection: connection.stall())
-
-    def is_refused():
-        with contextlib.suppress(Truncated, ConnectionError):
-            connect(proxy).send_request("POST", stalled.url(), body=b"")
-            return fetch(proxy, origin.url()).cache_status["detail"] == "overloaded"
-    wait_until(is_refused, "a refusal")

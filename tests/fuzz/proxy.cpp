@@ -8,25 +8,13 @@
 #include "tests/support/fake_time.hpp"
 #include "tests/support/fixed_resolver.hpp"
 #include "tests/support/memory_network.hpp"
+#include "tests/support/no_tier.hpp"
 
 namespace portico::fuzz {
 namespace {
 
 // It parts the client's bytes from the origin's answers. An answer that ends in "!" closes the connection.
 constexpr std::string_view separator = "\n====\n";
-
-class NoTier final : public proxy::Tier {
-    proxy::Source source() const override { return proxy::Source::splice; }
-    std::uint64_t capacity() const override { return 0; }
-    bool may_hold(proxy::Key /*key*/) const override { return false; }
-    io::Task<std::optional<proxy::Encoded>> load(proxy::Key /*key*/) override { co_return std::nullopt; }
-    io::Task<std::vector<proxy::Presence>> locate(proxy::Key /*key*/) override {
-        co_return std::vector<proxy::Presence>();
-    }
-    io::Task<bool> store(proxy::Key /*key*/, proxy::Encoded /*record*/) override { co_return false; }
-    io::Task<bool> refresh(proxy::Key /*key*/, io::Chain /*meta*/) override { co_return false; }
-    io::Task<> remove(proxy::Key /*key*/, proxy::Reach /*reach*/) override { co_return; }
-};
 
 std::shared_ptr<const proxy::CompiledConfig> fuzzed_config() {
     config::Settings settings;
@@ -122,7 +110,7 @@ class ProxyRun final : io::Acceptor {
     testing::MemoryNetwork::Host host_{network_, "10.0.0.2"};
     testing::MemoryNetwork::Host origin_{network_, "10.0.0.3"};
     testing::FixedResolver resolver_{*io::IpAddress::parse("10.0.0.3")};
-    NoTier tier_;
+    testing::NoTier tier_;
     proxy::Engine engine_{compiled(), {loop_, host_, resolver_, tier_, hasher}};
     io::FiberGroup fibers_{loop_};
 };

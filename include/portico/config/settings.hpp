@@ -132,7 +132,7 @@ struct Dns {
 struct Cache {
     // A power of two from 4 KiB to 4 MiB.
     Bytes slice_size = 1 * mib;
-    // Slices fetched ahead of a reader: 0 to 8.
+    // The most slices that are read ahead of a client: 0 to 8.
     std::uint32_t read_ahead = 2;
     // Larger objects are passed on and not stored. 0: no limit.
     Bytes max_object_size = 0;
@@ -141,6 +141,8 @@ struct Cache {
     Duration heuristic_limit = 24h;
     // How long past its freshness a response may stand in for an origin that cannot be reached.
     Duration stale_if_unreachable = 1h;
+    // How long a request waits for the response to another request for the same URL.
+    Duration lock_timeout = 5s;
     // Responses being stored at once, per core. Further ones are passed on and not stored.
     std::uint32_t max_fills = 4096;
     // Whether URLs that are known to be uncacheable bypass the cache.

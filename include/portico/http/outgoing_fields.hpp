@@ -27,7 +27,7 @@ class OutgoingFields {
     }
     [[gnu::always_inline]] void end_field() { added_.text("\r\n"); }
 
-    // Visits each name and value.
+    // Visits each name and value. The added ones are kept as lines, since most requests never come here.
     template <typename Visitor>
     void for_each(Visitor&& visit) const {
         if (passed_ != nullptr) {
