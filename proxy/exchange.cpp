@@ -1,5 +1,6 @@
 #include "proxy/exchange.hpp"
 
+#include "portico/caching/validation.hpp"
 #include "proxy/deliver/relay.hpp"
 #include "proxy/downstream/fast_path.hpp"
 #include "proxy/downstream/sibling_forwarding.hpp"
@@ -42,14 +43,10 @@ io::Task<> Exchange::run_unusual(Failure refusal) {
 }
 
 std::optional<Forward> Exchange::reason_to_pass() const {
-    using http::FieldId;
     const http::Request& head = request_->head;
     if (head.method != http::Method::get && head.method != http::Method::head) return Forward::method;
-    // These preconditions are the origin's to judge (RFC 9111, 4.3.2).
-    if (request_->bypassed_by_rule() || request_->wants_upgrade() || !request_->framing.empty() ||
-        head.fields.has_any({FieldId::if_match, FieldId::if_unmodified_since})) {
+    if (request_->bypassed_by_rule() || request_->wants_upgrade() || !request_->framing.empty())
         return Forward::bypass;
-    }
     return std::nullopt;
 }
 
@@ -87,10 +84,22 @@ io::Task<bool> Exchange::forward_to_claimant() {
 }
 
 io::Task<Exchange::Step> Exchange::try_stored() {
+    // Only the origin can say that they fail (RFC 9111, 4.3.2).
+    if (!caching::meets_preconditions(request_->head, lookup_.match.record->head)) {
+        set_aside(lookup_.match.record, Forward::request);
+        co_return Step::go_on;
+    }
     const caching::Reuse reuse = caching::judge_reuse(lookup_.match.record->terms, request_->directives,
                                                       request_->policy, deps_.loop.wall_time());
     if (reuse == caching::Reuse::stale || reuse == caching::Reuse::refused_by_request) {
         why_ = reuse == caching::Reuse::stale ? Forward::stale : Forward::request;
+        if (lookup_.match.record->sliced()) {
+            // What was looked up must not outlive an invalidation that comes meanwhile.
+            deps_.cache.begin(request_->watch, request_->key);
+            const bool is_of_use =
+                co_await is_worth_validating(deps_.delivery, request_, lookup_.match.record);
+            if (!is_of_use) set_aside(lookup_.match.record, why_);
+        }
         co_return Step::go_on;
     }
     if (reuse == caching::Reuse::while_revalidating)
@@ -108,19 +117,31 @@ CacheStatus Exchange::stale_status(CacheStatus cache_status) const {
 }
 
 io::Task<Exchange::Step> Exchange::send(StoredReply reply) {
+    const RecordRef record = reply.object.record;
     const Failure failure = co_await send_stored(deps_.delivery, request_, session_, std::move(reply));
     if (!failure) co_return Step::done;
     if (failure.is(cause::claimed)) {
         const bool forwarded = co_await forward_to_claimant();
         if (forwarded) co_return Step::done;
-    } else if (!failure.is(cause::object_changed) && !failure.is(cause::slice_refused)) {
+    } else if (!failure.is(cause::not_held)) {
         session_.fail(failure);
         co_return Step::done;
     }
     // The head was there, but not the bytes.
-    lookup_.match = {};
-    why_ = Forward::partial;
+    set_aside(record, Forward::partial);
     co_return Step::go_on;
+}
+
+// From here on the request is a miss, and collapses only with those for the same range.
+void Exchange::set_aside(RecordRef record, Forward why) {
+    if (!lookup_.incomplete) {
+        lookup_.filed_under.value ^=
+            deps_.cache.hasher()(request_->head.fields.first(http::FieldId::range)).value;
+        waits_left_ = 1;
+    }
+    lookup_.incomplete = std::move(record);
+    lookup_.match = {};
+    why_ = why;
 }
 
 bool Exchange::may_wait() const {
@@ -135,7 +156,19 @@ bool Exchange::may_wait() const {
         if (no_cache || stored->terms.explicit_lifetime == caching::Seconds(0))
             return request_->policy.ttl && !no_cache;
     }
-    return deps_.hit_for_miss.find(request_->key.hash, deps_.loop.now()) != HitForMiss::Scope::all;
+    const HitForMiss::Scope scope = deps_.hit_for_miss.find(request_->key.hash, deps_.loop.now());
+    return scope == HitForMiss::Scope::none ||
+           (scope == HitForMiss::Scope::ranges && !request_->has(http::FieldId::range));
+}
+
+Duration Exchange::lock_timeout(const CacheLock& lock) const {
+    // With another user's cookie it may be a long poll, unless the URL is known to be shared.
+    constexpr Duration for_another_user = 250ms;
+    const Duration usual = request_->settings().cache.lock_timeout;
+    const bool is_known = lookup_.first || request_->policy.ttl || request_->policy.ignore_set_cookie;
+    const bool is_same_user = lock.holder->head.fields.first(http::FieldId::cookie) ==
+                              request_->head.fields.first(http::FieldId::cookie);
+    return is_known || is_same_user ? usual : std::min(usual, for_another_user);
 }
 
 bool Exchange::may_lock() const {
@@ -145,8 +178,10 @@ bool Exchange::may_lock() const {
 io::Task<Exchange::Step> Exchange::wait_for(Ref<CacheLock> lock) {
     // What was looked up may be invalidated meanwhile, and must then not be stored again.
     deps_.cache.begin(request_->watch, request_->key);
-    while (!lock->released) co_await lock->changed.wait();
-    if (lock->failure) {
+    const Instant deadline = deps_.loop.now() + lock_timeout(*lock);
+    while (!lock->released && deps_.loop.now() < deadline) co_await lock->changed.wait(deadline);
+    // Mirrors may share a key, and need not fail together.
+    if (lock->failure && lock->holder->url.authority() == request_->url.authority()) {
         co_await give_up(lock->failure);
         co_return Step::done;
     }
@@ -172,15 +207,24 @@ io::Task<> Exchange::ask_origin() {
         if (forwarded) co_return;
     }
 
+    Step step = co_await fetch_and_send();
+    // The origin confirmed a head whose bytes have proved to be lost.
+    if (step == Step::go_on) step = co_await fetch_and_send();
+    if (step == Step::go_on) session_.fail(cause::not_held);
+}
+
+io::Task<Exchange::Step> Exchange::fetch_and_send() {
     CacheFetch result;
     co_await deps_.fetcher.fetch(request_, lookup_, &session_, result);
     const bool shared = result.admission.refusal == caching::Refusal::none;
-    // The failure to reach a server is everybody's; a refusal by the access rules may not be.
-    if (held_lock_)
-        held_lock_->release(shared ? result.admission.object : CachedResponse(),
-                            result.failure.blames_server() ? result.failure : Failure());
+    if (held_lock_) held_lock_->release(shared ? result.admission.object : CachedResponse(), result.failure);
     held_lock_ = nullptr;
-    if (result.failure) co_return co_await give_up(result.failure);
+    if (result.failure) {
+        if (result.failure.is(cause::server_timeout))
+            deps_.hit_for_miss.mark(request_->key.hash, HitForMiss::Scope::all, {}, deps_.loop.now());
+        co_await give_up(result.failure);
+        co_return Step::done;
+    }
 
     const unsigned status = result.response.status;
     CacheStatus cache_status{Outcome::miss, why_, status};
@@ -188,7 +232,8 @@ io::Task<> Exchange::ask_origin() {
     if (result.upstream) {
         if (is_about_the_response(result.admission.refusal)) cache_status.outcome = Outcome::pass;
         if (lookup_.first) lookup_ = {};
-        co_return co_await relay_response(*request_, *result.upstream, session_, cache_status);
+        co_await relay_response(*request_, *result.upstream, session_, cache_status);
+        co_return Step::done;
     }
 
     StoredReply reply{std::move(result.admission.object), cache_status, &result.response,
@@ -197,11 +242,7 @@ io::Task<> Exchange::ask_origin() {
     if (status == 304) reply.cache_status.outcome = Outcome::revalidated;
     if (result.stale_stands_in) reply = {lookup_.match, stale_status(cache_status)};
     lookup_ = {};
-    const Step step = co_await send(std::move(reply));
-    if (step == Step::done) co_return;
-    // The origin vouched for a head whose bytes can be had neither here nor there as parts.
-    const Failure failure = co_await pass(deps_.pass, request_, session_, why_, lookup_.match);
-    if (failure) session_.fail(failure);
+    co_return co_await send(std::move(reply));
 }
 
 io::Task<> Exchange::give_up(Failure failure) {

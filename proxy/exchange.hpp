@@ -48,6 +48,9 @@ class Exchange : Pinned {
     io::Task<Step> try_stored();
     io::Task<Step> wait_for(Ref<CacheLock> lock);
     io::Task<> ask_origin();
+    io::Task<Step> fetch_and_send();
+    void set_aside(RecordRef record, Forward why);
+    Duration lock_timeout(const CacheLock& lock) const;
     io::Task<> give_up(Failure failure);
     io::Task<Step> send(StoredReply reply);
     CacheStatus stale_status(CacheStatus cache_status) const;

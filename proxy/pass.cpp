@@ -84,7 +84,7 @@ io::Task<Failure> pass(const PassDependencies& deps, const RequestRef& request, 
     }
     if (stands_for_get(*request, *upstream)) {
         const http::Response response = upstream->response();
-        AdmissionResult admission = deps.admission.admit(request, {}, upstream, std::nullopt);
+        AdmissionResult admission = deps.admission.admit(request, {}, upstream);
         StoredReply reply{std::move(admission.object),
                           {.outcome = Outcome::miss, .forward = why, .stored = true},
                           &response,

@@ -60,7 +60,7 @@ std::string_view describe(Refusal refusal) {
         "a cookie was involved and the origin gave no lifetime, which rule.ignore overrides",
         "the origin gave it no lifetime and no validator; rule.ttl gives it one",
         "it is larger than cache.max_object_size, or than the cache can hold",
-        "it was a part of an object that has no strong validator",
+        "it was several ranges, another range than was asked for, or a part of unknown whole",
         "cache.max_fills responses were being stored already",
         "a validation named more fields in Vary than the stored response"};
     return texts[static_cast<std::size_t>(refusal)];

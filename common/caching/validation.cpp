@@ -70,6 +70,31 @@ bool is_not_modified(const http::Request& request, const http::Response& stored)
     return since && modified && *modified <= *since;
 }
 
+bool meets_preconditions(const http::Request& request, const http::Response& stored) {
+    using http::FieldId;
+    if (!request.fields.has_any({FieldId::if_match, FieldId::if_unmodified_since})) return true;
+    if (stored.status / 100 != 2) return false;
+    if (request.fields.has(FieldId::if_match)) {
+        bool matches = false;
+        request.fields.for_each_element(FieldId::if_match, [&](std::string_view tag) {
+            matches = matches || tag == "*" || (!is_weak(tag) && tag == tag_of(stored));
+        });
+        return matches;
+    }
+    const auto since = date_in(request, FieldId::if_unmodified_since);
+    const auto modified = date_in(stored, FieldId::last_modified);
+    return since && modified && *modified <= *since && !request.fields.repeated(FieldId::if_unmodified_since);
+}
+
+bool asks_only_about(const http::Request& request, const http::Response& stored) {
+    using http::FieldId;
+    const bool by_tag = request.fields.has(FieldId::if_none_match);
+    const FieldId condition = by_tag ? FieldId::if_none_match : FieldId::if_modified_since;
+    const std::string_view validator = stored.fields.first(by_tag ? FieldId::etag : FieldId::last_modified);
+    return !validator.empty() && !request.fields.repeated(condition) &&
+           request.fields.first(condition) == validator;
+}
+
 bool range_applies(const http::Request& request, const http::Response& stored) {
     if (!request.fields.has(http::FieldId::if_range)) return true;
     const std::string_view condition = request.fields.first(http::FieldId::if_range);

@@ -31,4 +31,12 @@ OwnedKey slice_key(Key url, Version version, std::uint64_t index, const hints::H
     return derived_key(url, " s", static_cast<std::uint64_t>(version), index, hasher);
 }
 
+OwnedKey partial_slice_key(Key slice, const hints::Hasher& hasher) {
+    return {PoolString(slice.text) + '+', hasher};
+}
+
+OwnedKey whole_slice_key(Key partial, const hints::Hasher& hasher) {
+    return {PoolString(partial.text.substr(0, partial.text.size() - 1)), hasher};
+}
+
 }  // namespace portico::proxy

@@ -25,18 +25,19 @@ PushQueue::Entry& PushQueue::change(Key key, RecordRef record) {
     return entry;
 }
 
-void PushQueue::push(RecordRef record, PushKind kind, Claim claim) {
+bool PushQueue::push(RecordRef record, PushKind kind, Claim claim) {
     const Key key = record->key;
     const bool usable = tier_.capacity() > 0;
     if (!usable || used_ + record->memory() > size_ || entries_.size() >= max_changes) {
         if (usable) ++dropped_;
         // An older head is only less fresh, and a slice or a copy has no older form.
         if (kind == PushKind::whole && !record->is_slice()) remove(key, Reach::where_hinted);
-        return;
+        return false;
     }
     Entry& entry = change(key, record);
     entry.kind = kind;
     entry.claim = std::move(claim);
+    return true;
 }
 
 void PushQueue::remove(Key key, Reach reach) {

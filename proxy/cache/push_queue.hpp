@@ -26,8 +26,8 @@ class PushQueue : Pinned {
     // Nothing if no change is queued for the key; a null record if it is being removed.
     std::optional<const Record*> find(Key key) const;
 
-    // If there is no room the record is dropped, and the tier's older one removed.
-    void push(RecordRef record, PushKind kind, Claim claim);
+    // If there is no room the record is dropped, the tier's older one is removed, and this gives false.
+    bool push(RecordRef record, PushKind kind, Claim claim);
     // Never dropped: callers wait for room first where they can.
     void remove(Key key, Reach reach);
     io::Task<> wait_for_room();

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include "portico/base/random.hpp"
+#include "proxy/cache/partial_slice.hpp"
 
 namespace portico::proxy {
 
@@ -57,15 +58,19 @@ io::Task<> RecordCache::run(Ref<Load> load, std::uint64_t object_size) {
     std::optional<Encoded> encoded = co_await tier_.load(load->key);
     if (encoded && !load->superseded) {
         const bool moves = tier_.wants_stored_again(load->key);
-        const bool keep = (load->hot || admits_any()) &&
-                          suits_ram(std::max<std::uint64_t>(object_size, encoded->body.size()));
-        if (keep || moves) encoded->body = encoded->body.compacted();
+        const bool for_ram = (load->hot || admits_any()) &&
+                             suits_ram(std::max<std::uint64_t>(object_size, encoded->body.size()));
+        if (for_ram || moves) encoded->body = encoded->body.compacted();
         load->record = decode(load->key, std::move(*encoded), limits_.gateway);
         if (!load->record) ++unreadable_;
-        if (load->record && keep) ram_.admit(load->record);
+        if (load->record && for_ram) ram_.admit(load->record);
         if (load->record && moves) pushes_.push(load->record, PushKind::copy, {});
     }
     load->unlink();
+    if (load->added && !load->superseded) {
+        keep_joined(load->url, load->record.get(), load->added, object_size);
+        load->record = std::move(load->added);
+    }
     load->done = true;
     load->finished.notify();
 }
@@ -76,12 +81,44 @@ void RecordCache::supersede_loads(Key key) {
     }
 }
 
-void RecordCache::store(const InvalidationWatch& watch, const RecordRef& record, PushKind kind,
+bool RecordCache::store(const InvalidationWatch& watch, const RecordRef& record, PushKind kind,
                         std::uint64_t object_size) {
-    if (watch.spoiled || (watch.overtaken && !record->is_slice()) || hidden(record->key)) return;
+    if (watch.spoiled || (watch.overtaken && !record->is_slice()) || hidden(record->key)) return false;
+    return record->runs.empty() ? keep(watch.url.hash, record, kind, object_size)
+                                : add_to_slice(watch.url.hash, record, object_size);
+}
+
+bool RecordCache::keep(hints::KeyHash url, const RecordRef& record, PushKind kind,
+                       std::uint64_t object_size) {
     forget(record->key);
-    if (admits_any() && suits_ram(record->is_slice() ? object_size : record->body.size())) ram_.admit(record);
-    pushes_.push(record, kind, claim(watch.url.hash));
+    const bool is_in_ram = admits_any() &&
+                           suits_ram(record->is_slice() ? object_size : record->body.size()) &&
+                           ram_.admit(record);
+    return pushes_.push(record, kind, claim(url)) || is_in_ram;
+}
+
+bool RecordCache::add_to_slice(hints::KeyHash url, const RecordRef& part, std::uint64_t object_size) {
+    if (find(whole_slice_key(part->key, hasher_)) != nullptr) return true;
+    const RecordRef held = find(part->key);
+    if (const Ref<Load> pending = held ? nullptr : load(part->key, object_size)) {
+        pending->added = pending->added ? join_partial_slices(*pending->added, *part) : part;
+        pending->url = url;
+        return true;
+    }
+    RecordRef slice = part;
+    return keep_joined(url, held.get(), slice, object_size);
+}
+
+bool RecordCache::keep_joined(hints::KeyHash url, const Record* held, RecordRef& slice,
+                              std::uint64_t object_size) {
+    if (held != nullptr) slice = join_partial_slices(*held, *slice);
+    if (slice == held) return true;
+    // Another core would join its next part to the older copy in its RAM.
+    if (held != nullptr && suits_ram(object_size)) announce_replacement(slice->key);
+    if (!has_become_whole(*slice)) return keep(url, slice, PushKind::whole, object_size);
+    remove(slice->key, Reach::where_hinted);
+    slice = make_ref<Record>(whole_slice_key(slice->key, hasher_), ObjectInfo(), slice->body.share());
+    return keep(url, slice, PushKind::whole, object_size);
 }
 
 void RecordCache::forget(Key key) {

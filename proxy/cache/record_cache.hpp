@@ -37,6 +37,9 @@ struct Load : ListHook<>, Counted<Load> {
     bool superseded = false;
     // A node has asked for it to be kept in RAM.
     bool hot = false;
+    // Runs of a partial slice that wait to be joined to the tier's. `record` will have them too.
+    RecordRef added;
+    hints::KeyHash url;
     io::Signal finished;
 };
 
@@ -70,7 +73,9 @@ class RecordCache : Pinned {
     // slice's object.
     Ref<Load> load(Key key, std::uint64_t object_size = 0);
 
-    void store(const InvalidationWatch& watch, const RecordRef& record, PushKind kind,
+    // False if the record is neither in RAM nor on its way to the tier. A partial slice is joined to what is
+    // held of that slice.
+    bool store(const InvalidationWatch& watch, const RecordRef& record, PushKind kind,
                std::uint64_t object_size);
     void remove(Key key, Reach reach);
     // From RAM only.
@@ -124,6 +129,10 @@ class RecordCache : Pinned {
                tier_.capacity() == 0;
     }
     std::uint64_t largest_in_ram() const { return std::min(limits_.ram.max_object_size, limits_.ram.size); }
+    bool keep(hints::KeyHash url, const RecordRef& record, PushKind kind, std::uint64_t object_size);
+    bool add_to_slice(hints::KeyHash url, const RecordRef& part, std::uint64_t object_size);
+    // `slice` is the part at first, and then all that is held. `held` may be null.
+    bool keep_joined(hints::KeyHash url, const Record* held, RecordRef& slice, std::uint64_t object_size);
     void supersede_loads(Key key);
     io::Task<> run(Ref<Load> load, std::uint64_t object_size);
 

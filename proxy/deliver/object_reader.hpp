@@ -1,13 +1,12 @@
 // Reads a range of one version of an object, in order.
 //
-// A lost slice is fetched by Range if a strong validator can vouch for it. Otherwise the whole object is
-// fetched again, and the reader carries on only if the bytes that it has given out hash the same in the new
-// copy.
+// Missing bytes are fetched by Range if a strong validator can vouch for them. Otherwise the request is made
+// again, and the reader carries on only if the bytes that it has given out hash the same in the new copy.
 #pragma once
 
 #include <memory>
 
-#include "proxy/deliver/slice_finder.hpp"
+#include "proxy/deliver/gap_fetcher.hpp"
 
 struct XXH64_state_s;
 
@@ -15,10 +14,11 @@ namespace portico::proxy {
 
 class ObjectReader : Pinned {
   public:
-    // Where the first bytes were found.
+    // Where the bytes come from: `own_fill` if any do.
     enum class Start : std::uint8_t { stored, shared_fill, own_fill };
 
     ObjectReader(const DeliveryDependencies& deps, RequestRef request, CachedResponse object);
+    ~ObjectReader();
 
     // `range.end` may be unknown_end.
     void select(http::ByteRange range);
@@ -28,8 +28,9 @@ class ObjectReader : Pinned {
         select(range);
         digest_.reset();
     }
-    // Ends when the range can begin to be read, so that a response need not begin before then.
-    io::Task<Failure> prepare(bool defer_to_sibling);
+    // For all the ranges that will be read, after select() for the first. Ends when they can be, so that a
+    // response need not begin before then.
+    io::Task<Failure> prepare(std::span<const http::ByteRange> ranges, bool defer_to_sibling);
     Start start() const noexcept { return start_; }
     Source source() const noexcept { return source_; }
 
@@ -43,7 +44,8 @@ class ObjectReader : Pinned {
         void operator()(XXH64_state_s* state) const noexcept;
     };
 
-    io::Task<Failure> advance(bool only_until_flowing, bool defer_to_sibling);
+    io::Task<Failure> advance();
+    std::uint64_t note_for_read_ahead(std::span<const http::ByteRange> ranges);
     bool is_past_the_object() const noexcept;
     void use(SliceFinder::Place place);
     io::Chain take(std::size_t limit);
@@ -55,15 +57,15 @@ class ObjectReader : Pinned {
     RequestRef request_;
     CachedResponse object_;
     SliceFinder finder_;
+    GapFetcher gaps_;
     std::optional<std::uint64_t> promised_length_;
     http::ByteRange range_;
     std::uint64_t position_ = 0;
     // The bytes from position_ on.
     io::Chain ready_;
     FillLease fill_;
-    bool ranges_work_ = false;
-    // Fills that failed since the reader last finished a slice.
-    unsigned failed_fills_ = 0;
+    // The fill of a request that cannot be made again.
+    FillLease sole_fill_;
     unsigned restarts_ = 0;
     Start start_ = Start::stored;
     Source source_;

@@ -51,7 +51,8 @@ class StoredResponse {
             begin_not_modified();
             return true;
         }
-        ranges_ = ranges_to_send(*request_, record_);
+        ranges_ = ranges_from_origin();
+        if (!ranges_) ranges_ = ranges_to_send(*request_, record_);
         if (ranges_ && ranges_->empty()) {
             refuse_ranges();
             return true;
@@ -75,8 +76,9 @@ class StoredResponse {
         }
         ObjectReader reader(deps_, request_, std::move(reply_.object));
         reader.select(first_range());
+        const Ranges all = ranges_.value_or(Ranges{first_range()});
         const Failure failure =
-            co_await reader.prepare(session_.may_forward() && reply_.from_origin == nullptr);
+            co_await reader.prepare(all, session_.may_forward() && reply_.from_origin == nullptr);
         if (failure) co_return failure;
         correct_cache_status(reader);
 
@@ -93,6 +95,13 @@ class StoredResponse {
     }
 
   private:
+    // The origin has judged this request's If-Range itself.
+    std::optional<Ranges> ranges_from_origin() const {
+        if (reply_.from_origin == nullptr || reply_.from_origin->status != 206) return std::nullopt;
+        return Ranges{
+            http::parse_content_range(reply_.from_origin->fields.first(FieldId::content_range))->range};
+    }
+
     bool is_multipart() const { return ranges_ && ranges_->size() > 1; }
     http::ByteRange first_range() const {
         return ranges_ ? ranges_->front() : http::ByteRange{0, record_.length.value_or(unknown_end)};
@@ -101,12 +110,13 @@ class StoredResponse {
     // Finding the head does not make a hit of a large object; where its bytes are does.
     void correct_cache_status(const ObjectReader& reader) {
         CacheStatus& cache_status = reply_.cache_status;
-        if (!cache_status.is_hit()) return;
+        const bool has_own_fill = reader.start() == ObjectReader::Start::own_fill;
+        if (!cache_status.is_hit() && !(cache_status.outcome == Outcome::collapsed && has_own_fill)) return;
         const auto staleness = cache_status.staleness;
         if (reader.start() == ObjectReader::Start::stored) cache_status = CacheStatus::hit(reader.source());
         if (reader.start() == ObjectReader::Start::shared_fill)
             cache_status = {Outcome::collapsed, Forward::uri_miss};
-        if (reader.start() == ObjectReader::Start::own_fill)
+        if (has_own_fill)
             cache_status = {.outcome = Outcome::miss, .forward = Forward::partial, .stored = true};
         cache_status.staleness = staleness;
     }
@@ -249,6 +259,23 @@ class StoredResponse {
 };
 
 }  // namespace
+
+io::Task<bool> is_worth_validating(const DeliveryDependencies& deps, const RequestRef& request,
+                                   const RecordRef& record) {
+    if (request->head.method != http::Method::get || !record->length ||
+        caching::is_not_modified(request->head, record->head))
+        co_return true;
+    const Ranges ranges = ranges_to_send(*request, *record).value_or(Ranges{{0, *record->length}});
+    SliceFinder finder(deps, request, record);
+    Survey survey;
+    std::uint64_t wanted = 0;
+    for (const http::ByteRange& range : ranges) {
+        wanted += range.size();
+        co_await finder.survey(range, survey);
+    }
+    co_return survey.missing.empty() ||
+        (survey.missing_bytes() < wanted && may_fetch_gaps(*request, *record));
+}
 
 io::Task<Failure> send_stored(const DeliveryDependencies& deps, const RequestRef& request,
                               DownstreamSession& session, StoredReply reply) {

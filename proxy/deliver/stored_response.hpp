@@ -14,6 +14,11 @@ struct StoredReply {
     bool judge_conditions = true;
 };
 
+// For a stale object. False if a 304 would be of no use, because the client's own request would have to
+// follow it.
+io::Task<bool> is_worth_validating(const DeliveryDependencies& deps, const RequestRef& request,
+                                   const RecordRef& record);
+
 // A failure is returned only if nothing has been sent, so that the caller can try another way.
 io::Task<Failure> send_stored(const DeliveryDependencies& deps, const RequestRef& request,
                               DownstreamSession& session, StoredReply reply);

@@ -16,13 +16,14 @@ struct Extent {
     bool whole() const noexcept { return range == http::ByteRange{0, length.value_or(unknown_end)}; }
 };
 
-std::optional<Extent> extent_of(const UpstreamRequest& upstream,
-                                const std::optional<http::RangeSpec>& asked) {
+std::optional<Extent> extent_of(const RequestContext& request, const UpstreamRequest& upstream) {
     if (upstream.response().status != 206)
         return Extent{{0, upstream.length().value_or(unknown_end)}, upstream.length()};
     const auto part = part_in(upstream);
-    if (!asked || !part || !part->complete_length) return std::nullopt;
-    const auto expected = http::satisfiable_ranges({*asked}, *part->complete_length);
+    const auto asked = http::parse_range(request.head.fields.first(http::FieldId::range));
+    if (asked.size() != 1 || !part || !part->complete_length) return std::nullopt;
+    // Anything but the range that was asked for is the client's to make sense of.
+    const auto expected = http::satisfiable_ranges(asked, *part->complete_length);
     if (expected.empty() || expected.front() != part->range) return std::nullopt;
     return Extent{part->range, part->complete_length};
 }
@@ -32,17 +33,36 @@ Refusal judge_extent(const Admission::Dependencies& deps, const RequestContext& 
     const config::Settings& settings = request.settings();
     // An error or a redirect may be about the range, and must not answer requests without one.
     if (request.has(http::FieldId::range) && response.status / 100 != 2) return Refusal::status;
-    if (!extent || (!extent->whole() && !caching::has_strong_validator(response)))
-        return Refusal::unsliceable;
-
+    if (!extent) return Refusal::unsliceable;
     // Parts of an object are worth keeping even if the whole would not fit.
-    std::uint64_t limit = deps.cache.largest_object(settings);
-    if (!extent->whole() && limit >= settings.cache.slice_size) limit = size_limit(settings);
-    if (limit == 0 || extent->length.value_or(0) > limit) return Refusal::too_large;
+    const std::uint64_t limit = deps.cache.largest_object(settings);
+    if (limit == 0 ||
+        (extent->length && (extent->range.size() > limit || *extent->length > size_limit(settings))))
+        return Refusal::too_large;
     // Passing it on takes less memory than its slices would.
     if (deps.overload.is_short_of_memory() && extent->range.size() > io::min_input_capacity)
         return Refusal::overloaded;
     return deps.fills.size() < settings.cache.max_fills ? Refusal::none : Refusal::overloaded;
+}
+
+// The stored head whose slices this response's bytes belong with, if any.
+RecordRef same_version(const Admission::Dependencies& deps, const RequestContext& request,
+                       const LookupResult& lookup, const http::Response& response, const Extent& extent) {
+    const auto is_same = [&](const RecordRef& old) {
+        return old && old->slice_size == request.settings().cache.slice_size &&
+               old->length == extent.length && is_resumable(*old) &&
+               old->variant == variant_for(request, response) &&
+               caching::same_representation(old->head, response);
+    };
+    // A whole response starts afresh, so that a reload mends a stored copy that is wrong.
+    if (extent.whole()) return nullptr;
+    // Another request for another part may have stored one since the look-up.
+    const RecordRef newest =
+        deps.cache.find(lookup.incomplete ? Key(lookup.incomplete->key) : Key(request.key));
+    for (const RecordRef& old : {newest, lookup.incomplete, lookup.match.record, lookup.first}) {
+        if (is_same(old)) return old;
+    }
+    return nullptr;
 }
 
 // The first variant lives under the URL; others join it as long as they vary in the same way.
@@ -58,22 +78,15 @@ OwnedKey file_variant(const Admission::Dependencies& deps, const RequestContext&
 
 RecordRef describe(const Admission::Dependencies& deps, const RequestContext& request,
                    const LookupResult& lookup, const UpstreamRequest& upstream, const caching::Terms& terms,
-                   const Extent& extent) {
+                   const Extent& extent, Version version) {
     ObjectInfo info{.terms = terms,
                     .variant = variant_for(request, upstream.response()),
-                    .version = Version(deps.cache.next_id()),
+                    .version = version,
                     .length = extent.length,
                     .slice_size = static_cast<std::uint32_t>(request.settings().cache.slice_size)};
     if (!http::parse_own_head(caching::head_to_store(upstream.response(), terms.arrival.time), info.head))
         return nullptr;
 
-    // Another part of what is stored already keeps the slices that are there.
-    const Record* old = lookup.match ? lookup.match.record.get() : lookup.first.get();
-    if (!extent.whole() && old != nullptr && old->variant == info.variant &&
-        old->slice_size == info.slice_size && old->length == extent.length &&
-        caching::same_representation(old->head, info.head)) {
-        info.version = old->version;
-    }
     OwnedKey key = file_variant(deps, request, lookup, info);
     return make_ref<Record>(std::move(key), std::move(info), io::Chain());
 }
@@ -81,13 +94,20 @@ RecordRef describe(const Admission::Dependencies& deps, const RequestContext& re
 void note_refusal(const Admission::Dependencies& deps, const RequestContext& request,
                   const LookupResult& lookup, unsigned status, Refusal refusal) {
     ++deps.counters.refusals[static_cast<std::size_t>(refusal)];
-    const bool will_recur = status < 500 && is_about_the_response(refusal);
-    const auto scope = refusal == Refusal::unsliceable ? HitForMiss::Scope::ranges : HitForMiss::Scope::all;
-    deps.hit_for_miss.mark(request.key.hash, will_recur ? scope : HitForMiss::Scope::none,
+    // Requests with credentials or no-store neither wait nor are waited for.
+    const bool says_nothing_of_others =
+        refusal == Refusal::authorization || refusal == Refusal::request_no_store ||
+        refusal == Refusal::overloaded || status == 304 || status == 412 || status == 416;
+    const bool is_about_ranges =
+        refusal == Refusal::unsliceable || (refusal == Refusal::status && request.has(http::FieldId::range));
+    const auto scope = is_about_ranges ? HitForMiss::Scope::ranges : HitForMiss::Scope::all;
+    deps.hit_for_miss.mark(request.key.hash, says_nothing_of_others ? HitForMiss::Scope::none : scope,
                            {refusal, static_cast<std::uint16_t>(status)}, deps.loop.now());
-    if (!will_recur) return;
-    if (lookup.match && !request.has(http::FieldId::authorization))
-        deps.cache.retire(request.watch, request.key, lookup.match.record->key);
+    if (status >= 500 || !is_about_the_response(refusal) || request.has(http::FieldId::authorization)) return;
+    // A response that is only too large, or in several parts, is no news of the parts that are stored.
+    const bool outdates_parts = refusal != Refusal::too_large && refusal != Refusal::unsliceable;
+    const RecordRef& stored = lookup.match || !outdates_parts ? lookup.match.record : lookup.incomplete;
+    if (stored) deps.cache.retire(request.watch, request.key, stored->key);
 }
 
 bool varies_on_more(const http::Response& update, const http::Response& stored) {
@@ -107,33 +127,44 @@ bool is_about_the_response(Refusal refusal) {
 }
 
 AdmissionResult Admission::admit(const RequestRef& request, const LookupResult& lookup,
-                                 UpstreamRequestPtr& upstream, const std::optional<http::RangeSpec>& asked) {
+                                 UpstreamRequestPtr& upstream) {
     const http::Response& response = upstream->response();
     const caching::Terms terms = caching::terms_of(response, upstream->arrival(), request->policy.gateway);
-    const std::optional<Extent> extent = extent_of(*upstream, asked);
+    const std::optional<Extent> extent = extent_of(*request, *upstream);
     Refusal refusal = caching::why_not_store(request->head, response, terms, request->policy);
-    // The client's own range, passed on as it was, says nothing of how the origin would serve a slice.
-    if (refusal == Refusal::none && response.status == 206 && !asked) refusal = Refusal::status;
     if (refusal == Refusal::none) refusal = judge_extent(deps_, *request, response, extent);
-    const RecordRef head =
-        refusal == Refusal::none ? describe(deps_, *request, lookup, *upstream, terms, *extent) : nullptr;
+    const RecordRef old =
+        refusal == Refusal::none ? same_version(deps_, *request, lookup, response, *extent) : nullptr;
+    // The answer to If-Range may leave out fields that its client has already (RFC 9110, 15.3.7).
+    const bool may_lack_fields = response.status == 206 && request->has(http::FieldId::if_range) &&
+                                 !response.fields.has(http::FieldId::content_type);
+    if (refusal == Refusal::none && may_lack_fields && !old) refusal = Refusal::unsliceable;
+    // A head that is still good stays, or each further range would have it pushed and announced again.
+    const bool keeps_head =
+        old && (may_lack_fields || (old == lookup.incomplete &&
+                                    caching::judge_reuse(old->terms, request->directives, request->policy,
+                                                         deps_.loop.wall_time()) == caching::Reuse::yes));
+    RecordRef head = keeps_head ? old : nullptr;
+    if (refusal == Refusal::none && !head)
+        head = describe(deps_, *request, lookup, *upstream, terms, *extent,
+                        old ? old->version : Version(deps_.cache.next_id()));
     if (!head) {
         if (refusal == Refusal::none) refusal = Refusal::too_large;
         note_refusal(deps_, *request, lookup, response.status, refusal);
         return {.refusal = refusal};
     }
-
     deps_.hit_for_miss.clear(request->key.hash);
-    deps_.cache.overtake(request->watch, request->key, head->key);
-    request->watch.intend_to_store(head->key);
-    if (lookup.match) deps_.cache.announce_replacement(head->key);
-    // With a length and a strong validator, any slice can be fetched later: the head is of use at once.
-    const bool stores_now = !extent->whole() || (is_resumable(*head) && *extent->length > head->slice_size);
-    if (stores_now) deps_.cache.store(request->watch, head, PushKind::whole, *extent->length);
-    // The last byte was asked for only to learn the length.
-    if (asked && !asked->first && !extent->whole()) return {{head}};
+    // With a length and a strong validator, any part can be fetched later: the head is of use at once.
+    const bool stores_now = is_resumable(*head) && (!extent->whole() || *extent->length > head->slice_size);
+    if (!keeps_head) {
+        deps_.cache.overtake(request->watch, request->key, head->key);
+        request->watch.intend_to_store(head->key);
+        if (lookup.match || lookup.incomplete) deps_.cache.announce_replacement(head->key);
+        if (stores_now) deps_.cache.store(request->watch, head, PushKind::whole, *extent->length);
+    }
 
-    const bool ignored_range = asked && response.status != 206;
+    const bool ignored_range = response.status != 206 && request->has(http::FieldId::range) &&
+                               caching::range_applies(request->head, head->head);
     Fill::Plan plan{head, extent->range, !stores_now, ignored_range || !stores_now};
     FillLease fill = deps_.fills.start(request, std::move(plan), std::move(upstream));
     if (fill->small_object()) return {{fill->small_object()}};

@@ -27,9 +27,9 @@ class Admission : Pinned {
 
     explicit Admission(const Dependencies& dependencies) : deps_(dependencies) {}
 
-    // Takes `upstream` unless the response is refused. `asked` is the range that the cache itself asked for.
-    AdmissionResult admit(const RequestRef& request, const LookupResult& lookup, UpstreamRequestPtr& upstream,
-                          const std::optional<http::RangeSpec>& asked);
+    // Takes `upstream` unless the response is refused.
+    AdmissionResult admit(const RequestRef& request, const LookupResult& lookup,
+                          UpstreamRequestPtr& upstream);
     // For a 304, or a 200 to HEAD, that confirms `stored`. The object is always set, but with a refusal it is
     // for this request alone.
     AdmissionResult refresh(RequestContext& request, const CachedResponse& stored,

@@ -6,37 +6,24 @@
 namespace portico::proxy {
 namespace {
 
-// The slice in which the client's first range begins.
-std::optional<http::RangeSpec> widened_range(const RequestContext& request) {
-    const auto specs = http::parse_range(request.head.fields.first(http::FieldId::range));
-    if (specs.empty()) return std::nullopt;
-    // Where a range from the end begins depends on the length, which the last byte alone tells.
-    if (!specs.front().first) return http::RangeSpec{std::nullopt, 1};
-    const std::uint64_t size = request.settings().cache.slice_size;
-    const std::uint64_t begin = *specs.front().first / size * size;
-    return http::RangeSpec{begin, begin + (size - 1)};
-}
-
-FetchOptions plan_fetch(const CacheFetcher::Dependencies& deps, const RequestContext& request,
-                        const LookupResult& lookup, bool for_client) {
-    FetchOptions options{.own_range = !for_client, .own_conditions = !for_client};
-    const Record* stored = lookup.match.record.get();
-    if (stored != nullptr && caching::has_validator(stored->head)) {
-        options.own_conditions = true;
-        options.validate = &stored->head;
+FetchOptions plan_fetch(const RequestContext& request, const Record* stored, bool for_client) {
+    const bool can_validate = stored != nullptr && caching::has_validator(stored->head);
+    if (!can_validate && for_client) return {};
+    const http::Response* const validate = can_validate ? &stored->head : nullptr;
+    // A field may be added even to a signed request, but none may be replaced.
+    if (request.must_go_unchanged()) {
+        const bool has_own =
+            request.head.fields.has_any({http::FieldId::if_none_match, http::FieldId::if_modified_since});
+        return {.own_conditions = can_validate && !has_own, .validate = has_own ? nullptr : validate};
     }
-    const bool wanted = for_client || (stored != nullptr && stored->sliced());
-    if (wanted && request.has(http::FieldId::range) && !request.directives.no_store &&
-        deps.hit_for_miss.find(request.key.hash, deps.loop.now()) == HitForMiss::Scope::none) {
-        options.range = widened_range(request);
-        options.own_range = options.own_range || options.range;
-    }
-    return options;
+    // A part of a small object would replace the whole.
+    const bool wants_whole = !for_client && stored != nullptr && !stored->sliced();
+    return {.own_range = wants_whole, .own_conditions = true, .validate = validate};
 }
 
 bool stale_stands_in(const CacheFetcher::Dependencies& deps, const RequestContext& request,
                      const LookupResult& lookup, unsigned status) {
-    if (!lookup.match || (status != 500 && (status < 502 || status > 504))) return false;
+    if (!lookup.match || !caching::is_server_error(status)) return false;
     return caching::may_stand_in(lookup.match.record->terms, request.directives, request.policy,
                                  deps.loop.wall_time(), caching::OriginError::server_error);
 }
@@ -56,32 +43,33 @@ io::Task<> CacheFetcher::fetch(const RequestRef& request, const LookupResult& lo
                                CacheFetch& result) {
     deps_.cache.begin(request->watch, request->key);
     if (lookup.match) request->watch.intend_to_store(lookup.match.record->key);
-    FetchOptions options = plan_fetch(deps_, *request, lookup, client != nullptr);
+    const Record* const stored = lookup.match.record.get();
+    FetchOptions options = plan_fetch(*request, stored, client != nullptr);
     for (;; result = {}) {
         result.upstream = std::make_unique<UpstreamRequest>(deps_.connector, request, client);
         result.failure = co_await result.upstream->start(options);
         if (result.failure) co_return;
         result.response = result.upstream->response();
         result.conditions_forwarded = !options.own_conditions;
-
         const unsigned status = result.response.status;
-        if (status == 304 && options.validate != nullptr) {
-            if (!caching::confirms(result.response, *options.validate)) {
-                options.validate = nullptr;
-                continue;
-            }
+        const bool is_validation =
+            status == 304 && stored != nullptr &&
+            (options.own_conditions ? options.validate != nullptr
+                                    : caching::asks_only_about(request->head, stored->head));
+        if (is_validation && caching::confirms(result.response, stored->head)) {
             result.admission = deps_.admission.refresh(*request, lookup.match, *result.upstream);
+            result.conditions_forwarded = false;
+        } else if (is_validation && options.own_conditions) {
+            // The client asked for no 304, and this one is about something that is not here.
+            options.validate = nullptr;
+            continue;
         } else if (stale_stands_in(deps_, *request, lookup, status) || (status >= 500 && client == nullptr)) {
             result.stale_stands_in = true;
         } else {
-            result.admission = deps_.admission.admit(request, lookup, result.upstream, options.range);
+            result.admission = deps_.admission.admit(request, lookup, result.upstream);
         }
         if (result.admission.object || result.stale_stands_in) result.upstream.reset();
-
-        const bool answers_widened_range = options.range && (status == 206 || status == 416);
-        if (!result.upstream || !answers_widened_range || client == nullptr) co_return;
-        // It is of no use to the cache, and not what the client asked for.
-        options = {};
+        co_return;
     }
 }
 

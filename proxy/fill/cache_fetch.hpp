@@ -1,5 +1,5 @@
-// Asking the origin on the cache's behalf: validating what is stored, widening a range to a slice, and
-// admitting what comes back.
+// Asking the origin on the cache's behalf: validating what is stored, and admitting what comes back. The
+// client's range goes as it is.
 #pragma once
 
 #include "proxy/fill/admission.hpp"
@@ -35,8 +35,7 @@ class CacheFetcher : Pinned {
     explicit CacheFetcher(const Dependencies& dependencies)
         : deps_(dependencies), background_(dependencies.loop) {}
 
-    // With a client, it fetches what that client's answer needs first. Without, the whole object, or the
-    // first slice of one that is stored in slices and may be fetched so.
+    // Without a client, the client's own conditions are left out where they may be.
     io::Task<> fetch(const RequestRef& request, const LookupResult& lookup, RequestSource* client,
                      CacheFetch& result);
     // For stale-while-revalidate. Does nothing if the origin is being asked already.

@@ -6,7 +6,9 @@ void CacheLock::release(CachedResponse answer, Failure error) {
     unlink();
     released = true;
     object = std::move(answer);
-    failure = error;
+    // A time-out may be a long poll's, and what a server does with a cookie is that user's affair.
+    const bool may_be_personal = error.is(cause::server_timeout) || holder->has(http::FieldId::cookie);
+    if (error.is_about_connecting() || (error.blames_server() && !may_be_personal)) failure = error;
     claim = {};
     changed.notify();
 }

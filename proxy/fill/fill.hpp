@@ -29,12 +29,13 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     struct Plan {
         // Always sliced; an object that turns out small is stored in one record all the same.
         RecordRef head;
-        // Begins at a slice.
         http::ByteRange range;
         // The head is not in the cache yet. It goes there once the body has proved whole.
         bool stores_head = false;
         // The origin cannot be asked for a part, so readers wait for this fill however far off they are.
         bool only_way = false;
+        // For a fill that has yet to ask: it sends the client's own request, and not one for `range`.
+        bool sends_own_request = false;
     };
 
     Fill(const FillDependencies& deps, RequestRef request, Plan plan);
@@ -47,16 +48,21 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     // The origin has begun a response that fits.
     bool flowing() const noexcept { return flowing_; }
     const Failure& failure() const noexcept { return failure_; }
-    // Whether the origin has answered with a part.
-    bool proved_ranges() const noexcept { return proved_ranges_; }
+    bool is_only_way() const noexcept { return plan_.only_way; }
+    bool was_started_by(const RequestContext& request) const noexcept { return request_ == &request; }
     std::optional<std::uint64_t> object_length() const noexcept { return length_; }
 
     // Whether the byte is here or yet to come.
     bool reaches(std::uint64_t offset) const noexcept;
+    // The end of what is here or yet to come.
+    std::uint64_t reach() const noexcept { return active_ ? plan_.range.end : end_; }
     // What is here of the range, from its start. It also tells the fill how far its readers are.
     io::Chain read(http::ByteRange wanted);
     // Goes on to the end when its readers have left, for as long as it is being stored.
     void complete_unread();
+    // For a reader that cannot ask again. Bytes from there on that the cache has not taken stay here, even if
+    // faster readers must then wait. `unknown_end` ends that.
+    void keep_from(std::uint64_t offset) noexcept;
     io::Wait wait_for_change() noexcept { return changed_.wait(); }
 
   private:
@@ -64,20 +70,23 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     friend class FillTable;
     friend class FillTable;
     static io::Task<> run(Ref<Fill> fill);
-    io::Task<Failure> ask_for_slice();
-    bool carries_the_slice() const;
-    bool refuses_range() const;
-    Failure accept_slice_response();
+    io::Task<Failure> ask_origin();
+    Failure accept_response();
     bool wants_more() const noexcept;
     void pump();
     // So far: whether the body goes in one record with the head.
     bool is_small() const noexcept;
     void store_slices(bool at_end);
+    bool store_piece(http::ByteRange piece);
+    void trim_window();
+    void stop(Failure failure);
     void complete();
     void end(Failure failure);
     void want(std::uint64_t offset);
     std::uint64_t slice_size() const noexcept { return plan_.head->slice_size; }
     std::uint64_t lead() const noexcept;
+    std::uint64_t window_begin() const noexcept { return end_ - window_.size(); }
+    bool window_is_full() const noexcept { return window_.size() > lead() + slice_size(); }
 
     const FillDependencies& deps_;
     RequestRef request_;
@@ -90,13 +99,15 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     io::Chain window_;
     std::uint64_t end_;
     std::uint64_t stored_up_to_;
+    // The first byte that the cache did not take.
+    std::uint64_t unkept_from_ = unknown_end;
+    std::uint64_t needed_from_ = unknown_end;
     std::uint64_t demand_ = 0;
     std::size_t readers_ = 0;
     bool active_ = true;
     bool flowing_ = false;
     bool storing_;
     bool completes_unread_ = false;
-    bool proved_ranges_ = false;
     Failure failure_;
     io::Signal changed_;
     io::Signal demand_changed_;

@@ -10,7 +10,7 @@ Ref<Fill> FillTable::add(RequestRef request, Fill::Plan plan) {
 
 FillLease FillTable::start(RequestRef request, Fill::Plan plan, UpstreamRequestPtr upstream) {
     const auto fill = add(std::move(request), std::move(plan));
-    fill->proved_ranges_ = upstream->response().status == 206;
+    fill->want(fill->end_);
     fill->upstream_ = std::move(upstream);
     fill->upstream_->detach();
     fill->flowing_ = true;
@@ -20,9 +20,8 @@ FillLease FillTable::start(RequestRef request, Fill::Plan plan, UpstreamRequestP
     return FillLease(fill);
 }
 
-FillLease FillTable::start_slice(RequestRef request, RecordRef head, std::uint64_t index) {
-    const http::ByteRange range = slice_range(index, head->slice_size, *head->length);
-    const auto fill = add(std::move(request), {std::move(head), range});
+FillLease FillTable::ask_for(RequestRef request, Fill::Plan plan) {
+    const auto fill = add(std::move(request), std::move(plan));
     fibers_.spawn(Fill::run(fill));
     return FillLease(fill);
 }
@@ -43,7 +42,7 @@ FillLease FillTable::covering(Key url, const Record& head, std::uint64_t offset)
         if (fill.plan_.head->version != head.version || Key(fill.request_->key) != url ||
             !fill.reaches(offset))
             continue;
-        // What a failed fill left is less than the slice that a new one would store.
+        // What a failed fill left is in the cache, if it can be joined to anything.
         if (!fill.failure_ && (fill.plan_.only_way || offset < fill.end_ + fill.lead()))
             return FillLease(&fill);
     }

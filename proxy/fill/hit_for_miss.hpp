@@ -8,8 +8,8 @@
 
 namespace portico::proxy {
 
-// URLs whose last response could not be stored. Their requests neither wait for each other nor have their
-// ranges widened, but a storable response is still stored. Forgetting a mark early costs only time.
+// URLs whose last response could not be stored. Their requests do not wait for each other, but a storable
+// response is still stored. Forgetting a mark early costs only time.
 class HitForMiss {
   public:
     enum class Scope : std::uint8_t { none, ranges, all };

@@ -19,6 +19,8 @@ struct LookupResult {
     RecordRef first;
     // Fresh or not.
     CachedResponse match;
+    // A match that cannot answer this request. Its slices are kept if the origin sends the same version.
+    RecordRef incomplete;
     // Of the key under which a response would be filed, as far as can be told.
     hints::KeyHash filed_under;
 };

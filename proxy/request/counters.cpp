@@ -53,7 +53,7 @@ void Counters::report(metrics::Report& report) const {
     report.counter("upstream.requests", "Requests sent to origins and parents", origin_requests);
     report.counter("upstream.retries", "Requests sent again because a pooled connection had closed",
                    origin_retries);
-    report.counter("upstream.slice_requests", "Requests for a further slice of a stored object",
+    report.counter("upstream.slice_requests", "Requests for missing bytes of a stored object",
                    slice_requests);
     report.counter("upstream.bytes", "Body bytes received from origins and parents", origin_bytes);
 }

@@ -38,6 +38,8 @@ inline constexpr Cause parent_refused{502, "parent-refused", "the parent proxy r
 inline constexpr Cause redirect_limit{502, "redirect-limit", "the server redirected more than 5 times"};
 inline constexpr Cause object_changed{502, "object-changed", "the object changed while it was being fetched"};
 inline constexpr Cause slice_refused{502, "slice-refused", "the server refused a part of the object"};
+inline constexpr Cause range_refused{502, "slice-refused", "the server does not serve a range of the object"};
+inline constexpr Cause not_held{502, "slice-refused", "a part of the object is not stored"};
 inline constexpr Cause claimed{503, "claimed", "another core is fetching the object"};
 inline constexpr Cause overloaded{503, "overloaded", "the proxy is out of resources"};
 inline constexpr Cause not_cached{504, "only-if-cached", "the request says only-if-cached, and no usable response is stored"};
@@ -65,6 +67,11 @@ class Failure {
     bool is(const Cause& cause) const noexcept { return cause_ == &cause; }
     bool blames_server() const noexcept { return status_ == 502 || status_ == 504; }
 
+    // The server was never reached, so nothing in the request had a part in it.
+    bool is_about_connecting() const noexcept {
+        return is(cause::no_such_name) || is(cause::dns_failure) || is(cause::dns_timeout) ||
+               is(cause::connect_failed) || is(cause::connect_timeout) || is(cause::tls_failed);
+    }
     const Cause& cause() const noexcept { return *cause_; }
     std::string_view detail() const noexcept { return detail_; }
     unsigned status() const noexcept { return status_; }

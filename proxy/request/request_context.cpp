@@ -29,4 +29,12 @@ bool RequestContext::follows_redirects() const noexcept {
            *decision.follow_redirects->follow_redirects;
 }
 
+bool RequestContext::must_go_unchanged() const noexcept {
+    constexpr std::array signature_fields{"signature", "signature-input", "x-amz-date", "x-auth-token"};
+    return head.fields.has_any({http::FieldId::authorization, http::FieldId::cookie}) ||
+           directives.no_store || url.path_and_query().find('?') != std::string_view::npos ||
+           std::ranges::any_of(signature_fields,
+                               [&](const char* name) { return head.fields.first(name).has_value(); });
+}
+
 }  // namespace portico::proxy

@@ -25,6 +25,10 @@ struct RequestContext : Counted<RequestContext>, Pinned {
     bool has_unverified_host() const noexcept { return !dialled_host.empty(); }
     bool bypassed_by_rule() const noexcept;
     bool follows_redirects() const noexcept;
+    // It may be signed, personal or usable once. So it is sent at most once, with its own range and
+    // conditions.
+    bool must_go_unchanged() const noexcept;
+    bool has_been_sent() const noexcept { return peer.has_value(); }
 
     Ref<ConfigSnapshot> snapshot;
     io::Endpoint client;

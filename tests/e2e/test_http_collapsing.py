@@ -2,11 +2,13 @@
 
 import itertools
 import os
+import select
 import threading
 
 import pytest
 
 from lab.process import wait_until
+from lab.synthetic import span_of
 from support.client import fetch
 from support.files import FRAMINGS, KIB, MIB, RAM_AND_STORE, Download, File, settle
 from support.wire import TIMEOUT, Truncated, chunked, response
@@ -90,11 +92,12 @@ def test_all_read_the_body_as_it_arrives(proxy, connect, origin, file, framing, 
     assert len(origin.requests) == 1
 
 
-def test_concurrent_ranges_fetch_each_slice_once(proxy, origin, file, gather):
+def test_concurrent_ranges_fetch_no_byte_twice(proxy, origin, file, gather):
     spans = [(number % 4 * SLICE + number, (number % 4 + 2) * SLICE) for number in range(CROWD)]
     clients = gather(proxy, [{"Range": f"bytes={begin}-{end - 1}"} for begin, end in spans] + [{}])
     assert bodies(clients) == [file.bytes(*span) for span in spans] + [file.bytes()]
-    assert len(origin.requests) == len({request.headers["Range"] for request in origin.requests}) == 11
+    asked = [span_of(request.headers["Range"][6:], file.size) for request in origin.requests]
+    assert sum(end - begin for begin, end in asked) == file.size
 
 
 def test_concurrent_requests_for_a_stale_object_validate_it_once(proxy, origin, file, gather):
@@ -183,7 +186,7 @@ def test_a_shared_download_that_breaks_off_resumes_once_or_fails_for_all(
         else:
             with pytest.raises(Truncated):
                 download.finish()
-    assert len(origin.requests) == (10 if validator else 1)
+    assert len(origin.requests) == (2 if validator else 1)
 
 
 @pytest.mark.parametrize("framing, validator", [("length", "etag"), ("chunked", None)])
@@ -240,3 +243,35 @@ def test_two_cores_make_one_request(start_cluster, connect, origin, gather, ram)
 
     origin.handler = numbered({"Cache-Control": "private"})
     assert bodies(gather(cluster, crowd(size))) == own_bodies(size)
+
+
+@pytest.mark.settings({"upstream.response_timeout": "2s"})
+@pytest.mark.parametrize("cookie", [{"Cookie": "user=b"}, {}], ids=["another", "none"])
+def test_a_long_poll_with_a_cookie_keeps_nobody_else_waiting(proxy, origin, connect, cookie):
+    origin.handler = lambda request, link: link.stall() if request.headers["Cookie"] == "user=a" else response(b"b")
+    poll = connect(proxy)
+    poll.send_request("GET", origin.url(), {"Cookie": "user=a"})
+    wait_until(lambda: origin.requests, "the poll")
+    assert connect(proxy).get(origin.url(), cookie).body == b"b"
+    assert not select.select([poll.socket], [], [], 0)[0]
+    assert poll.read_response().status == 504
+
+
+@pytest.mark.settings({"cache.lock_timeout": "1h"})
+@pytest.mark.parametrize("fields, status", [
+    ({"Set-Cookie": "a=b", "ETag": '"1"'}, 200), ({}, 401), ({}, 429), ({}, 504), ({}, 302),
+    ({"Cache-Control": "private"}, 200), ({"Cache-Control": "max-age=9", "Vary": "*"}, 200)])
+def test_after_any_unshareable_response_requests_do_not_wait(proxy, origin, connect, fields, status):
+    origin.handler = lambda _, link: link.stall() if len(origin.requests) == 2 else response(b"", fields, status)
+    connect(proxy).get(origin.url())
+    connect(proxy).send_request("GET", origin.url())
+    wait_until(lambda: len(origin.requests) == 2, "the stalled request")
+    assert connect(proxy).get(origin.url()).status == status
+
+
+@pytest.mark.settings({"cache.lock_timeout": "100ms"})
+def test_a_request_waits_for_another_only_so_long(proxy, origin, connect):
+    origin.handler = lambda _, link: link.stall() if len(origin.requests) == 1 else response(b"own")
+    connect(proxy).send_request("GET", origin.url())
+    wait_until(lambda: origin.requests, "the stalled request")
+    assert connect(proxy).get(origin.url()).body == b"own"

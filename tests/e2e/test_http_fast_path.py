@@ -64,7 +64,7 @@ def test_another_variant_is_not_given(proxy, origin, client):
 @pytest.mark.parametrize("headers, status, is_hit", [
     ({"Cache-Control": "no-cache"}, 200, False), ({"Pragma": "no-cache"}, 200, False),
     ({"If-None-Match": '"1"'}, 304, True), ({"Range": "bytes=1-2"}, 206, True),
-    ({"If-Match": '"1"'}, 200, False), ({"Expect": "nonsense"}, 417, False)])
+    ({"If-Match": '"2"'}, 200, False), ({"Expect": "nonsense"}, 417, False)])
 def test_fields_keep_their_say(proxy, origin, client, headers, status, is_hit):
     origin.reply(b"body", FRESH)
     heat(proxy, client, origin.url())

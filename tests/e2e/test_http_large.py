@@ -1,15 +1,18 @@
 """Objects that are stored in slices, and ranges of them."""
 
+import contextlib
 import email
 import random
 import re
 import threading
+from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
 import pytest
 
 from lab.portico import Cluster
 from lab.process import wait_until
+from lab.synthetic import span_of
 from support.client import Client, fetch
 from support.files import FRAMINGS, GIB, KIB, MIB, RAM_AND_STORE, Download, File, settle
 from support.wire import TIMEOUT, Truncated, chunked, response
@@ -44,31 +47,115 @@ def get_whole(client, origin):
     return lambda file: Download(client, origin.url(), file).finish()
 
 
-def slices_asked_for(origin):
-    """Sorted; a request for anything but one slice is an error."""
-    indexes = []
-    for request in origin.requests:
-        first, last = map(int, re.fullmatch(r"bytes=(\d+)-(\d+)", request.headers["Range"]).groups())
-        assert first % SLICE == 0 and last - first < SLICE
-        indexes.append(first // SLICE)
-    return sorted(indexes)
+def asked_for(origin):
+    """The (begin, end) of each request, in order."""
+    return [span_of((request.headers["Range"] or "bytes=0-")[6:], SIZE) for request in origin.requests]
 
 
 # Ranges
 
 @pytest.mark.parametrize("validator", ["etag", "date"])
-def test_ranges_fetch_only_the_slices_that_cover_them(proxy, origin, file, get_range, get_whole, validator):
+def test_only_the_missing_bytes_are_fetched(proxy, origin, file, get_range, get_whole, validator):
     file.validator = validator
-    assert get_range(file, 3 * SLICE + 5, 3 * SLICE + 6).cache_status["fwd"] == "uri-miss"
-    assert get_range(file, 8 * SLICE - 1, 10 * SLICE).cache_status["fwd"] == "partial"
+    first, second = (3 * SLICE + 5, 3 * SLICE + 6), (8 * SLICE - 1, 10 * SLICE + 7)
+    assert get_range(file, *first).cache_status["fwd"] == "uri-miss"
+    assert get_range(file, *second).cache_status["fwd"] == "partial"
     settle(proxy)
-    assert get_range(file, 3 * SLICE, 4 * SLICE).is_hit
-    assert slices_asked_for(origin) == [3, 7, 8, 9]
+    assert get_range(file, *first).is_hit and get_range(file, 9 * SLICE - 2, 10 * SLICE + 3).is_hit
 
-    get_whole(file)
+    assert get_whole(file).cache_status["fwd"] == "partial"
     settle(proxy)
     assert get_whole(file).is_hit
-    assert slices_asked_for(origin) == list(range(21))
+    assert asked_for(origin) == [first, second, (0, first[0]), (first[1], second[0]), (second[1], SIZE)]
+
+
+def test_one_response_takes_at_most_eight_requests(proxy, origin, file, get_range, get_whole):
+    for number in range(1, 20):
+        get_range(file, number * SLICE, number * SLICE + (SLICE if number == 9 else 10))
+    settle(proxy)
+    origin.requests.clear()
+    get_whole(file)
+    assert len(origin.requests) <= 8
+    assert not any(begin <= 9 * SLICE < end for begin, end in asked_for(origin))
+    settle(proxy)
+    assert get_whole(file).is_hit
+
+
+def test_parts_that_arrive_together_are_all_kept(proxy, connect, origin, file, get_range):
+    get_range(file, 0, 1)
+    settle(proxy)
+    clients = [connect(proxy) for _ in range(16)]
+    for number, each in enumerate(clients):
+        each.send_request("GET", origin.url(), {"Range": f"bytes={number * KIB + 1}-{number * KIB + KIB}"})
+    for number, each in enumerate(clients):
+        assert each.read_response().body == file.bytes(number * KIB + 1, number * KIB + KIB + 1)
+    settle(proxy)
+    assert get_range(file, 0, SLICE + 1).is_hit
+
+
+def test_requests_for_one_missing_range_collapse(proxy, connect, origin, file, get_range):
+    get_range(file, 0, 1)
+    resume = file.pause_at(5 * SLICE + 1)
+    clients = [connect(proxy) for _ in range(5)]
+    for each in clients:
+        each.send_request("GET", origin.url(), {"Range": f"bytes={5 * SLICE + 1}-{6 * SLICE}"})
+    heads = [each.read_response_head() for each in clients]
+    resume.set()
+    for each, head in zip(clients, heads):
+        assert each.read_body(head).body == file.bytes(5 * SLICE + 1, 6 * SLICE + 1)
+    assert len(origin.requests) == 2
+
+
+@pytest.mark.parametrize("path, fields", [("/?signature=1", {}), ("/", {"Cookie": "a=b"}),
+                                          ("/", {"Authorization": "Basic YTpi"})])
+def test_a_request_that_may_be_signed_is_neither_changed_nor_repeated(proxy, client, origin, file, path, fields):
+    file.headers = {"Cache-Control": "public, max-age=600"}
+
+    def get(spec):
+        reply = client.get(origin.url(path), fields | {"Range": f"bytes={spec}"})
+        assert reply.body == file.bytes(*span_of(spec, SIZE))
+        settle(proxy)
+        return reply
+
+    specs = ["100-199", "200-299", "300-399", "400-499", f"0-{2 * SLICE}"]
+    assert not any(get(spec).is_hit for spec in specs)
+    assert get(f"50-{SLICE + 50}").is_hit
+    file.break_at(9 * SLICE)
+    with pytest.raises(Truncated):
+        get(f"{SLICE}-")
+    assert [request.headers["Range"][6:] for request in origin.requests] == [*specs, f"{SLICE}-"]
+
+
+@pytest.mark.settings({"ram_cache.size": 0, "cluster.push_queue_size": 0, "cache.slice_size": "256KiB"})
+def test_a_signed_download_is_not_outrun_when_nothing_can_be_stored(proxy, connect, origin):
+    origin.handler = file = File(30 * MIB, validator=None)
+    resume = file.pause_at(KIB)
+    owner = Download(connect(proxy), origin.url("/?once"), file)
+    owner.read_to(1)
+    follower = Download(connect(proxy), origin.url("/?once"), file)
+    follower.read_to(1)
+    resume.set()
+    with ThreadPoolExecutor() as pool:
+        following = pool.submit(follower.finish)
+        wait([following], timeout=0.5)
+        owner.finish()
+        following.result()
+    assert len(origin.requests) == 1
+
+
+@pytest.mark.parametrize("condition, is_met", [
+    ({"If-Match": '"0", "1"'}, True), ({"If-Match": '"2"'}, False), ({"If-Match": 'W/"1"'}, False),
+    ({"If-Unmodified-Since": "Mon, 01 Jan 2024 00:00:01 GMT"}, True),
+    ({"If-Unmodified-Since": "Mon, 01 Jan 2024 00:00:00 GMT"}, False)])
+def test_a_precondition_is_answered_from_a_copy_that_meets_it(proxy, client, origin, file, condition, is_met):
+    file.validator = "etag" if "If-Match" in condition else "date"
+    origin.handler = lambda *given: file(*given) if is_met or len(origin.requests) == 1 else response(status=412)
+    wanted = {"Range": "bytes=5-50"}
+    assert "stored" in client.get(origin.url(), wanted | (condition if is_met else {})).cache_status
+    settle(proxy)
+    reply = client.get(origin.url(), wanted | condition)
+    assert (reply.status, reply.is_hit) == ((206, True) if is_met else (412, False))
+    assert client.get(origin.url(), wanted).is_hit
 
 
 def test_a_private_slice_is_not_stored(proxy, origin, file, get_range):
@@ -79,14 +166,14 @@ def test_a_private_slice_is_not_stored(proxy, origin, file, get_range):
         settle(proxy)
 
 
-def test_random_ranges_are_right_and_fetch_no_slice_twice(origin, file, get_range):
-    dice, covered = random.Random(1), set()
+def test_random_ranges_are_right_and_fetch_no_byte_twice(origin, file, get_range):
+    dice, wanted = random.Random(1), set()
     for _ in range(60):
         begin = max(0, dice.randrange(20) * SLICE + dice.choice([-1, 0, 1, dice.randrange(SLICE)]))
         end = min(SIZE, begin + dice.choice([1, SLICE - 1, SLICE, SLICE + 1, dice.randrange(1, 3 * SLICE)]))
         get_range(file, begin, end)
-        covered |= set(range(begin // SLICE, (end - 1) // SLICE + 1))
-        assert slices_asked_for(origin) == sorted(covered)
+        wanted.update(range(begin, end))
+        assert sum(end - begin for begin, end in asked_for(origin)) == len(wanted)
 
 
 @pytest.mark.parametrize("spec, begin", [("-200", SIZE - 200), (f"{SIZE - 200}-", SIZE - 200),
@@ -120,19 +207,17 @@ def test_offsets_past_4_gib(proxy, origin, file, get_range):
     assert all(get_range(file, *span).is_hit for span in spans)
     assert get_range(file, file.size - 5, file.size, "-5").is_hit
     assert fetch(proxy, origin.url(), method="HEAD").headers["Content-Length"] == str(file.size)
-    assert len(origin.requests) == 8
+    assert len(origin.requests) == len(spans)
 
 
-def test_read_ahead_runs_on_kept_alive_connections(client, origin, file):
-    file.size = 100 * SLICE
-    resume = file.pause_at(SLICE // 2)
-    client.send_request("GET", origin.url(), {"Range": "bytes=0-"})
-    wait_until(lambda: len(origin.requests) == 3, "two slices to be asked for ahead of the first")
-    assert slices_asked_for(origin) == [0, 1, 2]
-    resume.set()
-    assert client.read_response().body == file.bytes()
-    assert slices_asked_for(origin) == list(range(100))
-    assert len(origin.connections) <= 4
+def test_only_a_client_that_reads_in_sequence_is_read_ahead_of(origin, file, get_range):
+    step = SLICE // 4
+    for begin in range(0, 18 * SLICE, step):
+        get_range(file, begin, begin + step)
+    asked = asked_for(origin)
+    assert asked[:3] == [(0, step), (step, 2 * step), (2 * step, 6 * step)]
+    assert all(before[1] == after[0] for before, after in zip(asked, asked[1:])), asked
+    assert len(asked) <= 12 and asked[-1][1] <= 20 * SLICE
 
 
 def parts_of(reply):
@@ -143,19 +228,25 @@ def parts_of(reply):
             for part in message.get_payload()]
 
 
-@pytest.mark.parametrize("size, spans, slices", [
-    (SIZE, [(9 * SLICE - 2, 9 * SLICE + 2), (5, 10), (15 * SLICE, 15 * SLICE + 1), (7, 20)], [0, 8, 9, 15]),
-    (100, [(90, 100), (0, 1)], [0])], ids=["sliced", "small"])
-def test_several_ranges_in_one_request(client, origin, file, size, spans, slices):
+@pytest.mark.parametrize("size, spans", [
+    (SIZE, [(9 * SLICE - 2, 9 * SLICE + 2), (5, 10), (15 * SLICE, 15 * SLICE + 1), (11, 20)]),
+    (100, [(90, 100), (0, 1)])], ids=["sliced", "small"])
+@pytest.mark.parametrize("head_is_stored", [False, True])
+def test_several_ranges_in_one_request(client, origin, file, get_range, size, spans, head_is_stored):
     file.size = size
     file.headers["Content-Type"] = "video/mp4"
+    if head_is_stored:
+        get_range(file, 50, 51)
     specs = ",".join(f"{begin}-{end - 1}" for begin, end in spans)
     for _ in range(2):
         reply = client.get(origin.url(), {"Range": f"bytes={specs},{size}-"})
         assert reply.status == 206
         assert parts_of(reply) == [(f"bytes {begin}-{end - 1}/{size}", "video/mp4", file.bytes(begin, end))
                                    for begin, end in spans]
-    assert slices_asked_for(origin) == slices
+    if head_is_stored:
+        assert asked_for(origin)[1:] == spans
+    else:
+        assert [request.headers["Range"] for request in origin.requests] == [f"bytes={specs},{size}-"]
 
 
 @pytest.mark.parametrize("specs", ["0-,0-", ",".join(f"{n}-{n}" for n in range(65))], ids=["overlap", "65"])
@@ -176,16 +267,36 @@ def test_slices_fetched_for_a_no_store_request_are_not_stored(client, origin, fi
 @pytest.mark.parametrize("change", [{"version": 2}, {"version": 2, "size": 6 * SLICE}, {"size": SIZE + 1}],
                          ids=["bytes", "shorter", "only-the-length"])
 @pytest.mark.parametrize("validator", ["etag", "date"])
-def test_versions_are_never_mixed(proxy, connect, origin, file, get_range, get_whole, validator, change):
+def test_versions_are_never_mixed(proxy, file, get_range, get_whole, validator, change):
     file.validator = validator
     get_range(file, 0, 7 * SLICE)
-    # A response that a node has begun ends in a reset, which would overtake slices that it had yet to get.
     proxy.wait_until_stored()
     vars(file).update(change)
-    download = Download(connect(proxy), origin.url(), File(SIZE))
+    if file.size > 7 * SLICE:
+        get_range(file, 5, 8 * SLICE)
+    get_whole(file)
+    settle(proxy)
+    assert get_whole(file).is_hit
+
+
+def test_a_change_between_two_gaps_gives_the_new_version(proxy, origin, file, get_range, get_whole):
+    get_range(file, 5 * SLICE, 7 * SLICE)
+    new = File(SIZE, 2)
+    origin.handler = lambda *given: (file if len(origin.requests) == 2 else new)(*given)
+    get_whole(new)
+
+
+def test_a_download_that_resumes_in_another_version_is_cut_short(proxy, connect, origin, file, get_whole):
+    new = File(SIZE, 2)
+    origin.handler = lambda *given: (file if len(origin.requests) == 1 else new)(*given)
+    resume = file.pause_at(SLICE)
+    file.break_at(7 * SLICE)
+    download = Download(connect(proxy), origin.url(), file)
+    download.read_to(SLICE)
+    resume.set()
     download.read_to(7 * SLICE)
     assert download.client.at_end()
-    get_whole(file)
+    get_whole(new)
 
 
 def test_a_change_that_is_seen_before_the_response_begins_gives_the_new_version(file, get_range):
@@ -199,7 +310,7 @@ def test_validation_keeps_the_slices_of_the_same_version_only(origin, file, get_
     file.headers = {"Cache-Control": "no-cache"}
     get_range(file, 0, 2 * SLICE)
     assert get_range(file, 0, 2 * SLICE).cache_status["fwd-status"] == "304"
-    assert len(origin.requests) == 3
+    assert len(origin.requests) == 2
     file.version = 2
     get_range(file, 0, 2 * SLICE)
 
@@ -214,17 +325,22 @@ def test_variants_have_slices_of_their_own(client, origin, file):
         for language, variant in files.items():
             reply = client.get(origin.url(), {"Range": f"bytes=0-{end - 1}", "Accept-Language": language})
             assert reply.body == variant.bytes(0, end)
-    assert slices_asked_for(origin) == [0, 0, 1, 1, 2, 2]
+    assert asked_for(origin) == [(0, SLICE)] * 2 + [(SLICE, 3 * SLICE)] * 2
 
 
 @pytest.mark.parametrize("validator", ["weak", None])
-def test_without_a_strong_validator_only_the_whole_is_stored(origin, file, get_range, get_whole, validator):
+def test_a_part_without_a_strong_validator_is_stored_and_joined_to_no_other(
+        proxy, origin, file, get_range, get_whole, validator):
     file.validator = validator
-    assert "stored" not in get_range(file, 5, 2 * SLICE).cache_status
+    get_range(file, 5, 2 * SLICE + 5)
+    settle(proxy)
+    assert get_range(file, 6, 2 * SLICE).is_hit
     file.version = 2
-    get_range(file, 5, 2 * SLICE)
+    assert not get_range(file, 0, SLICE).is_hit
+    assert not get_range(file, 6, 2 * SLICE).is_hit
     get_whole(file)
     assert get_range(file, 5, 2 * SLICE).is_hit
+    assert asked_for(origin) == [(5, 2 * SLICE + 5), (0, SLICE), (6, 2 * SLICE), (0, SIZE)]
 
 
 # Origins that do not serve ranges as asked
@@ -260,7 +376,7 @@ def test_the_redirect_of_a_slice_is_followed(origin, start_origin, file, get_who
     origin.handler = lambda request, link: moved if "Range" in request.headers else file(request, link)
     file.break_at(18 * SLICE + 5)
     get_whole(file)
-    assert slices_asked_for(mirror) == [18, 19, 20]
+    assert asked_for(mirror) == [(18 * SLICE + 5, SIZE)]
 
 
 @pytest.mark.parametrize("refusal", [
@@ -326,7 +442,7 @@ def test_parts_may_be_chunked(origin, file, get_range):
     file.framing = "chunked"
     for _ in range(2):
         get_range(file, 1, 6 * SLICE)
-    assert slices_asked_for(origin) == list(range(6))
+    assert asked_for(origin) == [(1, 6 * SLICE)]
 
 
 # Downloads that break off
@@ -337,7 +453,7 @@ def test_a_download_that_breaks_off_resumes_by_range(origin, file, get_whole, of
     get_whole(file)
     assert "Range" not in origin.requests.pop(0).headers
     assert get_whole(file).is_hit
-    assert slices_asked_for(origin) == list(range(offset // SLICE, 21))
+    assert asked_for(origin) == [(offset, SIZE)]
 
 
 @pytest.mark.parametrize("framing, validator", [("length", None), ("length", "weak"), ("chunked", "etag")])
@@ -355,12 +471,29 @@ def test_a_download_that_cannot_resume_is_cut_short_and_not_stored(
     assert not get_whole(file).is_hit
 
 
-def test_an_error_for_one_slice_does_not_lose_the_others(client, origin, file, get_range):
+def test_an_error_for_one_part_does_not_lose_the_others(client, origin, file, get_range):
     get_range(file, 0, 3 * SLICE)
-    errors = [response(status=503)] * 2
-    origin.handler = lambda request, connection: errors.pop() if errors else file(request, connection)
-    get_range(file, 9 * SLICE, 10 * SLICE)
+    origin.reply(status=503)
+    assert client.get(origin.url()).status == 503
     assert get_range(file, 0, 3 * SLICE).is_hit
+
+
+def test_a_download_waits_for_a_busy_origin_to_resume(origin, file, get_whole):
+    origin.handler = lambda *given: response(status=429) if len(origin.requests) == 2 else file(*given)
+    file.break_at(5 * SLICE + 5)
+    get_whole(file)
+    assert len(origin.requests) == 3
+
+
+def test_a_gap_is_filled_from_an_origin_that_caps_its_ranges(origin, file, get_range, get_whole):
+    def capped(request, connection):
+        first = int(request.headers["Range"][6:].partition("-")[0])
+        request.headers.insert(0, ("Range", f"bytes={first}-{first + 3 * SLICE}"))
+        request.headers[:] = dict(reversed(request.headers)).items()
+        return file(request, connection)
+    get_range(file, 0, 1)
+    origin.handler = capped
+    get_whole(file)
 
 
 def test_an_abandoned_download_stops_and_is_continued_later(proxy, connect, origin, file, get_range):
@@ -398,29 +531,35 @@ def test_a_lost_slice_is_fetched_by_range(origin, lose_slices, get_whole):
     lose_slices(file)
     origin.requests.clear()
     get_whole(file)
-    assert slices_asked_for(origin) == list(range(3, 21))
+    assert asked_for(origin) == [(3 * SLICE, SIZE)]
 
 
 @only_ram
-@pytest.mark.parametrize("framing", FRAMINGS)
-def test_without_a_validator_a_lost_slice_comes_from_a_new_copy(origin, lose_slices, get_whole, framing):
-    origin.handler = file = File(SIZE, validator=None, framing=framing)
+@pytest.mark.parametrize("version", [1, 2])
+def test_without_a_validator_a_lost_slice_makes_a_miss(origin, lose_slices, get_whole, version):
+    origin.handler = file = File(SIZE, validator=None)
     lose_slices(file)
+    file.version = version
     get_whole(file)
     assert [request.headers["Range"] for request in origin.requests] == [None, None]
 
 
-@only_ram
-@pytest.mark.parametrize("change", [{"version": 2}, {"size": SIZE + 1}, {"size": 10 * SLICE + 5},
-                                    {"size": SLICE + 5}], ids=["bytes", "longer", "shorter", "much-shorter"])
-@pytest.mark.parametrize("framing", ["length", "chunked"])
-def test_a_new_copy_that_differs_does_not_complete_the_old(
-        proxy, connect, origin, lose_slices, get_whole, framing, change):
-    origin.handler = file = File(SIZE, validator=None, framing=framing)
-    lose_slices(file)
+@pytest.mark.settings({"cache.slice_size": "256KiB", "handoff.enabled": False})
+@pytest.mark.parametrize("framing, change", [
+    *((framing, {}) for framing in FRAMINGS), ("length", {"version": 2}), ("length", {"size": 12 * MIB + 1}),
+    ("chunked", {"size": 12 * MIB + 1}), ("chunked", {"size": 12 * MIB - 1}), ("chunked", {"size": SLICE})])
+def test_a_slice_that_is_lost_in_mid_response_comes_only_from_an_equal_copy(
+        proxy, connect, origin, get_whole, framing, change):
+    # More than all the buffers on the way hold.
+    origin.handler = file = File(12 * MIB, validator=None, framing=framing)
+    get_whole(file)
+    settle(proxy)
+    download = Download(connect(proxy), origin.url(), file)
+    assert download.head.is_hit
+    proxy.ctl("purge", origin.url())
     vars(file).update(change)
-    with pytest.raises(Truncated):
-        Download(connect(proxy), origin.url(), File(SIZE)).finish()
+    with pytest.raises(Truncated) if change else contextlib.nullcontext():
+        download.finish()
     get_whole(file)
 
 

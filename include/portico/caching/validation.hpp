@@ -14,6 +14,12 @@ bool same_representation(const http::Response& stored, const http::Response& oth
 
 // Whether a client's If-None-Match or If-Modified-Since makes the answer a 304.
 bool is_not_modified(const http::Request& request, const http::Response& stored);
+// Whether a client's If-Match or If-Unmodified-Since, if any, is sure to hold for `stored`.
+bool meets_preconditions(const http::Request& request, const http::Response& stored);
+
+// Whether a 304 to the client's own conditions could only be about `stored`.
+bool asks_only_about(const http::Request& request, const http::Response& stored);
+
 // Whether If-Range, if any, lets the Range apply.
 bool range_applies(const http::Request& request, const http::Response& stored);
 

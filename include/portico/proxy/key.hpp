@@ -1,8 +1,9 @@
-// Records are filed under three kinds of key. A URL holds no space, so they cannot collide:
+// Records are filed under four kinds of key. A URL holds no space, so they cannot collide:
 //
 //     URL                          the object, or the first of its variants
 //     URL v<generation>.<digest>   a further variant
 //     URL s<version>.<index>       a slice of one version of a large object
+//     URL s<version>.<index>+      what is held of a slice that is not whole
 //
 // The first record names the generation and a head names its version, so removing the record under the URL
 // puts all the others out of reach.
@@ -48,6 +49,10 @@ inline bool is_slice_key(std::string_view key) {
     return key.substr(url_of_key(key).size()).starts_with(" s");
 }
 
+inline bool is_partial_slice_key(std::string_view key) {
+    return key.ends_with('+') && is_slice_key(key);
+}
+
 // "http://host[:port]/"
 inline std::string_view origin_of_key(std::string_view key) {
     return key.substr(0, key.find('/', key.find("//") + 2) + 1);
@@ -55,6 +60,9 @@ inline std::string_view origin_of_key(std::string_view key) {
 
 OwnedKey variant_key(Key url, Generation generation, std::string_view variant, const hints::Hasher& hasher);
 OwnedKey slice_key(Key url, Version version, std::uint64_t index, const hints::Hasher& hasher);
+
+OwnedKey partial_slice_key(Key slice, const hints::Hasher& hasher);
+OwnedKey whole_slice_key(Key partial, const hints::Hasher& hasher);
 
 struct HashOfKey {
     std::size_t operator()(const Key& key) const noexcept { return key.hash.value; }

@@ -27,7 +27,19 @@ struct ObjectInfo {
     bool sliced() const noexcept { return slice_size != 0; }
 };
 
-// A slice has only a key and a body.
+// Bytes of a slice, counted from its start.
+struct Run {
+    std::uint32_t begin = 0;
+    std::uint32_t end = 0;
+
+    std::uint32_t size() const noexcept { return end - begin; }
+    friend bool operator==(const Run&, const Run&) = default;
+};
+
+inline constexpr std::size_t max_runs = 1024;
+
+// A slice has only a key and a body. A partial one also has its runs, and as its `length` that of the whole
+// slice.
 struct Record : ObjectInfo, Counted<Record> {
     Record(OwnedKey record_key, ObjectInfo description, io::Chain content)
         : ObjectInfo(std::move(description)), key(std::move(record_key)), body(std::move(content)) {}
@@ -38,6 +50,8 @@ struct Record : ObjectInfo, Counted<Record> {
 
     OwnedKey key;
     io::Chain body;
+    // In order, and not touching. The body has their bytes, one after another.
+    PoolVector<Run> runs;
 };
 using RecordRef = Ref<const Record>;
 

@@ -55,7 +55,8 @@ class File:
             return response(None, fields, 304)
         status, begin, end = 200, 0, self.size
         wanted = request.headers["Range"]
-        if wanted and self.serves_ranges and "," not in wanted:
+        is_current = request.headers["If-Range"] in (None, fields.get("ETag", fields.get("Last-Modified")))
+        if wanted and self.serves_ranges and is_current and "," not in wanted:
             status, (begin, end) = 206, span_of(wanted.removeprefix("bytes="), self.size)
             if begin >= end:
                 return response(b"", {"Content-Range": f"bytes */{self.size}"}, 416)

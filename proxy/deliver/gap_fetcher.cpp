@@ -1,0 +1,118 @@
+#include "proxy/deliver/gap_fetcher.hpp"
+
+#include <algorithm>
+#include <numeric>
+
+namespace portico::proxy {
+namespace {
+
+// Both count from the last slice that was finished.
+constexpr unsigned max_tries = 32;
+constexpr unsigned max_failures = 5;
+// It doubles with each failure, so that all of them take 7.5 s.
+constexpr Duration first_backoff = 500ms;
+
+// Joins the runs that lie closest together.
+void limit_count(PoolVector<http::ByteRange>& runs, std::size_t most) {
+    if (runs.size() <= most) return;
+    PoolVector<std::size_t> breaks(runs.size() - 1);
+    std::iota(breaks.begin(), breaks.end(), 1);
+    std::ranges::sort(breaks, std::greater(), [&](std::size_t i) { return runs[i].begin - runs[i - 1].end; });
+    breaks.resize(most - 1);
+    breaks.push_back(runs.size());
+    std::ranges::sort(breaks);
+    PoolVector<http::ByteRange> joined;
+    for (std::size_t first = 0; const std::size_t next : breaks)
+        joined.push_back({runs[std::exchange(first, next)].begin, runs[next - 1].end});
+    runs = std::move(joined);
+}
+
+}  // namespace
+
+bool may_fetch_gaps(const RequestContext& request, const Record& head) {
+    return is_resumable(head) && request.head.method == http::Method::get &&
+           !request.directives.only_if_cached && !request.must_go_unchanged();
+}
+
+io::Task<Failure> GapFetcher::open(SliceFinder& finder, const RecordRef& head,
+                                   std::span<const http::ByteRange> ranges, std::uint64_t read_ahead,
+                                   bool defer_to_sibling) {
+    const http::ByteRange first = ranges.front();
+    Survey survey;
+    if (ranges.size() == 1) {
+        const http::ByteRange extended{first.begin, std::min(first.end + read_ahead, *head->length)};
+        co_await finder.survey(extended, survey);
+        std::erase_if(survey.missing, [&](const http::ByteRange& run) { return run.begin >= first.end; });
+        limit_count(survey.missing, max_requests);
+    } else {
+        for (const http::ByteRange& range : ranges) co_await finder.survey(range, survey);
+    }
+    fills_ = std::move(survey.fills);
+    if (survey.missing.empty()) co_return Failure();
+    const bool is_clients_own = ranges.size() == 1 && survey.missing.front() == first;
+    if (is_clients_own || !may_fetch_gaps(*request_, *head) || survey.missing.size() > max_requests ||
+        deps_.fills.size() >= request_->settings().cache.max_fills) {
+        co_return cause::not_held;
+    }
+    if (defer_to_sibling && deps_.cache.claimant(request_->key.hash)) co_return cause::claimed;
+
+    // One after another: an origin may limit connections, and a short run's is free again by then.
+    for (const http::ByteRange& run : survey.missing) {
+        FillLease fill = deps_.fills.covering(request_->key, *head, run.begin);
+        if (!fill) fill = deps_.fills.ask_for(request_, {head, run});
+        fills_.push_back(fill);
+        while (fill->active() && !fill->flowing()) co_await fill->wait_for_change();
+        if (fill->flowing()) {
+            has_asked_ = true;
+            if (fill->is_only_way() && fill->reaches(run.end - 1)) break;
+            continue;
+        }
+        // Asking again would only double the client's wait.
+        const Failure failure = fill->failure();
+        if (failure.is_about_connecting() || failure.is(cause::server_timeout))
+            co_return has_asked_ ? Failure() : failure;
+        // The origin has shown that it has this version, and is only busy. The rest is asked for in its turn.
+        if (has_asked_ && failure.is(cause::slice_refused)) break;
+        co_return cause::not_held;
+    }
+    co_return Failure();
+}
+
+io::Task<Failure> GapFetcher::resume(SliceFinder& finder, const RecordRef& head, http::ByteRange rest,
+                                     Failure last) {
+    const Failure lost = last ? last : Failure(cause::object_changed, "a part of it is no longer stored");
+    const bool sends_own_request =
+        request_->must_go_unchanged() || refuses_ranges_ || last.is(cause::range_refused);
+    if (!is_resumable(*head) || request_->head.method != http::Method::get ||
+        request_->directives.only_if_cached || (request_->must_go_unchanged() && request_->has_been_sent()) ||
+        (refuses_ranges_ && last.is(cause::range_refused)) || ++tries_ > max_tries ||
+        (last && ++failures_ > max_failures) || (last.is(cause::server_timeout) && failures_ > 1)) {
+        co_return lost;
+    }
+    refuses_ranges_ = sends_own_request;
+    // Another version may be only another server behind a balancer, which the next try may miss.
+    if (failures_ > 1 && last && !last.is(cause::object_changed))
+        co_await io::sleep(first_backoff * (1 << (failures_ - 2)));
+
+    Survey survey;
+    co_await finder.survey(rest, survey);
+    limit_count(survey.missing, max_requests);
+    if (!survey.missing.empty() && survey.missing.front().begin == rest.begin)
+        fills_.push_back(deps_.fills.ask_for(
+            request_,
+            {.head = head, .range = survey.missing.front(), .sends_own_request = sends_own_request}));
+    co_return Failure();
+}
+
+FillLease GapFetcher::fill_with(std::uint64_t offset) const {
+    const auto found =
+        std::ranges::find_if(fills_, [&](const FillLease& fill) { return fill->reaches(offset); });
+    return found == fills_.end() ? FillLease() : *found;
+}
+
+void GapFetcher::note_progress(std::uint64_t position) {
+    tries_ = failures_ = 0;
+    std::erase_if(fills_, [position](const FillLease& fill) { return fill->reach() <= position; });
+}
+
+}  // namespace portico::proxy
