@@ -34,6 +34,10 @@ def line(form, second, path, size=1000, status=200, method="GET", span="-"):
                                 "url": f"http://a{path}", "status": status, "bytes": size})}[form] + "\n"
 
 
+def range_line(path, begin, end):
+    return line("lancache", 0, path, end - begin, 206, span=f"bytes={begin}-{end - 1}")
+
+
 @pytest.fixture
 def write_log(new_path):
     def write(lines, pack=bytes):
@@ -66,12 +70,61 @@ def test_every_format_gives_the_known_answer(write_log, form, pack):
     assert [without_ram[name] for name in ("hit_ratio", "ram_hits", "node_load_removed")] == [0.3, 0, 0.6]
 
 
-def test_ranges_share_slices(write_log):
-    spans = [(0, 10), (500, 600), (MIB - 5, MIB + 5), (5 * 2**30, 5 * 2**30 + 1)]
-    log = write_log(line("lancache", 0, "/a", end - begin, 206, span=f"bytes={begin}-{end - 1}") for begin,
-                    end in spans)
-    report = plan("simulate", "--wp-size", "10GiB", log)
-    assert (report["hits"], report["origin_bytes"], report["byte_hit_ratio"]) == (1, 3 * MIB, 105 / 121)
+@pytest.fixture
+def plan_ranges(write_log):
+    """A span of None is a request for the whole of an object of 2.5 MiB."""
+    def simulate(spans, *arguments, path="/a"):
+        log = write_log(range_line(path, *span) if span else line("lancache", 0, path, 5 * MIB // 2)
+                        for span in spans)
+        return plan("simulate", "--wp-size", "10GiB", *arguments, log)
+    return simulate
+
+
+@pytest.mark.parametrize("ram", ["0", "64MiB"])
+def test_only_what_is_missing_is_fetched(plan_ranges, ram):
+    spans = [(0, 10), (500, 600), (5, 550), (MIB - 5, MIB + 5), (5 * 2**30, 5 * 2**30 + 1), (0, 600)]
+    report = plan_ranges(spans * 2, "--set", f"ram_cache.size={ram}")
+    assert (report["hits"], report["origin_bytes"], report["pushes"]) == (7, 611, 7)
+    assert report["byte_hit_ratio"] == (report["bytes"] - 611) / report["bytes"]
+
+
+def test_ranges_and_whole_objects_share_their_bytes(plan_ranges):
+    report = plan_ranges([(10, 20), (2 * MIB + 5, 2 * MIB + 9), None, (MIB - 5, 5 * MIB // 2), None])
+    assert (report["hits"], report["origin_bytes"], report["pushes"]) == (2, 5 * MIB // 2, 6)
+
+
+def test_at_most_eight_runs_are_fetched(plan_ranges):
+    held = [(100 * i, 101 * i) for i in range(1, 11)]
+    assert plan_ranges([*held, (0, 2000)])["origin_bytes"] == 2000 + 1 + 2 + 3
+
+
+def test_a_request_with_a_query_is_never_changed(plan_ranges, write_config):
+    rule = write_config('[[rule]]\nhosts = "a"\nkey_keep_query = []')
+    report = plan_ranges([(0, 10), (10, 20), (20, 30), (5, 40), (0, 40)], "--config", rule, path="/a?token")
+    assert (report["hits"], report["origin_bytes"]) == (1, 65)
+
+
+@pytest.mark.parametrize("before, size, read_ahead, fetched", [
+    ([], 100, 2, 600), ([], 100, 0, 300), ([], MIB, 2, 5 * MIB),
+    ([(450, 460)], 100, 2, 460), ([(290, 300)], 100, 2, 300), ([(4 * MIB, 5 * MIB)], MIB, 8, 5 * MIB)])
+def test_a_reader_in_sequence_is_read_ahead_of(plan_ranges, before, size, read_ahead, fetched):
+    spans = before + [(i * size, (i + 1) * size) for i in range(3)]
+    assert plan_ranges(spans, "--set", f"cache.read_ahead={read_ahead}")["origin_bytes"] == fetched
+
+
+def test_evicted_runs_are_fetched_again(write_log):
+    """They are enough for the model to look for the runs that it can forget."""
+    log = write_log([range_line(f"/{i}", 1, 2001) for i in range(20_000)] * 2)
+    report = plan("simulate", log, "--wp", 1, "--set", "ram_cache.size=0", "--sweep", "wp-size=16MiB")
+    assert (report["hits"], report["sweep"][0]["hits"]) == (20_000, 0)
+
+
+def test_the_advice_leaves_room_for_rewritten_records(plan_ranges):
+    spans = [(at, at + 60_000) for at in range(0, 40 * MIB, 65_536)]
+    store = tomllib.loads(plan_ranges(spans * 2, "--wp", 1)["recommendation"])["store"]["size"]
+    advised, small = plan_ranges(spans * 2, "--wp", 1, "--set", "ram_cache.size=0",
+                                 "--sweep", f"wp-size={store},64MiB")["sweep"]
+    assert small["hits"] < advised["hits"] == len(spans)
 
 
 def test_what_a_log_leaves_out_is_no_hit(write_log):

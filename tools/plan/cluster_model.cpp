@@ -1,7 +1,6 @@
 #include "tools/plan/cluster_model.hpp"
 
 #include "portico/base/error.hpp"
-#include "tools/plan/pieces.hpp"
 #include "tools/plan/record_costs.hpp"
 
 namespace portico::plan {
@@ -97,15 +96,104 @@ void ClusterModel::serve_object(Visit& visit) {
         first = {++versions_, true};
         fetch(visit, 0);
         store(visit, request.url, *first);
+        visit.is_new = true;
     }
-    for_each_piece(request, settings_.cache.slice_size, first->value, [&](const Piece& piece) {
-        if (load(visit, piece.key)) {
-            counts_.hit_bytes += piece.wanted;
-            return;
-        }
-        fetch(visit, piece.size);
-        store(visit, piece.key, {static_cast<std::uint32_t>(piece.size)});
+    visit.version = first->value;
+    serve_slices(visit);
+    partials_.forget_evicted([this](hints::KeyHash key) {
+        return inventory_.guess(key.value) != nullptr ||
+               std::ranges::any_of(rams_, [key](const auto& ram) { return ram->holds(key); });
     });
+}
+
+void ClusterModel::serve_slices(Visit& visit) {
+    const Request& request = visit.request;
+    const config::Cache& cache = settings_.cache;
+    // The trace does not tell clients apart, so all readers of a URL count as one.
+    const std::uint64_t ahead =
+        request.kind == Request::Kind::range && !request.has_query
+            ? sequential_reads_.note(request.url, request.range(), cache.read_ahead * cache.slice_size)
+            : 0;
+    missing_.clear();
+    std::uint64_t lacking = 0;
+    const Runs* runs = nullptr;
+    for_each_piece(request, cache.slice_size, [&](const Piece& piece) {
+        runs = load_slice(visit, piece.index);
+        if (runs == nullptr) return;
+        runs->for_each_gap(piece.wanted, [&](http::ByteRange gap) {
+            const std::uint64_t begin = piece.offset + gap.begin;
+            if (missing_.empty() || missing_.back().end != begin) missing_.push_back({begin, begin});
+            missing_.back().end += gap.size();
+            lacking += gap.size();
+        });
+    });
+    if (missing_.empty()) {
+        counts_.hit_bytes += request.bytes;
+        return;
+    }
+    const std::uint64_t taken = request.has_query ? request.bytes : lacking + bytes_fetched_again(missing_);
+    counts_.hit_bytes += request.bytes - taken;
+    fetch(visit, taken);
+    if (const std::uint64_t end = request.range().end; missing_.back().end == end) {
+        missing_.back().end = next_held(visit, {end, std::min(end + ahead, largest_object_)},
+                                        end % cache.slice_size == 0 ? nullptr : runs);
+        fetch(visit, missing_.back().end - end);
+    }
+    store_missing(visit);
+}
+
+// Gives the runs that are held of a slice, or null if it is whole.
+const Runs* ClusterModel::load_slice(Visit& visit, std::uint64_t index) {
+    static const Runs none;
+    if (visit.is_new) return &none;
+    if (load(visit, slice_key(visit.request.url, visit.version, index))) return nullptr;
+    const hints::KeyHash key = partial_key(visit.request.url, visit.version, index);
+    // What cannot be found cannot be merged with.
+    if (!load(visit, key)) partials_.take(key);
+    const Runs* const runs = partials_.find(key);
+    return runs == nullptr ? &none : runs;
+}
+
+// Gives the first byte of `range` that is held, or its end. `first_slice` is null unless it has been loaded.
+std::uint64_t ClusterModel::next_held(Visit& visit, http::ByteRange range, const Runs* first_slice) {
+    while (range.size() != 0) {
+        const Piece piece = first_piece(visit.request, range, settings_.cache.slice_size);
+        const Runs* const runs =
+            first_slice != nullptr ? std::exchange(first_slice, nullptr) : load_slice(visit, piece.index);
+        if (runs == nullptr) break;
+        runs->for_each_gap(piece.wanted, [&](http::ByteRange gap) {
+            if (gap.begin == piece.wanted.begin) range.begin += gap.size();
+        });
+        if (range.begin != piece.offset + piece.wanted.end) break;
+    }
+    return range.begin;
+}
+
+// Each slice is pushed once, however many runs it gains.
+void ClusterModel::store_missing(Visit& visit) {
+    const Request& request = visit.request;
+    const std::uint64_t slice_size = settings_.cache.slice_size;
+    for (auto next = missing_.begin(); next != missing_.end();) {
+        const Piece slice = first_piece(request, *next, slice_size);
+        const hints::KeyHash key = partial_key(request.url, visit.version, slice.index);
+        const bool was_partial = partials_.find(key) != nullptr;
+        Runs runs = partials_.take(key);
+        bool has_grown = false;
+        while (next != missing_.end() && next->begin < slice.offset + slice_size) {
+            const http::ByteRange added = first_piece(request, *next, slice_size).wanted;
+            has_grown |= runs.add(added);
+            next->begin += added.size();
+            if (next->size() == 0) ++next;
+        }
+        if (runs.missing({0, slice.size}) == 0) {
+            store(visit, slice_key(request.url, visit.version, slice.index),
+                  {static_cast<std::uint32_t>(slice.size)});
+            if (was_partial) remove(key);
+            continue;
+        }
+        if (has_grown) store(visit, key, {static_cast<std::uint32_t>(runs.stored_size())});
+        partials_.put(key, std::move(runs));
+    }
 }
 
 void ClusterModel::fetch(Visit& visit, std::uint64_t bytes) {
@@ -141,8 +229,7 @@ void ClusterModel::store(Visit& visit, hints::KeyHash key, Content content) {
     for (const auto& ram : rams_) ram->remove(key);
     keep_in_ram(visit, key, content);
     if (all_.empty()) return;
-    if (inventory_.size() >= max_records)
-        throw Error("the nodes would hold more than {} records; give a shorter log", max_records);
+    if (counts_.pushes % 4096 == 0) check_memory();
 
     const hints::KeyHash url = visit.request.url;
     hints::NodeSet outdated = table_.lookup(key, all_);
@@ -159,6 +246,21 @@ void ClusterModel::store(Visit& visit, hints::KeyHash key, Content content) {
         nodes_[outdated.first()]->store.remove(key);
     const std::uint32_t enough = settings_.hints.update_count;
     if (enough != 0 && node.store.publisher().sequence() - node.sent >= enough) send_updates(index);
+}
+
+void ClusterModel::remove(hints::KeyHash key) {
+    for (const auto& ram : rams_) ram->remove(key);
+    for (hints::NodeSet hinted = table_.lookup(key, all_); !hinted.empty(); hinted.erase(hinted.first()))
+        nodes_[hinted.first()]->store.remove(key);
+}
+
+void ClusterModel::check_memory() const {
+    constexpr std::size_t record_memory = 80;
+    std::size_t logged = 0;
+    for (const auto& node : nodes_) logged += node->store.records();
+    const std::size_t further = (logged - inventory_.size()) * sizeof(Stored) + partials_.memory();
+    if (inventory_.size() + further / record_memory >= max_records)
+        throw Error("the nodes would hold more than {} records; give a shorter log", max_records);
 }
 
 void ClusterModel::send_updates(hints::NodeIndex index) {

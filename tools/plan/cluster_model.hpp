@@ -6,6 +6,9 @@
 #include "portico/cluster/placement.hpp"
 #include "portico/hints/feed.hpp"
 #include "portico/hints/table.hpp"
+#include "portico/proxy/sequential_reads.hpp"
+#include "tools/plan/pieces.hpp"
+#include "tools/plan/runs.hpp"
 #include "tools/plan/store_model.hpp"
 #include "tools/plan/trace.hpp"
 
@@ -43,7 +46,7 @@ struct Counts {
 
 class ClusterModel : Pinned {
   public:
-    // Each takes about 80 bytes.
+    // Each takes about 80 bytes. Outdated records and the runs of partial ones count by their memory.
     static constexpr std::size_t max_records = 100'000'000;
 
     // Both throw Error.
@@ -69,15 +72,25 @@ class ClusterModel : Pinned {
         bool asked_node = false;
         bool used_node = false;
         bool used_origin = false;
+        // From the object's head.
+        std::uint32_t version = 0;
+        // This request made the head, so there are no slices to look for.
+        bool is_new = false;
     };
     static constexpr hints::Subscriber subscriber{1};
 
     void prepare_for(hints::KeyHash soon, hints::KeyHash later) const;
     void serve_one(const Request& request);
     void serve_object(Visit& visit);
+    void serve_slices(Visit& visit);
+    const Runs* load_slice(Visit& visit, std::uint64_t index);
+    std::uint64_t next_held(Visit& visit, http::ByteRange range, const Runs* first_slice);
+    void store_missing(Visit& visit);
     std::optional<Content> load(Visit& visit, hints::KeyHash key);
     void keep_in_ram(Visit& visit, hints::KeyHash key, Content content) const;
     void store(Visit& visit, hints::KeyHash key, Content content);
+    void remove(hints::KeyHash key);
+    void check_memory() const;
     void fetch(Visit& visit, std::uint64_t bytes);
     void send_updates(hints::NodeIndex index);
     void note_history();
@@ -95,6 +108,10 @@ class ClusterModel : Pinned {
     std::uint64_t largest_in_ram_ = 0;
     std::uint64_t largest_object_ = 0;
     std::uint32_t versions_ = 0;
+    PartialRecords partials_;
+    proxy::SequentialReads sequential_reads_;
+    // The runs that the current request lacks, in order.
+    std::vector<http::ByteRange> missing_;
     Duration next_update_{};
     std::string message_;
     Counts counts_;

@@ -1,11 +1,13 @@
 // What an LRU cache of each size would catch, from the bytes that are used between two uses of a record.
 // It is exact up to 16,384 records. Beyond that it follows a share of them, chosen by hash.
+// Read-ahead is left out: it spares the origin nothing, and its hits say nothing about a cache's size.
 #pragma once
 
 #include <array>
 #include <unordered_map>
 
-#include "tools/plan/trace.hpp"
+#include "tools/plan/pieces.hpp"
+#include "tools/plan/runs.hpp"
 
 namespace portico::plan {
 
@@ -26,6 +28,8 @@ class SizeCurve {
     // Of all distinct records.
     double records() const noexcept;
     double room() const noexcept;
+    // Of the partial records that were replaced. They stay in a store until their segment is reclaimed.
+    double outdated_room() const noexcept { return outdated_room_; }
 
   private:
     static constexpr std::size_t max_records = 16384;
@@ -33,7 +37,10 @@ class SizeCurve {
 
     struct Use {
         std::size_t slot = 0;
+        // Zero before its first use.
         std::uint64_t size = 0;
+        // Of a slice. Its partial record and the whole one count as one record.
+        Runs runs;
     };
     struct Caught {
         double hits = 0;
@@ -41,7 +48,9 @@ class SizeCurve {
     };
 
     bool follows(std::uint64_t key) const noexcept { return (key & (scale_ - 1)) == 0; }
-    void note_use(hints::KeyHash key, std::uint64_t size, std::uint64_t wanted);
+    void note_piece(const Request& request, const Piece& piece);
+    // `gain` counts only if the record was used before.
+    void note_use(Use& use, std::uint64_t size, Caught gain);
     void renumber();
     void change(std::size_t slot, std::uint64_t difference);
     std::uint64_t sum_before(std::size_t slot) const;
@@ -54,6 +63,7 @@ class SizeCurve {
     std::vector<std::uint64_t> sums_ = std::vector<std::uint64_t>(slots);
     std::size_t next_slot_ = 0;
     std::uint64_t total_ = 0;
+    double outdated_room_ = 0;
     // By the logarithm of the size that it takes.
     std::array<Caught, 65> caught_{};
 };

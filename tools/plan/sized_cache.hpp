@@ -32,6 +32,7 @@ class SizedCache final : EvictionPolicy::Owner {
         if (entry != nullptr) portico::prefetch(entry, sizeof *entry + cache_line_size / 2);
         return entry != nullptr;
     }
+    bool holds(hints::KeyHash key) const noexcept { return table_.guess(key.value) != nullptr; }
     // Counts as a use.
     std::optional<Content> find(hints::KeyHash key);
     // Any earlier record under the key goes, also if this one is not admitted.

@@ -36,6 +36,8 @@ class StoreModel : Pinned {
 
     hints::Publisher& publisher() noexcept { return publisher_; }
     std::uint64_t capacity() const noexcept { return geometry_.ring_size(); }
+    // With the outdated ones that are not yet reclaimed.
+    std::size_t records() const noexcept { return log_.size(); }
 
   private:
     std::uint64_t free_space() const noexcept { return geometry_.limit(tail_) - head_; }

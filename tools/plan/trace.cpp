@@ -8,7 +8,6 @@
 
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
-#include "portico/http/range.hpp"
 #include "portico/rules/cache_key.hpp"
 #include "tools/logs/line_reader.hpp"
 
@@ -110,6 +109,7 @@ bool Trace::identify(const logs::Entry& entry, Request& request) {
     if (identity.address != hash) apply_rules(address, identity = {hash});
     request.url = identity.key;
     request.key_size = identity.key_size;
+    request.has_query = identity.has_query;
     return identity.key_size != 0;
 }
 
@@ -121,6 +121,7 @@ void Trace::apply_rules(std::string_view address, Identity& identity) {
     key_.clear();
     rules::append_cache_key(key_, *url, decision);
     identity.key = hasher_(key_);
+    identity.has_query = address.find('?') != std::string_view::npos;
     identity.key_size = static_cast<std::uint32_t>(key_.size());
 }
 

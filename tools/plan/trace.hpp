@@ -9,6 +9,7 @@
 
 #include "portico/base/list.hpp"
 #include "portico/hints/key_hash.hpp"
+#include "portico/http/range.hpp"
 #include "portico/http/url.hpp"
 #include "portico/rules/rule_set.hpp"
 #include "tools/logs/access_log.hpp"
@@ -33,6 +34,10 @@ struct Request {
     // How far `bytes` may differ for one version of the object.
     std::uint16_t tolerance = 0;
     Kind kind = Kind::uncacheable;
+    // It may be signed then, so it goes to the origin as it came or not at all.
+    bool has_query = false;
+
+    http::ByteRange range() const noexcept { return {offset, offset + bytes}; }
 };
 
 struct TraceSummary {
@@ -70,6 +75,7 @@ class Trace : Pinned {
         hints::KeyHash address;
         hints::KeyHash key;
         std::uint32_t key_size = 0;
+        bool has_query = false;
     };
 
     void read_batch(std::vector<Request>& batch);

@@ -2,6 +2,7 @@
 
 #include "tools/plan/queue_model.hpp"
 #include "tools/plan/record_costs.hpp"
+#include "tools/plan/runs.hpp"
 #include "tools/plan/size_curve.hpp"
 #include "tools/plan/tree.hpp"
 
@@ -27,6 +28,46 @@ TEST(SizeCurve, FindsTheSizeOfALoopWithOrWithoutSampling) {
         EXPECT_EQ(points.at(points.size() - 2).hits, 0);
         EXPECT_NEAR(curve.records() / static_cast<double>(objects), 1, 0.03);
     }
+}
+
+TEST(SizeCurve, APartialRecordTakesTheRoomOfItsRuns) {
+    Request request = request_for(1, 1000);
+    request.kind = Request::Kind::range;
+    SizeCurve curve(config::mib);
+    for (const std::uint64_t offset : {0U, 5000U, 0U}) {
+        request.offset = offset;
+        curve.add({request});
+    }
+    EXPECT_EQ(curve.records(), 2);
+    EXPECT_EQ(curve.room(), static_cast<double>(room_in_store(0, 0) + room_in_store(0, 2016)));
+    EXPECT_EQ(curve.outdated_room(), static_cast<double>(room_in_store(0, 1008)));
+}
+
+TEST(Runs, JoinWhereTheyTouch) {
+    Runs runs;
+    EXPECT_TRUE(runs.add({30, 40}) && runs.add({10, 20}) && runs.add({50, 60}));
+    EXPECT_FALSE(runs.add({12, 20}));
+    EXPECT_EQ(runs.missing({15, 70}), 30);
+    EXPECT_TRUE(runs.add({20, 50}));
+    EXPECT_EQ(runs.stored_size(), 50 + 8);
+}
+
+TEST(Runs, AreLimitedInNumber) {
+    Runs runs;
+    for (std::uint64_t i = 0; i < Runs::most; ++i) ASSERT_TRUE(runs.add({2 * i, 2 * i + 1}));
+    EXPECT_FALSE(runs.add({5000, 5001}));
+    EXPECT_TRUE(runs.add({1, 2}) && runs.add({5000, 5001}));
+}
+
+TEST(PartialRecords, ForgetWhatWasEvicted) {
+    PartialRecords partials;
+    for (std::uint64_t key = 0; key < 100'000; ++key) {
+        partials.put({key}, {});
+        partials.forget_evicted([](hints::KeyHash each) { return each.value == 7; });
+    }
+    EXPECT_NE(partials.find({7}), nullptr);
+    EXPECT_EQ(partials.find({8}), nullptr);
+    EXPECT_LE(partials.memory(), config::mib);
 }
 
 TEST(QueueModel, WithOneKindOfRequestItIsAnMD1Queue) {
