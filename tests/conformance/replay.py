@@ -1,15 +1,17 @@
 """Replays a lancache access log twice through the embedded cluster with examples/game-downloads.toml. The
-log's hosts lead to a synthetic origin in a namespace with no route out. Fails if a byte is wrong, or if the
-second pass takes from the origin anything that the rules let be cached."""
+log's hosts lead to a synthetic origin in a namespace with no route out. Fails if a byte is wrong, if the
+first pass takes more than 1.05 origin bytes per client byte or is not within 0.02 of what portico-plan
+predicts, or if the second pass takes from the origin anything that the rules let be cached."""
 
 import argparse
 import gzip
+import json
 import re
 import sys
 import tempfile
 import threading
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from dataclasses import dataclass
@@ -19,14 +21,19 @@ from pathlib import Path
 from socketserver import ThreadingMixIn
 
 from lab.network import isolate
-from lab.portico import HOST_ADDRESS, TREE, Cluster
+from lab.portico import BUILD, HOST_ADDRESS, TREE, Cluster, set_options
 from lab.process import LabError, run
 from lab.synthetic import content, span_of
 
 MIB = 1 << 20
 SLICE = MIB
 PIECE = MIB // 4
+# More than a record takes besides its body.
+RECORD = 4096
 CLIENTS = 4
+# In origin bytes per client byte, for the first pass.
+MOST_COLD = 1.05
+TOLERANCE = 0.02
 CONFIG = TREE / "examples/game-downloads.toml"
 LINE = re.compile(r'"GET (?P<target>/[!-~]*) HTTP/[\d.]+" (?P<status>20[06]) (?P<sent>\d+) .*'
                   r'"(?P<host>[A-Za-z0-9.-]+)" "(?:-|bytes=(?P<range>\d+-\d*|-\d+))"$')
@@ -65,12 +72,31 @@ def read_log(path):
     return entries, sizes, skipped
 
 
+def joined(runs, begin, end):
+    """The runs with one more, in order. Those that touch become one."""
+    touching = [(begin, end)] + [each for each in runs if each[0] <= end and begin <= each[1]]
+    apart = [each for each in runs if end < each[0] or each[1] < begin]
+    return sorted(apart + [(min(first for first, _ in touching), max(last for _, last in touching))])
+
+
 def room_needed(entries, sizes):
-    slices = set()
+    """All that the first pass writes: the heads, and what is held of a slice whenever that grows."""
+    held, room = defaultdict(list), RECORD * len(sizes)
     for entry in entries:
         begin, end = entry.span(sizes)
-        slices |= {(name_of(entry.target), at) for at in range(begin - begin % SLICE, end, SLICE)}
-    return sum(min(SLICE, sizes[name] - at) + 4096 for name, at in slices)
+        for at in range(begin - begin % SLICE, end, SLICE):
+            key = name_of(entry.target), at
+            if (runs := joined(held[key], max(begin, at), min(end, at + SLICE))) != held[key]:
+                held[key] = runs
+                room += RECORD + sum(last - first + 8 for first, last in runs)
+    return room
+
+
+def predict(log, settings):
+    """Returns portico-plan's origin bytes per client byte, for a cold cache."""
+    report = json.loads(run(BUILD / "portico-plan", "simulate", "--json", "--wp", 1, "--config", CONFIG,
+                            *set_options(settings), log.absolute(), timeout=3600).stdout)
+    return report["origin_bytes"] / max(report["bytes"], 1)
 
 
 class Origin(ThreadingMixIn, HTTPServer):
@@ -80,8 +106,18 @@ class Origin(ThreadingMixIn, HTTPServer):
     def __init__(self, sizes):
         super().__init__(("", 80), OriginHandler)
         self.sizes = sizes
-        # The length of each response's body.
-        self.served = []
+        self.lock = threading.Lock()
+        self.counts = Counter()
+
+    def count(self, **amounts):
+        with self.lock:
+            self.counts.update(amounts)
+
+    def take_counts(self):
+        """Returns the "requests", and the "bytes" written of their bodies, since the last call."""
+        with self.lock:
+            counts, self.counts = self.counts, Counter()
+        return counts
 
 
 class OriginHandler(BaseHTTPRequestHandler):
@@ -97,15 +133,18 @@ class OriginHandler(BaseHTTPRequestHandler):
         name = name_of(self.requestline.split()[1])
         size, wanted = self.server.sizes[name], self.headers["Range"]
         begin, end = span_of(wanted.removeprefix("bytes=") if wanted else "0-", size)
-        self.server.served.append(end - begin)
+        self.server.count(requests=1)
         self.send_response_only(206 if wanted else 200)
         self.send_header("ETag", '"1"')
         self.send_header("Content-Length", end - begin)
         if wanted:
             self.send_header("Content-Range", f"bytes {begin}-{end - 1}/{size}")
         self.end_headers()
-        for at in range(begin, end, PIECE):
-            self.wfile.write(content(name, at, min(at + PIECE, end)))
+        # The proxy may close before the end, so only what the socket took is counted.
+        while begin < end:
+            written = self.connection.send(content(name, begin, min(begin + PIECE, end)))
+            self.server.count(bytes=written)
+            begin += written
 
 
 def check(connection, entry, sizes):
@@ -151,22 +190,32 @@ def replay(proxy, entries, sizes):
             waiting.clear()
 
 
-def run_passes(cluster, origin, entries, sizes):
-    """Returns whether all was as it should be."""
+def run_passes(cluster, origin, entries, sizes, predicted):
+    """Returns what was not as it should be."""
     total = sum(end - begin for begin, end in (entry.span(sizes) for entry in entries))
-    wrong = 0
+    faults = []
     for number in (1, 2):
-        origin.served, began = [], time.monotonic()
+        began = time.monotonic()
         outcomes = replay(cluster, entries, sizes)
         cluster.wait_until_stored()
-        wrong += outcomes["wrong"]
+        served = origin.take_counts()
+        ratio = served["bytes"] / max(total, 1)
         print(f"pass {number}: {len(entries)} requests for {total / MIB:.0f} MiB "
               f"in {time.monotonic() - began:.0f} s, "
               f"{outcomes['wrong']} wrong, {outcomes['bypassed']} bypassed; "
-              f"{len(origin.served)} origin requests for {sum(origin.served) / MIB:.0f} MiB", flush=True)
+              f"{served['requests']} origin requests for {served['bytes'] / MIB:.0f} MiB, "
+              f"{ratio:.3f} origin bytes per client byte", flush=True)
+        if outcomes["wrong"]:
+            faults.append(f"pass {number} had wrong responses")
+        if number == 1 and ratio > MOST_COLD:
+            faults.append(f"pass 1 took more than {MOST_COLD} origin bytes per client byte")
+        if number == 1 and abs(ratio - predicted) > TOLERANCE:
+            faults.append(f"pass 1 is not within {TOLERANCE} of portico-plan's {predicted:.3f}")
+        if number == 2 and served["requests"] != outcomes["bypassed"]:
+            faults.append("pass 2 asked the origin for something that the rules let be cached")
     if dropped := cluster.stats()["push"]["dropped"]:
         print(f"{dropped} records were dropped because the push queue was full")
-    return not wrong and len(origin.served) == outcomes["bypassed"]
+    return faults
 
 
 def main():
@@ -176,8 +225,13 @@ def main():
     parser.add_argument("--set", action="append", default=[], metavar="KEY=VALUE", help="a further setting")
     options = parser.parse_args()
     entries, sizes, skipped = read_log(options.log)
+    # The rest is for read-ahead, and for the store's summaries and free space.
     store_size = room_needed(entries, sizes) * 3 // 2 // MIB + 64
     print(f"{len(sizes)} objects, {skipped} lines skipped, a store of {store_size} MiB", flush=True)
+    settings = {"store.size": f"{store_size}MiB", "cache.slice_size": SLICE}
+    settings |= {key: value for key, _, value in (each.partition("=") for each in options.set)}
+    predicted = predict(options.log, settings)
+    print(f"portico-plan predicts {predicted:.3f} origin bytes per client byte for pass 1", flush=True)
 
     isolate()
     with tempfile.TemporaryDirectory(dir=options.dir) as name, Origin(sizes) as origin:
@@ -185,10 +239,11 @@ def main():
         hosts.write_text("".join(f"{HOST_ADDRESS} {host}\n" for host in {entry.host for entry in entries}))
         run("mount", "--bind", hosts, "/etc/hosts")
         threading.Thread(target=origin.serve_forever, daemon=True).start()
-        settings = {"store.size": f"{store_size}MiB", "cache.slice_size": SLICE}
-        settings |= {key: value for key, _, value in (each.partition("=") for each in options.set)}
         with Cluster(Path(name) / "cluster", settings, CONFIG, nodes=1) as cluster:
-            return 0 if run_passes(cluster, origin, entries, sizes) else 1
+            faults = run_passes(cluster, origin, entries, sizes, predicted)
+    for fault in faults:
+        print(f"scripts/replay: {fault}", file=sys.stderr)
+    return 1 if faults else 0
 
 
 if __name__ == "__main__":
