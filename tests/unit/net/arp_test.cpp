@@ -86,7 +86,7 @@ TEST_F(Arp, WaitingFramesAndInquiriesAreBounded) {
     for (Ipv4Address i = 1; i <= 1000; ++i)
         deliver(Ip{protocol::icmp, icmp_message(8, 0, 1, ""), peer + i}.frame());
     wait(3s);
-    EXPECT_EQ(host.counters().drops.arp_failed, Neighbors::max_inquiries);
+    EXPECT_EQ(host.counters().drops.arp_failed, Neighbors::max_pending_resolutions);
 }
 
 }  // namespace
