@@ -8,6 +8,7 @@ std::vector<Explanation::Effect> effects_of(const rules::Decision& decision) {
         {"action", decision.access},
         {"bypass", decision.bypass},
         {"ttl", decision.ttl},
+        {"error_ttl", decision.error_ttl},
         {"heuristic", decision.heuristic},
         {"ignore", decision.ignore},
         {"ignore_client_directives", decision.ignore_client_directives},

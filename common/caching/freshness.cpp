@@ -27,6 +27,28 @@ std::optional<Seconds> explicit_lifetime_of(const http::Response& response, cons
     return std::clamp(*expires - date_of(response, terms.arrival.time), Seconds(0), greatest_age);
 }
 
+Seconds stated_age_of(const http::Response& response) {
+    std::string_view first;
+    response.fields.for_each_element(FieldId::age, [&](std::string_view member) {
+        if (first.empty()) first = member;
+    });
+    return parse_delta_seconds(first).value_or(Seconds(0));
+}
+
+Seconds heuristic_lifetime_of(const Terms& terms, const Policy& policy) {
+    if (!terms.unchanged_for && terms.successful)
+        return std::min(policy.heuristic_default, policy.heuristic_limit);
+    const Seconds guess = std::min(terms.unchanged_for.value_or(Seconds(0)) * policy.heuristic_percent / 100,
+                                   policy.heuristic_limit);
+    // An error's Last-Modified is that of the error page, and says nothing of when the object will appear.
+    return terms.status >= 400 ? std::min(guess, policy.heuristic_error_limit) : guess;
+}
+
+// The lifetime that ends `ttl` after the arrival. Ages stop at greatest_age, so a longer one would never end.
+Seconds counted_from(const Arrival& arrival, Seconds ttl) {
+    return std::min(std::chrono::floor<Seconds>(arrival.age) + ttl, greatest_age);
+}
+
 bool demands_validation(const Terms& terms, const Policy& policy) {
     return terms.directives.no_cache && !policy.ignore_no_cache;
 }
@@ -47,11 +69,7 @@ bool satisfies_request(const RequestDirectives& request, Age age, Seconds lifeti
 }  // namespace
 
 Arrival arrival_of(const http::Response& response, WallTime requested, WallTime received) {
-    Seconds stated(0);
-    if (response.fields.has(FieldId::age)) {
-        const auto value = parse_delta_seconds(response.fields.first(FieldId::age));
-        stated = value && !response.fields.repeated(FieldId::age) ? *value : greatest_age;
-    }
+    const Seconds stated = stated_age_of(response);
     // Date counts whole seconds, so the part of a second since then is no evidence of age.
     const Age apparent = std::chrono::floor<Seconds>(received) - date_of(response, received);
     return {received, std::max<Age>({apparent, stated + (received - requested), stated})};
@@ -62,11 +80,15 @@ Age Arrival::age_at(WallTime now) const noexcept {
 }
 
 Seconds Terms::lifetime(const Policy& policy) const noexcept {
-    if (policy.ttl && successful) return *policy.ttl;
-    if (explicit_lifetime) return *explicit_lifetime;
-    if (!unchanged_for && successful) return std::min(policy.heuristic_default, policy.heuristic_limit);
-    return std::min(unchanged_for.value_or(Seconds(0)) * policy.heuristic_percent / 100,
-                    policy.heuristic_limit);
+    const Seconds own = explicit_lifetime ? *explicit_lifetime : heuristic_lifetime_of(*this, policy);
+    if (policy.error_ttl && status >= 400) {
+        const Seconds given = counted_from(arrival, *policy.error_ttl);
+        // A 403 or a 500 may be about one client or one moment, so only the origin can make it fresh.
+        return is_heuristically_cacheable(status) ? given : std::min(own, given);
+    }
+    if (!policy.ttl) return own;
+    const Seconds given = policy.ttl_from_arrival ? counted_from(arrival, *policy.ttl) : *policy.ttl;
+    return successful ? given : std::min(own, given);
 }
 
 bool Terms::shareable_despite_authorization() const noexcept {
@@ -82,6 +104,7 @@ Terms terms_of(const http::Response& response, const Arrival& arrival, bool gate
     Terms terms;
     terms.directives = response_directives(response.fields, gateway);
     terms.arrival = arrival;
+    terms.status = response.status;
     terms.successful = response.status == 200 || response.status == 203 || response.status == 206;
     terms.explicit_lifetime = explicit_lifetime_of(response, terms);
     if (!terms.explicit_lifetime &&
@@ -115,8 +138,14 @@ bool may_stand_in(const Terms& terms, const RequestDirectives& request, const Po
     std::optional<Seconds> grace = request.stale_if_error;
     if (!grace && !request.no_cache) {
         grace = terms.directives.stale_if_error;
-        if (!grace && error == OriginError::unreachable && lifetime > Seconds(0))
-            grace = policy.stale_if_unreachable;
+        // An origin that gives no lifetime wants to be asked. A rule's ttl of 0 only says to ask it first.
+        if (!grace && (lifetime > Seconds(0) || (policy.ttl && terms.successful))) {
+            if (error == OriginError::unreachable) {
+                grace = policy.stale_if_unreachable;
+            } else if (policy.stale_if_error > Seconds(0)) {
+                grace = policy.stale_if_error;
+            }
+        }
     }
     return grace && terms.age(now) - lifetime < *grace;
 }

@@ -10,7 +10,7 @@ namespace portico::rules {
 namespace {
 
 std::optional<http::Url> parse_authority(std::string_view authority) {
-    if (authority.find_first_of("/?") != std::string_view::npos) return std::nullopt;
+    if (authority.find_first_of("/?#@") != std::string_view::npos) return std::nullopt;
     return http::Url::parse(fmt::format("http://{}/", authority));
 }
 
@@ -32,7 +32,7 @@ std::string normal_prefix(const config::Rule& rule, std::string_view written) {
     // The added letter keeps the prefix "/." from being resolved as a whole segment.
     constexpr std::string_view site = "http://site";
     const auto url = http::Url::parse(fmt::format("{}{}x", site, written));
-    if (!written.starts_with('/') || written.find('?') != std::string_view::npos || !url) {
+    if (!written.starts_with('/') || written.find_first_of("?#") != std::string_view::npos || !url) {
         throw Error(
             R"({}: "{}" in path_prefixes must begin with "/" and hold no "?", "#" or space (write %20))",
             label_of(rule), printable(written));
@@ -64,6 +64,7 @@ config::Rule normalised(config::Rule rule) {
         }
         rule.key_host = url->authority();
     }
+    if (rule.ttl_from && !rule.ttl) throw Error("{}: ttl_from needs a ttl in the same rule", label_of(rule));
     if (rule.key_keep_query && rule.key_drop_query) {
         throw Error("{}: key_keep_query and key_drop_query cannot both be set", label_of(rule));
     }

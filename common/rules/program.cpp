@@ -142,6 +142,7 @@ void add_effects(Decision& decision, const config::Rule& rule) noexcept {
     offer(rule.action == config::RuleAction::bypass ? decision.bypass : decision.access,
           rule.action.has_value());
     offer(decision.ttl, rule.ttl.has_value());
+    offer(decision.error_ttl, rule.error_ttl.has_value());
     offer(decision.heuristic, rule.heuristic_percent || rule.heuristic_limit || rule.heuristic_default);
     offer(decision.ignore, rule.ignore.has_value());
     offer(decision.ignore_client_directives, rule.ignore_client_directives.has_value());

@@ -39,8 +39,15 @@ caching::Policy ConfigSnapshot::policy_for(const rules::Decision& decision) cons
         .gateway = settings.proxy.origin.has_value(),
         .heuristic_percent = settings.cache.heuristic_percent,
         .heuristic_limit = std::chrono::floor<Seconds>(settings.cache.heuristic_limit),
-        .stale_if_unreachable = std::chrono::floor<Seconds>(settings.cache.stale_if_unreachable)};
-    if (decision.ttl != nullptr) policy.ttl = std::chrono::ceil<Seconds>(*decision.ttl->ttl);
+        .heuristic_error_limit = std::chrono::floor<Seconds>(settings.cache.heuristic_error_limit),
+        .stale_if_unreachable = std::chrono::floor<Seconds>(settings.cache.stale_if_unreachable),
+        .stale_if_error = std::chrono::floor<Seconds>(settings.cache.stale_if_error)};
+    if (const config::Rule* rule = decision.ttl) {
+        policy.ttl = std::chrono::ceil<Seconds>(*rule->ttl);
+        policy.ttl_from_arrival = rule->ttl_from == config::TtlFrom::arrival;
+    }
+    if (const config::Rule* rule = decision.error_ttl)
+        policy.error_ttl = std::chrono::ceil<Seconds>(*rule->error_ttl);
     if (const config::Rule* rule = decision.heuristic) {
         policy.heuristic_percent = rule->heuristic_percent.value_or(policy.heuristic_percent);
         policy.heuristic_limit =

@@ -21,7 +21,7 @@ struct Arrival {
     Age age{};
 };
 
-// An Age that is not one plain number makes the response as old as can be: it is validated before any reuse.
+// Of a list in Age the first member counts, and an invalid one is ignored (RFC 9111, 5.1).
 Arrival arrival_of(const http::Response& response, WallTime requested, WallTime received);
 
 // What a response says about its own reuse. Read once; a Policy is applied at each use.
@@ -31,6 +31,7 @@ struct Terms {
     // From Last-Modified to Date, where a heuristic is allowed.
     std::optional<Seconds> unchanged_for;
     Arrival arrival;
+    std::uint16_t status = 0;
     bool successful = false;
 
     Age age(WallTime now) const noexcept { return arrival.age_at(now); }

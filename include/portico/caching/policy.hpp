@@ -11,11 +11,16 @@ struct Policy {
     bool gateway = false;
     unsigned heuristic_percent = 10;
     Seconds heuristic_limit = std::chrono::hours(24);
+    Seconds heuristic_error_limit = std::chrono::minutes(1);
     // For a successful response without Last-Modified.
     Seconds heuristic_default{};
     Seconds stale_if_unreachable = std::chrono::hours(1);
-    // Replaces the origin's lifetime for successful responses.
+    Seconds stale_if_error{};
+    // Replaces the origin's lifetime for successful responses, and limits it for others.
     std::optional<Seconds> ttl;
+    // From arrival. Replaces the lifetime of errors that are cacheable by default, and limits that of others.
+    std::optional<Seconds> error_ttl;
+    bool ttl_from_arrival = false;
     bool ignore_no_store = false;
     bool ignore_no_cache = false;
     bool ignore_private = false;

@@ -139,8 +139,12 @@ struct Cache {
     // Without explicit freshness, a response is fresh for this share of its age since Last-Modified.
     std::uint32_t heuristic_percent = 10;
     Duration heuristic_limit = 24h;
+    // The same for an error, such as 404.
+    Duration heuristic_error_limit = 1min;
     // How long past its freshness a response may stand in for an origin that cannot be reached.
     Duration stale_if_unreachable = 1h;
+    // The same for an origin that answers 500, 502, 503 or 504.
+    Duration stale_if_error = 0s;
     // How long a request waits for the response to another request for the same URL.
     Duration lock_timeout = 5s;
     // Responses being stored at once, per core. Further ones are passed on and not stored.
@@ -163,6 +167,7 @@ struct RamCache {
 };
 
 enum class RuleAction { allow, deny, bypass };
+enum class TtlFrom { origin, arrival };
 enum class OriginDirective { no_store, no_cache, is_private, set_cookie, vary };
 
 // [[rule]]. It matches when all its conditions do. For each effect, the first matching rule that sets it
@@ -185,6 +190,10 @@ struct Rule {
     std::optional<RuleAction> action;
     // Replaces the origin's freshness lifetime.
     std::optional<Duration> ttl;
+    // Whether the age that a response has when it arrives counts against this rule's ttl.
+    std::optional<TtlFrom> ttl_from;
+    // The lifetime of an error, from its arrival.
+    std::optional<Duration> error_ttl;
     // These three are one effect. The first two stand in for those of [cache].
     std::optional<std::uint32_t> heuristic_percent;
     std::optional<Duration> heuristic_limit;

@@ -10,6 +10,7 @@ struct Decision {
     const config::Rule* access = nullptr;
     const config::Rule* bypass = nullptr;
     const config::Rule* ttl = nullptr;
+    const config::Rule* error_ttl = nullptr;
     const config::Rule* heuristic = nullptr;
     const config::Rule* ignore = nullptr;
     const config::Rule* ignore_client_directives = nullptr;

@@ -43,11 +43,34 @@ TEST(Lifetime, ComesFromTheStrongestStatement) {
 
 TEST(Lifetime, IsGuessedOrOverriddenOnlyForSomeStatuses) {
     const std::string modified = dated("Last-Modified", -1000);
-    EXPECT_EQ(lifetime_of(modified, {}, 404), 100);
+    EXPECT_EQ(lifetime_of(modified, {}, 301), 100);
+    EXPECT_EQ(lifetime_of(modified, {}, 404), 60);
     EXPECT_EQ(lifetime_of(modified, {}, 302), 0);
     EXPECT_EQ(lifetime_of(modified + "Cache-Control: public", {}, 302), 100);
     EXPECT_EQ(lifetime_of("Cache-Control: max-age=5", {.ttl = 60s}), 60);
     EXPECT_EQ(lifetime_of("Cache-Control: max-age=5", {.ttl = 60s}, 404), 5);
+}
+
+TEST(Lifetime, OfAnErrorIsLimitedByTheRules) {
+    const std::string modified = dated("Last-Modified", -100'000'000);
+    EXPECT_EQ(lifetime_of(modified, {.ttl = 0s}, 404), 0);
+    EXPECT_EQ(lifetime_of(modified, {.ttl = 24h}, 404), 60);
+    EXPECT_EQ(lifetime_of("Cache-Control: max-age=600", {.ttl = 5s}, 404), 5);
+    EXPECT_EQ(lifetime_of("", {.ttl = 0s, .error_ttl = 10s}, 404), 10);
+    EXPECT_EQ(lifetime_of("Age: 900", {.error_ttl = 10s}, 410), 910);
+    EXPECT_EQ(lifetime_of("Cache-Control: max-age=600", {.error_ttl = 10s}, 503), 10);
+    EXPECT_EQ(lifetime_of("", {.error_ttl = 10s}, 403), 0);
+    EXPECT_EQ(lifetime_of("Cache-Control: max-age=600", {.error_ttl = 10s}), 600);
+}
+
+TEST(Lifetime, MayBeCountedFromArrival) {
+    const Policy policy{.ttl = 600s, .ttl_from_arrival = true};
+    const Terms aged = terms_on_arrival(response_with("Age: 900"));
+    EXPECT_EQ(judge_reuse(aged, {}, {.ttl = 600s}, arrival_time), Reuse::stale);
+    EXPECT_EQ(judge_reuse(aged, {}, policy, arrival_time + 599s), Reuse::yes);
+    EXPECT_EQ(judge_reuse(aged, {}, policy, arrival_time + 600s), Reuse::stale);
+    const Terms ancient = terms_on_arrival(response_with("Age: 2147483648"));
+    EXPECT_EQ(judge_reuse(ancient, {}, policy, arrival_time + 600s), Reuse::stale);
 }
 
 TEST(Lifetime, FollowsAValidCdnCacheControlAtAGateway) {
@@ -74,9 +97,12 @@ TEST(Age, FollowsRfc9111) {
              {"Age: 30", 42},
              {dated("Date", -100) + "Age: 30", 110},
              {dated("Date", 100), 12},
-             {"Age: -1", 2147483648},
-             {"Age: 1, 1", 2147483648},
-             {"Age: 1\nAge: 1", 2147483648},
+             {"Age: -1", 12},
+             {"Age: 7.5", 12},
+             {"Age: old, 30", 12},
+             {"Age: 30, 1", 42},
+             {"Age: 1\nAge: 30", 13},
+             {"Age: 99999999999999999999999", 2147483648},
          }) {
         const http::Response response = response_with(fields);
         const Terms terms = terms_of(response, arrival_of(response, arrival_time - 2s, arrival_time), false);
@@ -120,7 +146,7 @@ TEST(Reuse, WeighsResponseAndRequest) {
              {{"max-age=60, must-revalidate", "max-stale", 61}, stale},
              {{"max-age=60, proxy-revalidate", "max-stale", 61}, stale},
              {{"s-maxage=60", "max-stale", 61}, stale},
-             {{"max-age=60\nAge: old", "max-stale", 0}, stale},
+             {{"max-age=60\nAge: 2147483648", "max-stale", 0}, stale},
              {{"max-age=60, stale-while-revalidate=10", "", 69}, while_revalidating},
              {{"max-age=60, stale-while-revalidate=10", "", 70}, stale},
              {{"max-age=60, stale-while-revalidate=10", "max-age=100", 61}, stale},
@@ -158,6 +184,20 @@ TEST(Reuse, LetsAStaleResponseStandInForATroubledOrigin) {
         EXPECT_EQ(stands_in(OriginError::unreachable), if_unreachable) << situation.text();
         EXPECT_EQ(stands_in(OriginError::server_error), if_error) << situation.text();
     }
+}
+
+TEST(Reuse, LetsTheOperatorSayWhenAStaleResponseStandsIn) {
+    const auto stands_in = [](const Situation& each, const Policy& policy, OriginError error) {
+        return may_stand_in(each.terms(), each.directives(), policy, each.now(), error);
+    };
+    using enum OriginError;
+    EXPECT_TRUE(stands_in({"max-age=60", "max-age=0", 100}, {.ttl = 0s}, unreachable));
+    EXPECT_FALSE(stands_in({"max-age=60", "", 100}, {.ttl = 0s}, server_error));
+    EXPECT_FALSE(stands_in({"max-age=60", "max-age=0", 1}, {}, server_error));
+    const Policy lenient{.stale_if_error = 10s};
+    EXPECT_TRUE(stands_in({"max-age=60", "", 69}, lenient, server_error));
+    EXPECT_FALSE(stands_in({"max-age=60", "", 70}, lenient, server_error));
+    EXPECT_FALSE(stands_in({"max-age=60, must-revalidate", "", 61}, lenient, server_error));
 }
 
 }  // namespace
