@@ -7,9 +7,15 @@
 
 #include "log_file.hpp"
 #include "log_line.hpp"
+#include "portico/http/url.hpp"
 
 namespace portico::service {
 namespace {
+
+bool is_address(std::string_view proxy::Transaction::*text) {
+    return text == &proxy::Transaction::target || text == &proxy::Transaction::host ||
+           text == &proxy::Transaction::referer;
+}
 
 class TransactionQueue final : public proxy::TransactionLog {
   public:
@@ -17,7 +23,11 @@ class TransactionQueue final : public proxy::TransactionLog {
         Header header{transaction.figures};
         char* end = outgoing_.data() + sizeof header;
         for (std::size_t i = 0; i < texts.size(); ++i) {
-            header.sizes[i] = static_cast<std::uint16_t>((transaction.*texts[i]).copy(end, longest_text));
+            const std::string_view text = transaction.*texts[i];
+            // The writer redacts, but cannot know a password whose "@" has been cut off.
+            const bool redacts_now = text.size() > longest_text && is_address(texts[i]);
+            header.sizes[i] = static_cast<std::uint16_t>(
+                redacts_now ? http::redacted(text).copy(end, longest_text) : text.copy(end, longest_text));
             end += header.sizes[i];
         }
         std::memcpy(outgoing_.data(), &header, sizeof header);

@@ -76,7 +76,8 @@ io::Task<AdminReply> post_explain(AdminContext& context, std::string body) {
     const std::optional<std::string> url = url_to_explain(body);
     if (!url) co_return error_reply(400, R"(give a URL, as in {"url": "http://example.com/a"})");
     if (!http::Url::parse(*url))
-        co_return error_reply(400, fmt::format("'{}' is not an http:// or https:// URL", *url));
+        co_return error_reply(400,
+                              fmt::format("'{}' is not an http:// or https:// URL", http::redacted(*url)));
     const std::optional<proxy::Explanation> facts = co_await context.program.explain(*url);
     co_return facts ? explanation_reply(*facts)
                     : error_reply(409, "a node does not look at URLs: ask an accelerator");

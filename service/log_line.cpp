@@ -4,6 +4,8 @@
 
 #include <algorithm>
 
+#include "portico/http/url.hpp"
+
 namespace portico::service {
 namespace {
 
@@ -31,8 +33,9 @@ std::string escaped(std::string_view text, Escape style) {
 std::string url_of(const proxy::Transaction& transaction, bool strip_query) {
     std::string url;
     if (transaction.target.starts_with('/') && !transaction.host.empty())
-        url.append(transaction.figures.is_tls ? "https://" : "http://").append(transaction.host);
-    url += transaction.target;
+        url.append(transaction.figures.is_tls ? "https://" : "http://")
+            .append(http::redacted(transaction.host));
+    url += http::redacted(transaction.target);
     if (const std::size_t mark = url.find('?'); strip_query && mark != std::string::npos)
         url.resize(mark + 1);
     return url;
@@ -70,7 +73,7 @@ void append_combined(std::string& line, const proxy::Transaction& transaction, s
                    figures.client.to_string(), calendar_time(figures.ended),
                    escaped(transaction.method, Escape::percent), escaped(url, Escape::percent),
                    figures.is_http_1_0 ? 0 : 1, figures.status, figures.body_bytes,
-                   escaped(transaction.referer, Escape::hexadecimal),
+                   escaped(http::redacted(transaction.referer), Escape::hexadecimal),
                    escaped(transaction.user_agent, Escape::hexadecimal));
 }
 
@@ -87,7 +90,8 @@ void append_json(std::string& line, const proxy::Transaction& transaction, std::
         std::chrono::duration<double>(figures.duration).count(), figures.client.to_string(),
         text(transaction.method), text(url), figures.status, figures.body_bytes, name_of(figures.outcome),
         figures.complete, figures.peer ? '"' + figures.peer->to_string() + '"' : "null",
-        text(transaction.content_type), text(transaction.referer), text(transaction.user_agent));
+        text(transaction.content_type), text(http::redacted(transaction.referer)),
+        text(transaction.user_agent));
 }
 
 }  // namespace

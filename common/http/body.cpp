@@ -23,6 +23,7 @@ struct Codings {
     unsigned count = 0;
     unsigned chunked = 0;
     bool ends_in_chunked = false;
+    bool only_chunked = true;
     bool compresses = false;
     bool all_tokens = true;
 };
@@ -33,6 +34,7 @@ Codings codings_of(const Fields& fields) {
         ++codings.count;
         codings.all_tokens = codings.all_tokens && std::ranges::all_of(coding, is_token_character);
         codings.ends_in_chunked = equal_ignoring_case(coding, "chunked");
+        codings.only_chunked = codings.only_chunked && codings.ends_in_chunked;
         const std::string_view name = trim(coding.substr(0, coding.find(';')));
         if (equal_ignoring_case(name, "chunked")) ++codings.chunked;
         for (const char* known : {"gzip", "x-gzip", "deflate", "compress", "x-compress", "br", "zstd"}) {
@@ -63,6 +65,36 @@ Framing declared_framing(const Head& head, Kind otherwise) {
     return length ? Framing{Kind::length, *length} : refused_framing(SyntaxError::bad_content_length);
 }
 
+// The length of "Content-Length: 5, 5", which a hop makes by joining repeated lines (RFC 9112, 6.3).
+std::optional<std::uint64_t> listed_length(const Fields& fields) {
+    std::optional<std::uint64_t> length;
+    bool agree = true;
+    for (const Field& field : fields) {
+        if (field.id != FieldId::content_length) continue;
+        std::string_view rest = field.value;
+        do {
+            const auto member = parse_unsigned(next_element(rest));
+            agree = agree && member && *member <= max_body_length && length.value_or(*member) == *member;
+            length = member;
+        } while (!rest.empty());
+    }
+    return agree ? length : std::nullopt;
+}
+
+// For a response that would be refused if it were a request.
+std::optional<Framing> lenient_framing(const Response& response) {
+    if (!response.fields.has(FieldId::transfer_encoding)) {
+        const auto length = listed_length(response.fields);
+        if (!length) return std::nullopt;
+        return Framing{.kind = Kind::length, .length = *length, .ambiguous = true};
+    }
+    // Chunks override a length (RFC 9112, 6.3). They may be applied only once, however often that is said.
+    const Codings codings = codings_of(response.fields);
+    if (response.version == Version::http_1_0 || codings.count == 0 || !codings.only_chunked)
+        return std::nullopt;
+    return Framing{.kind = Kind::chunked, .ambiguous = true};
+}
+
 }  // namespace
 
 std::optional<std::uint64_t> content_length(const Fields& fields) {
@@ -86,7 +118,8 @@ Framing framing_of(const Request& request) {
 Framing framing_of(const Response& response, Method request_method) {
     const bool opens_tunnel = request_method == Method::connect && response.status / 100 == 2;
     if (request_method == Method::head || opens_tunnel || !status_has_content(response.status)) return {};
-    return declared_framing(response, Kind::until_close);
+    const Framing framing = declared_framing(response, Kind::until_close);
+    return framing.error == SyntaxError::none ? framing : lenient_framing(response).value_or(framing);
 }
 
 BodyDecoder::BodyDecoder(const Framing& framing)

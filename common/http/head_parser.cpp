@@ -5,6 +5,7 @@
 #include <type_traits>
 
 #include "characters.hpp"
+#include "head_repair.hpp"
 
 namespace portico::http {
 namespace {
@@ -23,6 +24,7 @@ class HeadReader {
         // Old origins end lines with LF alone and put space before a colon. Their heads are written anew, so
         // the next hop cannot read them differently (RFC 9112, 2.2 and 5.1).
         tolerant_ = true;
+        response.repaired = false;
         return status_line(response) && field_lines(response.fields);
     }
     SyntaxError error() const { return error_; }
@@ -140,6 +142,28 @@ class HeadReader {
     SyntaxError error_ = SyntaxError::none;
 };
 
+bool is_in_a_field_line(SyntaxError error) {
+    using enum SyntaxError;
+    return error == folded_field || error == bad_field_name || error == bad_field_value ||
+           error == bad_line_ending;
+}
+
+// `text` begins `input`, and has `error`.
+ParseResult parse_repaired(io::Chain& input, std::string_view text, SyntaxError error, Response& response) {
+    RepairedHead head = repair_head(text);
+    if (head.consumed == 0)
+        return {false, text.size() == max_head_size ? SyntaxError::head_too_large : SyntaxError::none};
+    if (head.text.bytes.empty()) return {false, error};
+    response.fields = {};
+    HeadReader reader(head.text.bytes, max_fields);
+    if (!reader.read(response)) return {false, reader.error()};
+    response.fields.apply_connection_options();
+    response.raw = std::move(head.text);
+    response.repaired = true;
+    input.drop(head.consumed);
+    return {true};
+}
+
 template <typename Message>
 ParseResult parse_prefix(io::Chain& input, std::size_t length, Message& message) {
     io::Slice text = input.gather(std::min(length, max_head_size));
@@ -148,6 +172,10 @@ ParseResult parse_prefix(io::Chain& input, std::size_t length, Message& message)
     message.fields.reserve(20);
     HeadReader reader(text.bytes, max_fields);
     if (!reader.read(message)) {
+        if constexpr (std::is_same_v<Message, Response>) {
+            if (is_in_a_field_line(reader.error()))
+                return parse_repaired(input, text.bytes, reader.error(), message);
+        }
         const bool over_limit = reader.error() == SyntaxError::none && text.bytes.size() == max_head_size;
         return {false, over_limit ? SyntaxError::head_too_large : reader.error()};
     }

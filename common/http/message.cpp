@@ -10,6 +10,7 @@ Method identify_method(std::string_view name) {
     if (name == "DELETE") return Method::remove;
     if (name == "CONNECT") return Method::connect;
     if (name == "OPTIONS") return Method::options;
+    if (name == "PROPFIND" || name == "REPORT" || name == "SEARCH" || name == "QUERY") return Method::query;
     return name == "TRACE" ? Method::trace : Method::other;
 }
 

@@ -52,6 +52,11 @@ bool has_scheme(std::string_view reference) {
     return end != npos && end > 0 && reference[end] == ':';
 }
 
+// Clients do not always escape an "@" in a user name, so the last one counts.
+std::string_view without_userinfo(std::string_view authority) {
+    return authority.find('@') == npos ? authority : authority.substr(authority.rfind('@') + 1);
+}
+
 // RFC 3986, 5.2.4. `path` begins with a slash.
 void append_without_dot_segments(PoolString& text, std::string_view path, bool merge_slashes) {
     const std::size_t root = text.size();
@@ -106,7 +111,7 @@ PoolString with_one_spelling(std::string_view text, bool in_path) {
 
 SyntaxError Url::assign_parts(std::string_view scheme, std::string_view authority, std::string_view path) {
     if (path.size() > max_target_size) return SyntaxError::target_too_long;
-    if (path.find('#') != npos) return SyntaxError::bad_target;
+    path = path.substr(0, path.find('#'));
     const std::uint16_t default_port = scheme == http_prefix ? 80 : 443;
     const std::size_t colon = authority.ends_with(']') ? npos : authority.rfind(':');
     const bool has_port = colon != npos && colon + 1 < authority.size();
@@ -142,10 +147,14 @@ SyntaxError Url::assign_absolute(std::string_view absolute, Scheme scheme) {
     // find_first_of() would make a call for each character.
     std::string_view authority = absolute.substr(0, absolute.find('/'));
     authority = authority.substr(0, authority.find('?'));
-    return assign_parts(prefix, authority, absolute.substr(authority.size()));
+    authority = authority.substr(0, authority.find('#'));
+    const std::string_view host_and_port = without_userinfo(authority);
+    had_userinfo_ = host_and_port.size() != authority.size();
+    return assign_parts(prefix, host_and_port, absolute.substr(authority.size()));
 }
 
 SyntaxError Url::assign(const Request& request, std::string_view default_authority, Scheme scheme) {
+    had_userinfo_ = false;
     const bool has_host = request.fields.has(FieldId::host);
     if (request.fields.repeated(FieldId::host) || (!has_host && request.version == Version::http_1_1)) {
         return SyntaxError::bad_host;
@@ -154,7 +163,7 @@ SyntaxError Url::assign(const Request& request, std::string_view default_authori
         const std::size_t colon = request.target.rfind(':');
         if (colon == npos || !parse_unsigned(request.target.substr(colon + 1)))
             return SyntaxError::bad_target;
-        return assign_parts(https_prefix, request.target, "/");
+        return assign_parts(https_prefix, without_userinfo(request.target), "/");
     }
     const bool whole_server = request.target == "*" && request.method == Method::options;
     if (!whole_server && !request.target.starts_with('/')) return assign_absolute(request.target, scheme);
@@ -178,10 +187,7 @@ std::optional<Url> Url::parse(std::string_view absolute) {
 std::optional<Url> Url::resolve(std::string_view reference) const {
     reference = reference.substr(0, reference.find('#'));
     if (reference.empty()) return *this;
-    if (has_scheme(reference)) {
-        std::optional<Url> other = parse(reference);
-        return other && other->scheme() > scheme() ? std::nullopt : other;
-    }
+    if (has_scheme(reference)) return parse(reference);
     if (reference.starts_with("//"))
         return parse(PoolString(prefix_of(scheme())).append(reference.substr(2)));
 
@@ -207,6 +213,23 @@ std::string_view Url::canonical(PoolString& storage) const {
     storage = text().substr(0, path_start_);
     append_without_dot_segments(storage, with_one_spelling(path, true), true);
     return storage += with_one_spelling(rest.substr(path.size()), false);
+}
+
+std::string redacted(std::string_view text) {
+    std::string result;
+    if (!text.starts_with('/')) {
+        if (has_scheme(text) && text.substr(text.find(':')).starts_with("://"))
+            result = text.substr(0, text.find(':') + 3);
+        text.remove_prefix(result.size());
+        const std::string_view authority = text.substr(0, text.find_first_of("/?#"));
+        if (text.find('@') != npos) {
+            // An unescaped "/", "?" or "#" in a password ends the authority early, and leaves no valid host.
+            const bool is_valid = !authority.ends_with(':') &&
+                                  Url::parse(std::string(http_prefix).append(authority)).has_value();
+            text.remove_prefix((is_valid ? authority : text).rfind('@') + 1);
+        }
+    }
+    return result.append(text.substr(0, text.find('#')));
 }
 
 }  // namespace portico::http

@@ -42,7 +42,7 @@ Purge purge_for(Purge::Kind kind, std::string_view text, const CompiledConfig& c
     if (kind == Purge::Kind::prefix && text == "http://") return {kind, "http"};
 
     const auto url = http::Url::parse(text);
-    if (!url) throw Error("'{}' is not an http:// or https:// URL", printable(text));
+    if (!url) throw Error("'{}' is not an http:// or https:// URL", printable(http::redacted(text)));
     PoolString storage;
     rules::Decision decision = rules::Matcher(compiled.rules).match(url->canonical(storage));
     // Dropping a prefix's query would widen it.

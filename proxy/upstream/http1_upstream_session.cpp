@@ -29,7 +29,8 @@ void Http1UpstreamSession::send_head(RequestHead& head) {
     sends_chunks_ = head.body.kind == http::Framing::Kind::chunked;
     request_ended_ = head.body.empty();
     // A server may ignore the body of a GET, and would then read it as the next request.
-    reusable_ = (request_ended_ || !http::is_safe(method_)) && method_ != http::Method::connect &&
+    const bool expects_body = !http::is_safe(method_) || method_ == http::Method::query;
+    reusable_ = (request_ended_ || expects_body) && method_ != http::Method::connect &&
                 !head.authenticates_connection;
 
     http::HeadWriter lines(480);
@@ -62,7 +63,7 @@ bool Http1UpstreamSession::read_head(http::Response& response) {
         failure_ = Failure::of_response(http::SyntaxError::cut_short);
     if (!result.complete) return false;
     stream_->input_consumed();
-    if (response.status == 101) reusable_ = false;
+    if (response.status == 101 || response.repaired) reusable_ = false;
     if (response.interim()) return true;
 
     const http::Framing framing = http::framing_of(response, method_);
@@ -73,7 +74,7 @@ bool Http1UpstreamSession::read_head(http::Response& response) {
     body_ = http::BodyDecoder(framing);
     length_ = framing.known_length();
     done_ = body_.done();
-    reusable_ = reusable_ && response.persistent();
+    reusable_ = reusable_ && response.persistent() && !framing.ambiguous;
     return true;
 }
 

@@ -87,7 +87,7 @@ def test_no_request_fills_anothers_key(proxy, origin, start_origin):
             ("/a", [("Host", host), ("Host", "other.test")], None),
             (f"http://{host}@{HOST_ADDRESS}:{other.port}/a", {}, None),
             *((origin.url(path), {}, None)
-              for path in ("/x/../a", "//a", "/%61", "/A", "/a?", "/a#b", "/a;b", "/a%00")),
+              for path in ("/x/../a", "//a", "/%61", "/A", "/a?", "/x#/../a", "/a;b", "/a%00")),
             (origin.url("/a"), {}, b"a body")]:
         fetch(proxy, target, fields, body=body)
     first = fetch(proxy, origin.url("/a"))

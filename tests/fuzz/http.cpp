@@ -16,12 +16,15 @@ void read_value(std::string_view value) {
         require(range.begin < range.end && range.end <= 1000, "a range lies within its object");
     if (const auto part = http::parse_content_range(value))
         require(part->range.begin < part->range.end, "a part is not empty");
+    http::redacted(value);
     static const http::Url base = *http::Url::parse("http://a/b/c?d");
     if (const auto url = base.resolve(value)) {
         const auto again = http::Url::parse(url->text());
         require(again && again->text() == url->text(), "a URL is read back");
         require(url->text().find_first_of(" \r\n#") == std::string_view::npos,
                 "a URL cannot spell a slice's key");
+        require(url->authority().find('@') == std::string_view::npos, "a URL has no userinfo");
+        require(http::redacted(url->text()) == url->text(), "a URL has nothing to redact");
         PoolString storage;
         url->canonical(storage);
     }
@@ -74,6 +77,8 @@ std::vector<std::string> http_examples() {
         "HTTP/1.1 206 OK\r\nContent-Range: bytes 0-1/9\r\nContent-Length: 2\r\nAge: 4\r\n\r\nabnext",
         "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\nCDN-Cache-Control: max-age=5\r\n\r\n0\r\n\r\n",
         "HTTP/1.0 200 OK\r\nDate: Sun, 06 Nov 1994 08:49:37 GMT\r\nETag: W/\"a\"\r\n\r\nall",
+        "HTTP/1.1 200 OK\r\nA: b\r\n c\r\nno colon\r\nVary: \x01\r\nContent-Length: 2, 2\r\n\r\nabnext",
+        "HTTP/1.1 200 OK\r\nContent-Length: 1\r\nTransfer-Encoding: chunked, chunked\r\n\r\n0\r\n\r\n",
         "HTTP/1.1 304 OK\r\nExpires: Sunday, 06-Nov-94 08:49:37 GMT\r\n\r\n"};
 }
 

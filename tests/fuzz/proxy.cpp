@@ -135,6 +135,9 @@ std::vector<std::string> proxy_examples() {
                 "chunked\r\n\r\n1\r\na\r\n0\r\n\r\n",
                 "HTTP/1.1 100 Go\r\n\r\nHTTP/1.1 200 OK\r\nContent-Location: /a\r\n" + fresh +
                     "Transfer-Encoding: chunked\r\n\r\n10\r\n" + sixteen + "\r\n1\r\nx\r\n0\r\n\r\n"}),
+        joined({"GET http://u:p@a/a#f HTTP/1.1\r\nHost: a\r\n\r\n" + get + "\r\n",
+                "HTTP/1.1 200 OK\r\nA: b\r\n c\r\nB\r\nContent-Length: 1\r\n" + fresh +
+                    "Transfer-Encoding: chunked, chunked\r\n\r\n2\r\nab\r\n0\r\n\r\n"}),
         joined({"GET http://a/f?k=1&b HTTP/1.0\r\nConnection: keep-alive\r\n\r\nHEAD /a HTTP/1.1\r\nHost: "
                 "a\r\n\r\n",
                 "HTTP/1.1 302 F\r\nLocation: //b/c\r\nContent-Length: 0\r\n\r\n",

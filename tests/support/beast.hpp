@@ -17,6 +17,8 @@ struct Reading {
     std::string fields;
     std::string content;
     std::size_t consumed = 0;
+    // The response as Portico would pass it on, if it had to repair the head or choose the framing.
+    std::string rewritten;
 
     std::string text() const {
         return printable(fmt::format("{}|{}|{}|{}", start_line, fields, content, consumed));
@@ -71,6 +73,17 @@ class BeastReader final : beast::http::basic_parser<IsRequest> {
     bool in_body_ = false;
 };
 
+inline std::string unambiguous_head(const Response& response, const Framing& framing) {
+    if (!framing.ambiguous) return std::string(response.raw.bytes);
+    std::string head = fmt::format("HTTP/1.1 {} OK\r\n", response.status);
+    for (const Field& field : response.fields) {
+        if (field.id != FieldId::content_length && field.id != FieldId::transfer_encoding)
+            head += fmt::format("{}: {}\r\n", field.name, field.value);
+    }
+    if (framing.kind == Framing::Kind::chunked) return head + "Transfer-Encoding: chunked\r\n\r\n";
+    return head + fmt::format("Content-Length: {}\r\n\r\n", framing.length);
+}
+
 // Nothing if Portico refuses it.
 template <typename Message>
 std::optional<Reading> our_reading(std::string_view text) {
@@ -86,6 +99,8 @@ std::optional<Reading> our_reading(std::string_view text) {
     } else {
         reading.start_line = fmt::format("{} {}", message.status, version);
         framing = framing_of(message, Method::get);
+        if (message.repaired || framing.ambiguous)
+            reading.rewritten = unambiguous_head(message, framing) + input.to_string();
     }
     for (const Field& field : message.fields)
         reading.fields += fmt::format("{}={}\n", field.name, field.value);
@@ -123,6 +138,13 @@ std::optional<std::string> difference_from_beast(std::string_view text) {
     constexpr bool is_request = std::is_same_v<Message, Request>;
     const auto ours = our_reading<Message>(text);
     if (!ours) return std::nullopt;
+    if (!ours->rewritten.empty()) {
+        // Nobody after Portico sees the original, so the two need agree only on what it is turned into.
+        const auto again = our_reading<Message>(ours->rewritten);
+        if (again && (!again->rewritten.empty() || again->content != ours->content))
+            return "the rewritten response reads differently";
+        return difference_from_beast<Message>(ours->rewritten);
+    }
     BeastReader<is_request> reader;
     const beast::error_code error = reader.read(text);
     if (error && is_known_strictness(error, text, is_request)) return std::nullopt;

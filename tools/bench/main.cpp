@@ -181,7 +181,7 @@ class BenchCommandLine {
         if (client_options.host.empty())
             client_options.host = (forward_ ? *plan_.origin : client_options.targets.front()).to_string();
         const auto url = http::Url::parse(fmt::format("http://{}/", client_options.host));
-        if (!url || url->path_and_query() != "/")
+        if (!url || client_options.host.find_first_of("/?#@") != std::string::npos)
             throw Error("--host {} is not a host", printable(client_options.host));
         if (forward_) client_options.prefix = "http://" + client_options.host;
     }

@@ -1,5 +1,5 @@
-// Where a body ends (RFC 9112, sections 6 and 7). Anything that two parsers could read differently is
-// refused.
+// Where a body ends (RFC 9112, sections 6 and 7). A request that two parsers could read differently is
+// refused. A response is framed anew for the client, so it is enough that the RFC gives it one reading.
 #pragma once
 
 #include <cstdint>
@@ -14,6 +14,8 @@ struct Framing {
     Kind kind = Kind::none;
     std::uint64_t length = 0;
     SyntaxError error = SyntaxError::none;
+    // The sender may have meant another end, so nothing after it on the connection can be trusted.
+    bool ambiguous = false;
 
     std::optional<std::uint64_t> known_length() const noexcept {
         if (kind == Kind::none || kind == Kind::length) return length;

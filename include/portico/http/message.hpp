@@ -10,13 +10,14 @@ namespace portico::http {
 
 enum class Version : std::uint8_t { http_1_0, http_1_1 };
 
-enum class Method : std::uint8_t { get, head, post, put, remove, connect, options, trace, other };
+// `query` is any of the safe methods that ask with a body: PROPFIND, REPORT, SEARCH and QUERY.
+enum class Method : std::uint8_t { get, head, post, put, remove, connect, options, trace, query, other };
 
 Method identify_method(std::string_view name);
 
 constexpr bool is_safe(Method method) {
     return method == Method::get || method == Method::head || method == Method::options ||
-           method == Method::trace;
+           method == Method::trace || method == Method::query;
 }
 
 constexpr bool is_idempotent(Method method) {
@@ -45,6 +46,8 @@ struct Request : Head {
 struct Response : Head {
     std::uint16_t status = 0;
     std::string_view reason;
+    // Its field lines were folded or malformed, and `raw` is what repair_head() made of them.
+    bool repaired = false;
 
     bool interim() const noexcept { return status < 200; }
 };

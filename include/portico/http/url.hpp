@@ -2,6 +2,7 @@
 
 #include <cstdint>
 #include <optional>
+#include <string>
 #include <string_view>
 
 #include "portico/base/pool.hpp"
@@ -12,7 +13,8 @@ namespace portico::http {
 enum class Scheme : std::uint8_t { http, https };
 
 // "http[s]://host[:port]/path[?query]" with one spelling for each host and port. The path and query are kept
-// byte for byte: origins may tell apart what the standard calls equal.
+// byte for byte: origins may tell apart what the standard calls equal. A user name, a password and a fragment
+// are dropped, since no server would see them.
 class Url {
   public:
     // The URL that a request is for (RFC 9112, 3.3). `default_authority` serves HTTP/1.0 without Host.
@@ -21,8 +23,8 @@ class Url {
     SyntaxError assign(const Request& request, std::string_view default_authority = {},
                        Scheme scheme = Scheme::http);
     static std::optional<Url> parse(std::string_view absolute);
-    // A Location or Content-Location value, taken relative to this URL. Nothing unless it is an http URL, or
-    // has this one's scheme.
+    // A Location or Content-Location value, taken relative to this URL. Nothing unless it is an http or https
+    // URL.
     std::optional<Url> resolve(std::string_view reference) const;
 
     std::string_view text() const noexcept { return text_; }
@@ -35,6 +37,7 @@ class Url {
     std::string_view host() const noexcept;
     std::uint16_t port() const noexcept { return port_; }
     std::string_view path_and_query() const noexcept { return text().substr(path_start_); }
+    bool had_userinfo() const noexcept { return had_userinfo_; }
 
     // What rules are matched against: the text with needless percent-escapes, dot segments and doubled
     // slashes resolved, and other escapes in upper case, so that another spelling cannot slip past a rule.
@@ -50,6 +53,10 @@ class Url {
     std::uint16_t host_end_ = 0;
     std::uint16_t path_start_ = 0;
     std::uint16_t port_ = 0;
+    bool had_userinfo_ = false;
 };
+
+// For logs and messages: a target, URL or authority, however malformed, without its userinfo and fragment.
+std::string redacted(std::string_view text);
 
 }  // namespace portico::http

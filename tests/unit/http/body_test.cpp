@@ -16,8 +16,8 @@ Framing refusal(SyntaxError error) {
 }
 
 std::string text_of(const Framing& framing) {
-    return fmt::format("kind {}, length {}, {}", static_cast<int>(framing.kind), framing.length,
-                       describe(framing.error));
+    return fmt::format("kind {}, length {}, {}, ambiguous {}", static_cast<int>(framing.kind), framing.length,
+                       describe(framing.error), framing.ambiguous);
 }
 
 TEST(Framing, FollowsRfc9112) {
@@ -28,6 +28,8 @@ TEST(Framing, FollowsRfc9112) {
     const Framing five{Kind::length, 5};
     const Framing large{Kind::length, 5'000'000'000};
     const Framing until_close{Kind::until_close};
+    const Framing ambiguous_five{.kind = Kind::length, .length = 5, .ambiguous = true};
+    const Framing ambiguous_chunks{.kind = Kind::chunked, .ambiguous = true};
     const struct {
         const char* fields;
         Framing request;
@@ -39,7 +41,8 @@ TEST(Framing, FollowsRfc9112) {
         {"Content-Length: 5\nConnection: content-length", five, five},
         {"Content-Length: 5\nContent-Length: 5", bad_length, five},
         {"Content-Length: 5\nContent-Length: 6", bad_length, bad_length},
-        {"Content-Length: 5, 5", bad_length, bad_length},
+        {"Content-Length: 5, 5", bad_length, ambiguous_five},
+        {"Content-Length: 5, 6", bad_length, bad_length},
         {"Content-Length:", bad_length, bad_length},
         {"Content-Length: +5", bad_length, bad_length},
         {"Content-Length: -0", bad_length, bad_length},
@@ -48,9 +51,10 @@ TEST(Framing, FollowsRfc9112) {
         {"Content-Length: 18446744073709551621", bad_length, bad_length},
         {"Transfer-Encoding: Chunked", chunked, chunked},
         {"Transfer-Encoding: chunked\nConnection: transfer-encoding", chunked, chunked},
-        {"Transfer-Encoding: chunked\nContent-Length: 5", conflict, conflict},
+        {"Transfer-Encoding: chunked\nContent-Length: 5", conflict, ambiguous_chunks},
         {"Transfer-Encoding:\nContent-Length: 5", conflict, conflict},
-        {"Transfer-Encoding: chunked\nTransfer-Encoding: chunked", bad_coding, bad_coding},
+        {"Transfer-Encoding: chunked\nTransfer-Encoding: chunked", bad_coding, ambiguous_chunks},
+        {"Transfer-Encoding: chunked, gzip, chunked", bad_coding, bad_coding},
         {"Transfer-Encoding: chunked, identity", bad_coding, bad_coding},
         {"Transfer-Encoding: chunked;a=b", bad_coding, bad_coding},
         {"Transfer-Encoding: gzip", bad_coding, bad_coding},

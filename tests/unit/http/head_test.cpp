@@ -99,10 +99,56 @@ TEST(HeadParser, ReadsResponses) {
              {"HTTP/1.1 2000 OK\r\n\r\n", bad},
              {"HTTP/1.1 20 OK\r\n\r\n", bad},
              {"ICY 200 OK\r\n\r\n", bad},
-             {"HTTP/1.1 200 OK\r\nA: b\r\n c\r\n\r\n", std::string(describe(SyntaxError::folded_field))},
          }) {
         expect_at_every_split<Response>(text, expected);
     }
+}
+
+TEST(HeadParser, RepairsResponses) {
+    const std::string unshared = "|Cache-Control=private, no-store|CDN-Cache-Control=private, no-store";
+    for (const auto& [lines, fields] : std::vector<std::pair<std::string, std::string>>{
+             {"A: b\r\n c\n\t d", "|A=b c d"},
+             {"Cache-Control: max-age=5,\r\n private", "|Cache-Control=max-age=5, private"},
+             {"Content-Length:\r\n 4", "|Content-Length=4"},
+             {" A: b", ""},
+             {"no colon", ""},
+             {"A b: c\r\n d", ""},
+             {": b", ""},
+             {"A: b\0c"s, ""},
+             {"A: b\rc", ""},
+             {"Cache-Control: private\x01", unshared},
+             {"Cache Control: private", unshared},
+             {" Cache-Control: private", unshared},
+             {"A: b\rCache-Control: private", unshared},
+             {"Set-Cookie a=b", unshared},
+             {"Vary: \x7f", "|Vary=*"},
+         }) {
+        // What replaces a lost field comes last.
+        const bool replaces = fields == unshared || fields == "|Vary=*";
+        expect_at_every_split<Response>(
+            "HTTP/1.1 200 OK\r\n" + lines + "\r\nZ: z\r\n\r\n body",
+            "200|OK|1.1" + (replaces ? "|Z=z" + fields : fields + "|Z=z") + "> body");
+    }
+    EXPECT_TRUE(testing::response_with("A: b\n c").repaired);
+    EXPECT_FALSE(testing::response_with("A: b").repaired);
+}
+
+TEST(HeadParser, RefusesAResponseThatCannotDoWithoutAMalformedField) {
+    using enum SyntaxError;
+    for (const auto& [lines, error] : std::vector<std::pair<std::string, SyntaxError>>{
+             {"Content-Length 5", bad_field_name},
+             {" Content-Length: 5", folded_field},
+             {"Transfer-Encoding: \x0b"
+              "chunked",
+              bad_field_value},
+             {"A: b\rTransfer-Encoding: chunked", bad_line_ending},
+             {"Content Encoding: gzip", bad_field_name},
+         }) {
+        expect_at_every_split<Response>("HTTP/1.1 200 OK\r\n" + lines + "\r\n\r\n", describe(error));
+    }
+    const std::string endless = "HTTP/1.1 200 OK\r\nA\r\n" + std::string(max_head_size, 'b');
+    for (const std::size_t piece : {1460UL, SIZE_MAX})
+        EXPECT_EQ(read_head<Response>(endless, piece, piece), describe(head_too_large));
 }
 
 TEST(HeadParser, JudgesEveryByteAtEveryPlaceInAVector) {

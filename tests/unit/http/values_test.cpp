@@ -38,10 +38,15 @@ TEST(Url, ComesFromTheRequest) {
              {"GET / HTTP/1.1\nHost: a:65616", bad_host},
              {"GET / HTTP/1.1\nHost: ::1", bad_host},
              {"GET / HTTP/1.1\nHost: [192.0.2.1]", bad_host},
-             {"GET http://a@b/ HTTP/1.0", bad_host},
+             {"GET http://a@b/ HTTP/1.0", "http://b/"},
+             {"GET http://u@v:p@b:81/@c?@ HTTP/1.0", "http://b:81/@c?@"},
+             {"GET http://a#@b/ HTTP/1.0", "http://a/"},
+             {"CONNECT u:p@a:443 HTTP/1.0", "https://a/"},
+             {"GET http://u:p@/ HTTP/1.0", bad_host},
+             {"GET / HTTP/1.1\nHost: u@a", bad_host},
              {"GET http://a\\b/ HTTP/1.0", bad_host},
              {"GET http:///a HTTP/1.0", bad_host},
-             {"GET /#a HTTP/1.0", bad_target},
+             {"GET /?q#a HTTP/1.0", "http://default/?q"},
              {"GET * HTTP/1.0", bad_target},
              {"GET a:80 HTTP/1.0", bad_target},
              {"CONNECT a HTTP/1.0", bad_target},
@@ -51,6 +56,23 @@ TEST(Url, ComesFromTheRequest) {
         Url url;
         const SyntaxError error = url.assign(testing::parsed<Request>(lines), "default");
         EXPECT_EQ(error == SyntaxError::none ? url.text() : describe(error), expected) << lines;
+    }
+}
+
+TEST(Url, IsRedactedHoweverMalformed) {
+    for (const auto& [text, expected] : Table{
+             {"http://u:p@a/b?c#d", "http://a/b?c"},
+             {"ftp://u@v:p@a", "ftp://a"},
+             {"u:p@a:443", "a:443"},
+             {"http://u:p/q@a/b", "http://a/b"},
+             {"http://u:p#q@a/b", "http://a/b"},
+             {"http://u:/q@a/b", "http://a/b"},
+             {"http://u:p@a:99999/", "http://a:99999/"},
+             {"http://a/@scope/b?c@d", "http://a/@scope/b?c@d"},
+             {"/@a#b", "/@a"},
+             {"", ""},
+         }) {
+        EXPECT_EQ(redacted(text), expected);
     }
 }
 
@@ -84,7 +106,7 @@ TEST(Url, ResolvesReferences) {
              {"/g:h", "http://a/g:h"},
              {"HTTP://B:80/x", "http://b/x"},
              {"g:h", ""},
-             {"https://a/", ""},
+             {"https://a/", "https://a/"},
              {"/a b", ""},
          }) {
         const auto url = base.resolve(reference);
