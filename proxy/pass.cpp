@@ -1,5 +1,7 @@
 #include "proxy/pass.hpp"
 
+#include <array>
+
 #include "portico/caching/validation.hpp"
 #include "proxy/deliver/relay.hpp"
 #include "proxy/deliver/stored_response.hpp"
@@ -14,6 +16,14 @@ std::optional<http::Url> url_in(const RequestContext& request, const http::Respo
     return reference.empty() ? std::nullopt : request.url.resolve(reference);
 }
 
+// RFC 4918, 10.3. It may say https:// where a balancer has ended the client's TLS.
+std::optional<http::Url> destination_of(const RequestContext& request) {
+    if (request.head.method_name != "MOVE" && request.head.method_name != "COPY") return std::nullopt;
+    const auto url = request.url.resolve(request.head.fields.first("destination").value_or(""));
+    if (!url) return std::nullopt;
+    return request.url.resolve(url->text().substr(url->text().find("//")));
+}
+
 io::Task<> invalidate(const PassDependencies& deps, InvalidationWatch& own, OwnedKey key) {
     ++deps.connector.counters().invalidations;
     return deps.cache.invalidate_everywhere(own, std::move(key));
@@ -23,9 +33,12 @@ io::Task<> invalidate(const PassDependencies& deps, InvalidationWatch& own, Owne
 io::Task<> invalidate_affected(const PassDependencies& deps, RequestContext& request,
                                const http::Response& response) {
     co_await invalidate(deps, request.watch, request.key);
-    for (const http::FieldId id : {http::FieldId::location, http::FieldId::content_location}) {
-        const auto url = url_in(request, response, id);
-        if (!url || url->authority() != request.url.authority() || url->text() == request.url.text())
+    const std::array urls{url_in(request, response, http::FieldId::location),
+                          url_in(request, response, http::FieldId::content_location),
+                          destination_of(request)};
+    for (const std::optional<http::Url>& url : urls) {
+        if (!url || url->authority() != request.url.authority() || url->scheme() > request.url.scheme() ||
+            url->text() == request.url.text())
             continue;
         co_await invalidate(
             deps, request.watch,

@@ -16,6 +16,15 @@ bool parent_reads(const RequestContext& request, const Target& target) {
            !request.has_unverified_host();
 }
 
+bool replaces_host(const RequestContext& request, const Target& target) {
+    if (target.origin == nullptr) return false;
+    // A parent would replace Host by the URL's authority in any case.
+    if (parent_reads(request, target)) return true;
+    const config::HostHeader choice = request.settings().upstream.host_header;
+    if (choice != config::HostHeader::automatic) return choice == config::HostHeader::origin;
+    return !io::IpAddress::parse(target.origin->host) && io::IpAddress::parse(target.url.host());
+}
+
 const config::Server* origin_for(const RequestContext& request) {
     // A rule's origin speaks plain HTTP, and a tunnel to it would escape the rules for its paths.
     if (request.has_unverified_host() || request.head.method == http::Method::connect) return nullptr;

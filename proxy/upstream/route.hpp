@@ -10,7 +10,7 @@ struct Target {
     const http::Url& url;
     // Null if the URL's own host is asked.
     const config::Server* origin = nullptr;
-    // False once a redirect has led to another host.
+    // False once a redirect has led to another host or scheme.
     bool with_credentials = true;
 };
 
@@ -19,6 +19,8 @@ NextHop next_hop(const RequestContext& request, const Target& target);
 // With a parent, only it can resolve a name; an address is still judged here.
 bool allowed_through_parent(const config::Settings& settings, const Target& target);
 
+// Whether Host names the configured origin, and not what the client asked for.
+bool replaces_host(const RequestContext& request, const Target& target);
 bool speaks_tls(const RequestContext& request, const Target& target);
 // Rather than passing the request through a tunnel, or not being used at all.
 bool parent_reads(const RequestContext& request, const Target& target);

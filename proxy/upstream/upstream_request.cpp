@@ -1,6 +1,7 @@
 #include "proxy/upstream/upstream_request.hpp"
 
 #include "portico/io/fiber.hpp"
+#include "proxy/upstream/locations.hpp"
 
 namespace portico::proxy {
 namespace {
@@ -16,6 +17,18 @@ bool is_redirect(unsigned status) {
     return status == 301 || status == 302 || status == 303 || status == 307 || status == 308;
 }
 
+// Whether only the client can make use of a redirect to `next`.
+bool is_left_to_client(const RequestContext& request, const http::Url& next) {
+    // It would be asked for without the password.
+    if (next.had_userinfo()) return true;
+    if (next.scheme() <= request.url.scheme()) return false;
+    if (!request.follows_redirects()) return true;
+    // The site wants TLS. A configured origin would only say so again, and credentials do not change schemes.
+    return next.authority() == request.url.authority() &&
+           (origin_for(request) != nullptr ||
+            request.head.fields.has_any({http::FieldId::authorization, http::FieldId::cookie}));
+}
+
 }  // namespace
 
 UpstreamRequest::~UpstreamRequest() {
@@ -25,7 +38,8 @@ UpstreamRequest::~UpstreamRequest() {
 
 io::Task<Failure> UpstreamRequest::start(const FetchOptions& options) {
     const bool may_follow = (options.follow_redirects || request_->follows_redirects()) &&
-                            request_->framing.empty() && http::is_safe(request_->head.method);
+                            request_->framing.empty() && http::is_safe(request_->head.method) &&
+                            request_->head.method != http::Method::query;
     return may_follow ? follow_redirects(options)
                       : ask_target({request_->url, origin_for(*request_)}, options);
 }
@@ -36,13 +50,15 @@ io::Task<Failure> UpstreamRequest::follow_redirects(FetchOptions options) {
     for (unsigned redirects = 0;; ++redirects) {
         const http::Url& url = moved ? *moved : request_->url;
         const bool same_host = url.authority() == request_->url.authority();
-        const Target target{url, same_host ? origin : nullptr, same_host};
+        // A configured origin is reached in one way, whatever the URL's scheme.
+        const bool same_server = same_host && (origin != nullptr || url.scheme() == request_->url.scheme());
+        const Target target{url, same_host ? origin : nullptr, same_server};
         const Failure failure = co_await ask_target(target, options);
         if (failure || !is_redirect(response_.status)) co_return failure;
 
         const std::string_view location = response_.fields.first(http::FieldId::location);
         auto next = location.empty() ? std::nullopt : url.resolve(location);
-        if (!next) co_return Failure();
+        if (!next || is_left_to_client(*request_, *next)) co_return Failure();
         if (redirects == max_redirects) co_return cause::redirect_limit;
         if (request_->snapshot->decide(*next).denies()) co_return cause::rule_denied;
         moved = std::move(next);
@@ -67,8 +83,10 @@ io::Task<Failure> UpstreamRequest::ask_target(Target target, FetchOptions option
         HeadWait wait = send_request(target, options);
         while (!has_head_or_failure(wait)) co_await io::wait(wait.deadline);
         answered_ = !failure_;
-        if (answered_)
+        if (answered_) {
             arrival_ = caching::arrival_of(response_, wait.requested, connector_.loop().wall_time());
+            rewrite_locations(response_, *request_, target);
+        }
         // Some servers say 408 as they close an idle connection (RFC 9110, 15.5.9).
         const bool was_closing = failure_ ? failure_.is(cause::server_closed) : response_.status == 408;
         if (!reused || !was_closing || interims_ > 0) co_return failure_;

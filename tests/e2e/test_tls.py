@@ -62,6 +62,28 @@ def test_an_https_origin_is_verified_pooled_and_cached(start_proxy, https_nginx,
     assert proxy.stats()["upstream"]["tls_handshakes"] == {"full": 1, "resumed": 0, "failed": 0}
 
 
+def test_a_redirect_to_https_is_followed_and_verified(start_proxy, https_nginx, authority, origin):
+    nginx = https_nginx(authority.issue("site.test"),
+                        'location /who { return 200 "[$http_authorization$http_cookie]"; }')
+    nginx.add("/file", b"secure")
+    proxy = start_proxy({"rule": '[{follow_redirects = true, ttl = "1h"}]'})
+    origin.handler = lambda request, _: response(b"", {"Location": "https:/" + request.target}, 302)
+    replies = [fetch(proxy, origin.url("/site.test:9443/file")) for _ in range(2)]
+    assert [(reply.body, reply.is_hit) for reply in replies] == [(b"secure", False), (b"secure", True)]
+    credentials = {"Authorization": "Basic YTpi", "Cookie": "a=1"}
+    assert fetch(proxy, origin.url("/site.test:9443/who"), credentials).body == b"[]"
+    wrong_name = fetch(proxy, origin.url("/other.test:9443/file"))
+    assert wrong_name.status == 502 and b"verified TLS" in wrong_name.body
+
+
+def test_credentials_do_not_change_schemes(start_node, https_nginx, authority, start_origin):
+    https_nginx(authority.issue("site.test"), listen="443").add("/file", b"secure")
+    start_origin(port=80).reply(b"", {"Location": "https://site.test/file"}, 302)
+    proxy = start_node({"rule": "[{follow_redirects = true}]"})
+    assert fetch(proxy, "http://site.test/a").body == b"secure"
+    assert fetch(proxy, "http://site.test/b", {"Authorization": "Basic YTpi"}).status == 302
+
+
 @pytest.mark.parametrize("version", ["TLSv1.2", "TLSv1.3"])
 def test_sessions_are_reused(start_node, start_nginx, authority, version):
     certificate = authority.issue(HOST_ADDRESS)
