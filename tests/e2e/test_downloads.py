@@ -1,0 +1,130 @@
+"""Downloads that work without a proxy, and that fail if it turns one request into several others."""
+
+import hashlib
+import hmac
+import os
+import time
+
+import pytest
+
+from lab.nginx import LoggedRequest
+from lab.process import run, wait_until
+from lab.synthetic import content
+from support.client import Client, fetch
+from support.files import MIB, File, settle
+from support.wire import response
+
+pytestmark = pytest.mark.settings({"store.size": "256MiB"})
+
+
+def assert_body(reply, status, body):
+    assert reply.status == status
+    is_right = reply.body == body
+    assert is_right, f"{len(reply.body)} wrong bytes came, for {len(body)}"
+
+
+@pytest.fixture
+def start_mirrors(start_nginx):
+    """start_mirrors(body): two servers of /file. nginx makes an ETag from a file's time, so theirs differ."""
+    def start(body):
+        mirrors = [start_nginx(8081), start_nginx(8082)]
+        for number, mirror in enumerate(mirrors):
+            mirror.add("/file", body)
+            os.utime(mirror.root / "file", (1_700_000_000 + 3600 * number,) * 2)
+        assert etag_at(mirrors[0]) != etag_at(mirrors[1])
+        return mirrors
+
+    def etag_at(mirror):
+        with Client(("127.0.0.1", mirror.port)) as client:
+            return client.request("HEAD", "/file").headers["ETag"]
+    return start
+
+
+def test_an_open_range_comes_whole_from_an_origin_that_limits_requests(start_nginx, client):
+    nginx = start_nginx(http="limit_req_zone $binary_remote_addr zone=each:1m rate=5r/s;",
+                        server="limit_req zone=each burst=5 nodelay; limit_req_status 429;")
+    body = content("limited", 0, 24 * MIB)
+    assert_body(client.get(nginx.add("/file", body), {"Range": "bytes=1000-"}), 206, body[1000:])
+    assert wait_until(nginx.requests, "nginx's log") == [
+        LoggedRequest("GET", "/file", 206, len(body) - 1000, "bytes=1000-")]
+
+
+@pytest.mark.parametrize("stored", [[], ["0-2999999"], ["3000000-4999999"], ["-2000000"]],
+                         ids=["nothing", "start", "middle", "end"])
+def test_wget_resumes_from_balanced_servers_whose_etags_differ(proxy, start_mirrors, start_nginx, tmp_path,
+                                                               stored):
+    body = content("balanced", 0, 8 * MIB)
+    servers = "".join(f"server 127.0.0.1:{mirror.port};" for mirror in start_mirrors(body))
+    balancer = start_nginx(http=f"upstream both {{ {servers} }}",
+                           server="location = /file { proxy_pass http://both; proxy_buffering off; }")
+    for span in stored:
+        assert fetch(proxy, balancer.url("/file"), {"Range": f"bytes={span}"}).status == 206
+        settle(proxy)
+
+    file = tmp_path / "file"
+    file.write_bytes(body[:500_000])
+    run("wget", "--no-config", "--no-verbose", "--continue", "--tries=1", balancer.url("/file"), cwd=tmp_path,
+        env={"http_proxy": proxy.url, "no_proxy": ""})
+    is_right = file.read_bytes() == body
+    assert is_right
+
+
+@pytest.mark.parametrize("stored", ["0-2999999", "3000000-4999999", "-2000000"],
+                         ids=["start", "middle", "end"])
+def test_a_file_begun_at_one_mirror_comes_whole_from_another(start_proxy, start_mirrors, stored):
+    body = content("mirrored", 0, 8 * MIB)
+    mirrors = start_mirrors(body)
+    proxy = start_proxy(toml="".join(f"""[[rule]]
+        hosts = ["{name}.test"]
+        origin = "{mirror.origin}"
+        key_host = "mirrors"
+        """ for name, mirror in zip("ab", mirrors)))
+    assert fetch(proxy, "http://a.test/file", {"Range": f"bytes={stored}"}).status == 206
+    settle(proxy)
+
+    assert_body(fetch(proxy, "http://b.test/file"), 200, body)
+    settle(proxy)
+    again = fetch(proxy, "http://a.test/file")
+    assert_body(again, 200, body)
+    assert again.is_hit
+
+
+@pytest.mark.parametrize("signature_in", ["authorization", "query"])
+@pytest.mark.parametrize("cache_control", ["private", "public, max-age=3600"])
+def test_a_signed_range_reaches_the_origin_as_it_was_signed(origin, client, signature_in, cache_control):
+    file = File(3 * MIB, headers={"Cache-Control": cache_control})
+
+    def sign(wanted):
+        return hmac.new(b"secret", f"GET\n/bucket/key\nrange:{wanted}".encode(), hashlib.sha256).hexdigest()
+
+    def check_signature(request, connection):
+        if not (request.headers["Authorization"] or request.target).endswith(sign(request.headers["Range"])):
+            return response(b"<Error><Code>SignatureDoesNotMatch</Code></Error>", status=403)
+        return file(request, connection)
+    origin.handler = check_signature
+
+    # The last overlaps the others, which may be stored by then.
+    spans = [(100, 200), (200, 300), (50, 2 * MIB)]
+    for begin, end in spans:
+        url, fields = origin.url("/bucket/key"), {"Range": f"bytes={begin}-{end - 1}"}
+        if signature_in == "query":
+            url += f"?X-Amz-SignedHeaders=host%3Brange&X-Amz-Signature={sign(fields['Range'])}"
+        else:
+            fields["Authorization"] = ("AWS4-HMAC-SHA256 Credential=test/20240101/us-east-1/s3/aws4_request, "
+                                       f"SignedHeaders=host;range, Signature={sign(fields['Range'])}")
+        assert_body(client.get(url, fields), 206, file.bytes(begin, end))
+    assert [request.headers["Range"] for request in origin.requests] == [
+        f"bytes={begin}-{end - 1}" for begin, end in spans]
+
+
+def test_a_resumed_download_from_a_distant_origin_is_one_request(proxy, origin, client):
+    file, begin = File(100_000_000), 5_000_000
+
+    def answer_late(request, connection):
+        time.sleep(0.1)
+        return file(request, connection)
+    origin.handler = answer_late
+
+    assert_body(client.get(origin.url(), {"Range": f"bytes={begin}-"}), 206, file.bytes(begin))
+    settle(proxy)
+    assert [request.headers["Range"] for request in origin.requests] == [f"bytes={begin}-"]
