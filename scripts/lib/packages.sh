@@ -16,6 +16,7 @@ test_packages=(
     clang libclang-rt-dev
     chromium chromium-driver dnsmasq-base dpdk-dev dpkg-dev git haproxy iputils-ping kmod man-db nftables nginx-light procps
     openssl prometheus python3-pytest python3-selenium squid systemd tcpdump wrk
+    aria2 ffmpeg wget
 )
 
 # For `scripts/test vm`.
