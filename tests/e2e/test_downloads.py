@@ -4,15 +4,17 @@ import hashlib
 import hmac
 import os
 import time
+from contextlib import suppress
 
 import pytest
 
 from lab.nginx import LoggedRequest
 from lab.process import run, wait_until
 from lab.synthetic import content
+from support.awkward import AwkwardOrigin, Habits
 from support.client import Client, fetch
 from support.files import MIB, File, settle
-from support.wire import response
+from support.wire import Truncated, response
 
 pytestmark = pytest.mark.settings({"store.size": "256MiB"})
 
@@ -128,3 +130,37 @@ def test_a_resumed_download_from_a_distant_origin_is_one_request(proxy, origin, 
     assert_body(client.get(origin.url(), {"Range": f"bytes={begin}-"}), 206, file.bytes(begin))
     settle(proxy)
     assert [request.headers["Range"] for request in origin.requests] == [f"bytes={begin}-"]
+
+
+def test_if_range_for_another_validator_than_the_stored_parts_costs_only_its_range(proxy, origin):
+    body = content("balanced", 0, 3 * MIB)
+    awkward = AwkwardOrigin(origin, Habits(servers=2), {"file": body})
+    url = origin.url("/files/file")
+    fetch(proxy, url, {"Range": "bytes=0-99"})
+    settle(proxy)
+
+    reply = fetch(proxy, url, {"Range": "bytes=5000-5099", "If-Range": awkward.validators(0, 1)["ETag"]})
+    assert_body(reply, 206, body[5000:5100])
+    assert awkward.body_bytes() == 200
+
+
+def test_a_partly_stored_file_comes_whole_from_an_origin_that_caps_ranges_and_limits_requests(proxy, origin):
+    body = content("capped", 0, 8 * MIB)
+    AwkwardOrigin(origin, Habits(cap=MIB, budget=4), {"file": body})
+    url = origin.url("/files/file")
+    fetch(proxy, url, {"Range": "bytes=0-99"})
+    settle(proxy)
+    assert_body(fetch(proxy, url), 200, body)
+
+
+@pytest.mark.parametrize("token_in", ["query", "path"])
+def test_a_download_that_breaks_at_once_does_not_end_as_a_spent_link(proxy, origin, token_in):
+    """A client tries again after a break or a 502, but gives up at a 410."""
+    awkward = AwkwardOrigin(origin, Habits(link="once", token_in=token_in), {"file": bytes(1000)})
+    # Only some of the breaks reach the proxy together with the head.
+    for _ in range(100):
+        awkward.refill(cut=0.5)
+        with suppress(Truncated):
+            assert fetch(proxy, origin.url(awkward.link("file")[0])).status == 502
+    # Nothing marks a token in the path as one.
+    assert token_in == "path" or len(origin.requests) == 100
