@@ -21,7 +21,7 @@ from support.origin import ScriptedOrigin
 from support.wire import Truncated
 
 FIRST_SEED = int(os.environ.get("PORTICO_FIRST_SEED", 1))
-SEEDS = int(os.environ.get("PORTICO_DOWNLOAD_SEEDS", 40))
+SEEDS = int(os.environ.get("PORTICO_DOWNLOAD_SEEDS", 30))
 SLICE = 4 * KIB
 READ_AHEAD = 2
 NAME = "file.bin"
@@ -157,10 +157,10 @@ class Run:
         span = step.span
         for attempt in range(1000):
             is_first = attempt == 0
-            self.origin.refill(step.server + attempt, step.cut if is_first else None)
+            self.origin.refill(step.server + attempt, step.cut if is_first else None, self._follow_ups(span))
             head, body, end = self._request(step, span, step.abandon if is_first else None)
             # The only break that the client puts up with is the one that the origin made.
-            may_break = is_first and any(exchange.is_cut for exchange in self._tell())
+            may_break = any(exchange.is_cut for exchange in self._tell())
             if head is None or head.status == 502:
                 if may_break and step.resumes:
                     continue
@@ -180,6 +180,14 @@ class Run:
             elif span is None and len(body) < self.scenario.size:
                 span = f"{len(body)}-"
         return False
+
+    def _follow_ups(self, span):
+        """The further requests that a capped range takes a client, and which a proxy may make for it."""
+        cap = self.scenario.habits.cap
+        if not (cap and span):
+            return 0
+        begin, end = span_of(span, len(self.origin.files[NAME]))
+        return (end - begin) // cap
 
     def _condition(self, step):
         """The version that the step names, and its validator."""

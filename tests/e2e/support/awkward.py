@@ -70,10 +70,13 @@ class AwkwardOrigin:
         self.refill()
         origin.handler = self._serve
 
-    def refill(self, server=0, cut=None):
-        """`server` answers next. With `cut`, the next body breaks off after that share of its length."""
+    def refill(self, server=0, cut=None, extra=0):
+        """Gives the budget anew, with `extra` requests. `server` answers next.
+
+        With `cut`, the next body breaks off after that share of its length.
+        """
         with self._lock:
-            self._spent, self._server, self._cut = 0, server, cut
+            self._spent, self._server, self._cut = -extra, server, cut
 
     def change(self, files):
         self.files, self.version = dict(files), self.version + 1
