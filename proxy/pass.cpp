@@ -19,7 +19,7 @@ std::optional<http::Url> url_in(const RequestContext& request, const http::Respo
 // RFC 4918, 10.3. It may say https:// where a balancer has ended the client's TLS.
 std::optional<http::Url> destination_of(const RequestContext& request) {
     if (request.head.method_name != "MOVE" && request.head.method_name != "COPY") return std::nullopt;
-    const auto url = request.url.resolve(request.head.fields.first("destination").value_or(""));
+    const auto url = request.url.resolve(request.head.fields.first(http::FieldId::destination));
     if (!url) return std::nullopt;
     return request.url.resolve(url->text().substr(url->text().find("//")));
 }

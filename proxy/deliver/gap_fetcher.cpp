@@ -3,6 +3,8 @@
 #include <algorithm>
 #include <numeric>
 
+#include "portico/caching/validation.hpp"
+
 namespace portico::proxy {
 namespace {
 
@@ -30,8 +32,11 @@ void limit_count(PoolVector<http::ByteRange>& runs, std::size_t most) {
 }  // namespace
 
 bool may_fetch_gaps(const RequestContext& request, const Record& head) {
+    // The origin may have the version that If-Range names, and then sends only a part.
+    const bool names_another =
+        request.has(http::FieldId::range) && !caching::range_applies(request.head, head.head);
     return is_resumable(head) && request.head.method == http::Method::get &&
-           !request.directives.only_if_cached && !request.must_go_unchanged();
+           !request.directives.only_if_cached && !request.must_go_unchanged() && !names_another;
 }
 
 io::Task<Failure> GapFetcher::open(SliceFinder& finder, const RecordRef& head,
@@ -63,6 +68,10 @@ io::Task<Failure> GapFetcher::open(SliceFinder& finder, const RecordRef& head,
         fills_.push_back(fill);
         while (fill->active() && !fill->flowing()) co_await fill->wait_for_change();
         if (fill->flowing()) {
+            // An origin that caps its ranges would take many requests for what it sends whole in one.
+            if (fill->was_started_by(*request_) && fill->active() && fill->reach() < run.end &&
+                !request_->has(http::FieldId::range))
+                co_return cause::not_held;
             has_asked_ = true;
             if (fill->is_only_way() && fill->reaches(run.end - 1)) break;
             continue;

@@ -116,6 +116,8 @@ std::uint64_t ObjectReader::note_for_read_ahead(std::span<const http::ByteRange>
 
 io::Task<Failure> ObjectReader::prepare(std::span<const http::ByteRange> ranges, bool defer_to_sibling) {
     if (!object_.record->sliced()) co_return Failure();
+    // The origin has answered this request, and then broken off. The request may not work a second time.
+    if (fill_ && fill_->was_started_by(*request_) && fill_->failure()) co_return Failure();
     const std::uint64_t read_ahead = note_for_read_ahead(ranges);
     if (!fill_ || !fill_->reaches(position_)) use(co_await finder_.find(range_));
     const bool is_in_one_place =

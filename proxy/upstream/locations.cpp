@@ -57,4 +57,12 @@ void rewrite_locations(http::Response& response, const RequestContext& request, 
     response = std::move(rewritten);
 }
 
+std::optional<PoolString> destination_at_origin(const RequestContext& request, const Target& target) {
+    if (!request.has(http::FieldId::destination) || !replaces_host(request, target)) return std::nullopt;
+    const auto url = http::Url::parse(request.head.fields.first(http::FieldId::destination));
+    if (!url || url->authority() != request.url.authority()) return std::nullopt;
+    PoolString destination(target.origin->tls ? "https://" : "http://");
+    return destination.append(authority_of(*target.origin)).append(url->path_and_query());
+}
+
 }  // namespace portico::proxy

@@ -3,20 +3,10 @@
 #include <algorithm>
 
 #include "portico/caching/validation.hpp"
+#include "proxy/upstream/locations.hpp"
 
 namespace portico::proxy {
 namespace {
-
-bool sends_origin_name(const RequestContext& request, const Target& target) {
-    const config::Settings& settings = request.settings();
-    if (target.origin == nullptr) return false;
-    // A parent would replace Host by the URL's authority in any case.
-    if (parent_reads(request, target)) return true;
-    if (settings.upstream.host_header != config::HostHeader::automatic) {
-        return settings.upstream.host_header == config::HostHeader::origin;
-    }
-    return !io::IpAddress::parse(target.origin->host) && io::IpAddress::parse(target.url.host());
-}
 
 // OPTIONS with "*", or with a URL that ends at its authority (RFC 9112, 3.2.4).
 bool is_about_whole_server(const http::Request& request) {
@@ -102,7 +92,7 @@ std::optional<std::uint64_t> max_forwards(const http::Request& request) {
 
 void send_request_head(UpstreamSession& session, const RequestContext& request, const Target& target,
                        const FetchOptions& options) {
-    const PoolString origin = sends_origin_name(request, target) ? authority_of(*target.origin) : "";
+    const PoolString origin = replaces_host(request, target) ? authority_of(*target.origin) : "";
     RequestHead head{.method = request.head.method,
                      .method_name = request.head.method_name,
                      .scheme = speaks_tls(request, target) ? http::Scheme::https : http::Scheme::http,
@@ -112,7 +102,12 @@ void send_request_head(UpstreamSession& session, const RequestContext& request, 
                      .upgrade = request.wants_upgrade() ? &request.head.fields : nullptr,
                      .body = request.framing,
                      .authenticates_connection = authenticates_connection(request.head)};
-    head.fields.pass_on(request.head.fields, rewritten_fields(request, target, options));
+    http::FieldSet rewritten = rewritten_fields(request, target, options);
+    if (const auto destination = destination_at_origin(request, target)) {
+        rewritten.add(http::FieldId::destination);
+        head.fields.add("Destination", std::string_view(*destination));
+    }
+    head.fields.pass_on(request.head.fields, rewritten);
     add_forwarding_fields(head.fields, request);
     if (const auto hops = max_forwards(request.head)) head.fields.add("Max-Forwards", *hops - 1);
     if (options.range) add_range(head.fields, *options.range);

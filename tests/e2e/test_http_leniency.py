@@ -154,6 +154,15 @@ def test_a_gateway_that_replaced_host_rewrites_locations(start_proxy, origin):
             assert reply.headers["Location"] == reply.headers["Content-Location"] == (expected or location)
 
 
+def test_a_gateway_that_replaced_host_rewrites_destination(start_node, origin):
+    proxy = start_node({"proxy.origin": origin.origin, "upstream.host_header": "origin"})
+    origin.reply(b"", {}, 201)
+    for given, expected in [("http://site.test/to?a", origin.url("/to?a")), ("/to", "/to"),
+                            ("http://other.test/to", "http://other.test/to")]:
+        fetch(proxy, "/from", {"Host": "site.test", "Destination": given}, "MOVE")
+        assert origin.requests[-1].headers.all("Destination") == [expected]
+
+
 def test_a_gateway_that_kept_host_leaves_locations(start_node, origin):
     proxy = start_node({"proxy.origin": origin.origin})
     origin.reply(b"", {"Location": origin.url("/a")}, 302)

@@ -29,6 +29,7 @@ enum class FieldId : std::uint8_t {
     content_type,
     cookie,
     date,
+    destination,
     digest,
     etag,
     expect,
