@@ -89,8 +89,12 @@ io::Task<Exchange::Step> Exchange::try_stored() {
         set_aside(lookup_.match.record, Forward::request);
         co_return Step::go_on;
     }
-    const caching::Reuse reuse = caching::judge_reuse(lookup_.match.record->terms, request_->directives,
-                                                      request_->policy, deps_.loop.wall_time());
+    caching::Reuse reuse = caching::judge_reuse(lookup_.match.record->terms, request_->directives,
+                                                request_->policy, deps_.loop.wall_time());
+    // A validation in the background might use up a link that this response then needs.
+    if (reuse == caching::Reuse::while_revalidating && lookup_.match.record->sliced() &&
+        request_->must_go_unchanged())
+        reuse = caching::Reuse::stale;
     if (reuse == caching::Reuse::stale || reuse == caching::Reuse::refused_by_request) {
         why_ = reuse == caching::Reuse::stale ? Forward::stale : Forward::request;
         if (lookup_.match.record->sliced()) {

@@ -85,8 +85,8 @@ io::Task<hints::NodeSet> NodeTier::audit(proxy::Key key) {
 }
 
 io::Task<bool> NodeTier::store(proxy::Key key, proxy::Encoded record) {
-    // A slice never changes, so a second copy does no harm.
-    const bool may_differ = !proxy::is_slice_key(key.text);
+    // A whole slice never changes, so a second copy does no harm.
+    const bool may_differ = !proxy::is_slice_key(key.text) || proxy::is_partial_slice_key(key.text);
     hints::NodeSet outdated = may_differ ? hinted(key.hash) : hints::NodeSet();
     if (may_differ && outdated.empty() && settings_.audit_every != 0 &&
         ++unhinted_pushes_ % settings_.audit_every == 0)

@@ -151,7 +151,8 @@ void RecordCache::invalidate(Key url, Reach reach) {
     remove(url, pushes_.find(url) ? Reach::everywhere : reach);
 }
 
-void RecordCache::retire(const InvalidationWatch& newest, Key url, Key key) {
+void RecordCache::retire(InvalidationWatch& newest, Key url, Key key) {
+    newest.has_retired = true;
     overtake(newest, url, key);
     announce_replacement(key);
     remove(key, Reach::where_hinted);

@@ -20,6 +20,8 @@ struct InvalidationWatch : ListHook<> {
     std::optional<hints::KeyHash> head;
     // A later response has replaced that head or ruled it out.
     bool overtaken = false;
+    // Its owner has removed a record that the origin had moved on from.
+    bool has_retired = false;
 
     void intend_to_store(Key key) noexcept {
         head = key.hash;
@@ -87,7 +89,7 @@ class RecordCache : Pinned {
     void overtake(const InvalidationWatch& newest, Key url, Key head);
     void invalidate(Key url, Reach reach);
     // For a record that the origin has moved on from. Other cores and accelerators may have it too.
-    void retire(const InvalidationWatch& newest, Key url, Key key);
+    void retire(InvalidationWatch& newest, Key url, Key key);
     // After an unsafe request, whose watch is `own`. Ends when no other core or accelerator would serve the
     // URL.
     io::Task<> invalidate_everywhere(InvalidationWatch& own, OwnedKey url);

@@ -13,6 +13,8 @@ constexpr unsigned max_tries = 32;
 constexpr unsigned max_failures = 5;
 // It doubles with each failure, so that all of them take 7.5 s.
 constexpr Duration first_backoff = 500ms;
+// For an answer that the response can begin without. The origin may serve one connection at a time.
+constexpr Duration later_gap_timeout = 1s;
 
 // Joins the runs that lie closest together.
 void limit_count(PoolVector<http::ByteRange>& runs, std::size_t most) {
@@ -27,6 +29,13 @@ void limit_count(PoolVector<http::ByteRange>& runs, std::size_t most) {
     for (std::size_t first = 0; const std::size_t next : breaks)
         joined.push_back({runs[std::exchange(first, next)].begin, runs[next - 1].end});
     runs = std::move(joined);
+}
+
+// False if the origin has not answered by then.
+io::Task<bool> wait_for_answer(FillLease fill, Instant deadline) {
+    const auto is_pending = [&fill] { return fill->active() && !fill->flowing(); };
+    while (is_pending() && io::now() < deadline) co_await fill->wait_for_change(deadline);
+    co_return !is_pending();
 }
 
 }  // namespace
@@ -53,8 +62,22 @@ io::Task<Failure> GapFetcher::open(SliceFinder& finder, const RecordRef& head,
         for (const http::ByteRange& range : ranges) co_await finder.survey(range, survey);
     }
     fills_ = std::move(survey.fills);
-    if (survey.missing.empty()) co_return Failure();
-    const bool is_clients_own = ranges.size() == 1 && survey.missing.front() == first;
+    const std::size_t others = fills_.size();
+    if (!survey.missing.empty()) {
+        const Failure failure = co_await ask_for(head, survey, ranges, defer_to_sibling);
+        if (failure) co_return failure;
+    }
+    // Another request's gap may yet turn out to be of another version.
+    for (const FillLease& fill : std::span(fills_).first(others)) {
+        co_await wait_for_answer(fill, io::now() + request_->settings().cache.lock_timeout);
+        if (!fill->flowing()) co_return cause::not_held;
+    }
+    co_return Failure();
+}
+
+io::Task<Failure> GapFetcher::ask_for(const RecordRef& head, const Survey& survey,
+                                      std::span<const http::ByteRange> ranges, bool defer_to_sibling) {
+    const bool is_clients_own = ranges.size() == 1 && survey.missing.front() == ranges.front();
     if (is_clients_own || !may_fetch_gaps(*request_, *head) || survey.missing.size() > max_requests ||
         deps_.fills.size() >= request_->settings().cache.max_fills) {
         co_return cause::not_held;
@@ -66,7 +89,9 @@ io::Task<Failure> GapFetcher::open(SliceFinder& finder, const RecordRef& head,
         FillLease fill = deps_.fills.covering(request_->key, *head, run.begin);
         if (!fill) fill = deps_.fills.ask_for(request_, {head, run});
         fills_.push_back(fill);
-        while (fill->active() && !fill->flowing()) co_await fill->wait_for_change();
+        const bool has_answered =
+            co_await wait_for_answer(fill, has_asked_ ? io::now() + later_gap_timeout : never);
+        if (!has_answered) break;
         if (fill->flowing()) {
             // An origin that caps its ranges would take many requests for what it sends whole in one.
             if (fill->was_started_by(*request_) && fill->active() && fill->reach() < run.end &&
@@ -88,7 +113,8 @@ io::Task<Failure> GapFetcher::open(SliceFinder& finder, const RecordRef& head,
 }
 
 io::Task<Failure> GapFetcher::resume(SliceFinder& finder, const RecordRef& head, http::ByteRange rest,
-                                     Failure last) {
+                                     FillLease ended) {
+    const Failure last = ended ? ended->failure() : Failure();
     const Failure lost = last ? last : Failure(cause::object_changed, "a part of it is no longer stored");
     const bool sends_own_request =
         request_->must_go_unchanged() || refuses_ranges_ || last.is(cause::range_refused);
@@ -100,8 +126,9 @@ io::Task<Failure> GapFetcher::resume(SliceFinder& finder, const RecordRef& head,
     }
     refuses_ranges_ = sends_own_request;
     // Another version may be only another server behind a balancer, which the next try may miss.
-    if (failures_ > 1 && last && !last.is(cause::object_changed))
-        co_await io::sleep(first_backoff * (1 << (failures_ - 2)));
+    if (last && !last.is(cause::object_changed))
+        co_await io::sleep(
+            std::max(ended->retry_after(), failures_ > 1 ? first_backoff * (1 << (failures_ - 2)) : 0s));
 
     Survey survey;
     co_await finder.survey(rest, survey);

@@ -32,12 +32,16 @@ class GapFetcher {
     bool has_asked() const noexcept { return has_asked_; }
 
     // In mid-response, for a byte that was thought to be held or on its way. It waits after a refusal, and
-    // gives up after a few tries without progress. `last` is why the fill before ended, if it failed.
-    io::Task<Failure> resume(SliceFinder& finder, const RecordRef& head, http::ByteRange rest, Failure last);
+    // gives up after a few tries without progress. `ended` is the fill that was read before, if any.
+    io::Task<Failure> resume(SliceFinder& finder, const RecordRef& head, http::ByteRange rest,
+                             FillLease ended);
     // The reader has finished a slice.
     void note_progress(std::uint64_t position);
 
   private:
+    io::Task<Failure> ask_for(const RecordRef& head, const Survey& survey,
+                              std::span<const http::ByteRange> ranges, bool defer_to_sibling);
+
     const DeliveryDependencies& deps_;
     RequestRef request_;
     // They are held so that they go on.

@@ -87,14 +87,14 @@ io::Task<Failure> ObjectReader::advance() {
             if (ready_.empty()) co_await fill_->wait_for_change();
             continue;
         }
-        const Failure last = fill_ ? fill_->failure() : Failure();
-        if (last && fill_->holds_back_head()) co_return last;
+        const FillLease ended = fill_;
+        if (ended && ended->failure() && ended->holds_back_head()) co_return ended->failure();
         // Before the cache, which may have the bytes by now: a fill goes only as far ahead as it is read.
         fill_ = gaps_.fill_with(position_);
         if (fill_) continue;
         use(co_await finder_.find(rest));
         if (fill_ || !ready_.empty()) continue;
-        const Failure failure = co_await gaps_.resume(finder_, object_.record, rest, last);
+        const Failure failure = co_await gaps_.resume(finder_, object_.record, rest, ended);
         if (failure) co_return failure;
         fill_ = gaps_.fill_with(position_);
     }
@@ -118,6 +118,8 @@ io::Task<Failure> ObjectReader::prepare(std::span<const http::ByteRange> ranges,
     if (!object_.record->sliced()) co_return Failure();
     // The origin has answered this request, and then broken off. The request may not work a second time.
     if (fill_ && fill_->was_started_by(*request_) && fill_->failure()) co_return Failure();
+    if (fill_ && !fill_->was_started_by(*request_) && !fill_->is_worth_waiting_for(position_))
+        co_return cause::not_held;
     const std::uint64_t read_ahead = note_for_read_ahead(ranges);
     if (!fill_ || !fill_->reaches(position_)) use(co_await finder_.find(range_));
     const bool is_in_one_place =

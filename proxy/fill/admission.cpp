@@ -91,8 +91,8 @@ RecordRef describe(const Admission::Dependencies& deps, const RequestContext& re
     return make_ref<Record>(std::move(key), std::move(info), io::Chain());
 }
 
-void note_refusal(const Admission::Dependencies& deps, const RequestContext& request,
-                  const LookupResult& lookup, unsigned status, Refusal refusal) {
+void note_refusal(const Admission::Dependencies& deps, RequestContext& request, const LookupResult& lookup,
+                  unsigned status, Refusal refusal) {
     ++deps.counters.refusals[static_cast<std::size_t>(refusal)];
     // Requests with credentials or no-store neither wait nor are waited for.
     const bool says_nothing_of_others =
@@ -141,13 +141,18 @@ AdmissionResult Admission::admit(const RequestRef& request, const LookupResult& 
     if (refusal == Refusal::none && may_lack_fields && !old) refusal = Refusal::unsliceable;
     // A head that is still good stays, or each further range would have it pushed and announced again.
     const bool keeps_head =
-        old && (may_lack_fields || (old == lookup.incomplete &&
+        old && (may_lack_fields || (old == lookup.incomplete && !request->watch.has_retired &&
                                     caching::judge_reuse(old->terms, request->directives, request->policy,
                                                          deps_.loop.wall_time()) == caching::Reuse::yes));
     RecordRef head = keeps_head ? old : nullptr;
     if (refusal == Refusal::none && !head)
         head = describe(deps_, *request, lookup, *upstream, terms, *extent,
                         old ? old->version : Version(deps_.cache.next_id()));
+    // A part that can be joined to nothing must not displace a download that is under way.
+    if (head && !extent->whole() && !is_resumable(*head) && deps_.fills.offering(request->key, head->key)) {
+        head = nullptr;
+        refusal = Refusal::unsliceable;
+    }
     if (!head) {
         if (refusal == Refusal::none) refusal = Refusal::too_large;
         note_refusal(deps_, *request, lookup, response.status, refusal);
@@ -165,7 +170,8 @@ AdmissionResult Admission::admit(const RequestRef& request, const LookupResult& 
 
     const bool ignored_range = response.status != 206 && request->has(http::FieldId::range) &&
                                caching::range_applies(request->head, head->head);
-    Fill::Plan plan{head, extent->range, !stores_now, ignored_range || !stores_now};
+    const bool serves_ranges = response.status == 206 || response.fields.first("accept-ranges") == "bytes";
+    Fill::Plan plan{head, extent->range, !stores_now, ignored_range || (!stores_now && !serves_ranges)};
     FillLease fill = deps_.fills.start(request, std::move(plan), std::move(upstream));
     if (fill->small_object()) return {{fill->small_object()}};
     if (ignored_range && extent->length) fill->complete_unread();
@@ -197,6 +203,15 @@ AdmissionResult Admission::refresh(RequestContext& request, const CachedResponse
     if (refusal == Refusal::none && !request.policy.ignore_vary &&
         varies_on_more(update.response(), old.head))
         refusal = Refusal::new_vary;
+    if (refusal == Refusal::cookie || is_about_the_response(refusal))
+        deps_.hit_for_miss.mark(request.key.hash, HitForMiss::Scope::all, {refusal, 304}, deps_.loop.now());
+    if (refusal == Refusal::none) deps_.hit_for_miss.clear(request.key.hash);
+    // A later Date makes Last-Modified look strong, but the bytes are from when the object could still
+    // change.
+    if (old.sliced() && is_resumable(*record) && !is_resumable(old)) {
+        deps_.cache.retire(request.watch, request.key, old.key);
+        return {stored, Refusal::unsliceable};
+    }
     const bool proven_whole = !stored.fill || !stored.fill->holds_back_head();
     if (refusal == Refusal::none && proven_whole)
         deps_.cache.store(request.watch, record, PushKind::head_only, *old.length);

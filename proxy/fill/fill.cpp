@@ -105,7 +105,13 @@ io::Task<Failure> Fill::ask_origin() {
 Failure Fill::accept_response() {
     const http::Response& response = upstream_->response();
     const unsigned status = response.status;
-    if (status == 429 || (status >= 500 && status != 501)) return cause::slice_refused;
+    if (status == 429 || (status >= 500 && status != 501)) {
+        // Clients seldom wait longer for a byte.
+        constexpr std::uint64_t most_seconds = 30;
+        const auto seconds = parse_unsigned(response.fields.first("retry-after").value_or(""));
+        retry_after_ = std::chrono::seconds(std::min(seconds.value_or(0), most_seconds));
+        return cause::slice_refused;
+    }
     const std::string_view stated = response.fields.first(http::FieldId::content_range);
     const bool has_other_length =
         status == 416 && stated.starts_with("bytes */") && parse_unsigned(stated.substr(8)) != length_;

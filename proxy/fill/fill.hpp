@@ -48,12 +48,18 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     // The origin has begun a response that fits.
     bool flowing() const noexcept { return flowing_; }
     const Failure& failure() const noexcept { return failure_; }
+    // What an origin that was busy asked for.
+    Duration retry_after() const noexcept { return retry_after_; }
     bool is_only_way() const noexcept { return plan_.only_way; }
     bool was_started_by(const RequestContext& request) const noexcept { return request_ == &request; }
     std::optional<std::uint64_t> object_length() const noexcept { return length_; }
 
     // Whether the byte is here or yet to come.
     bool reaches(std::uint64_t offset) const noexcept;
+    // Rather than asking the origin for the byte.
+    bool is_worth_waiting_for(std::uint64_t offset) const noexcept {
+        return plan_.only_way || offset < end_ + lead();
+    }
     // The end of what is here or yet to come.
     std::uint64_t reach() const noexcept { return active_ ? plan_.range.end : end_; }
     // What is here of the range, from its start. It also tells the fill how far its readers are.
@@ -63,11 +69,10 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     // For a reader that cannot ask again. Bytes from there on that the cache has not taken stay here, even if
     // faster readers must then wait. `unknown_end` ends that.
     void keep_from(std::uint64_t offset) noexcept;
-    io::Wait wait_for_change() noexcept { return changed_.wait(); }
+    io::Wait wait_for_change(Instant deadline = never) noexcept { return changed_.wait(deadline); }
 
   private:
     friend class FillLease;
-    friend class FillTable;
     friend class FillTable;
     static io::Task<> run(Ref<Fill> fill);
     io::Task<Failure> ask_origin();
@@ -109,6 +114,7 @@ class Fill : public Counted<Fill>, public ListHook<>, Pinned {
     bool storing_;
     bool completes_unread_ = false;
     Failure failure_;
+    Duration retry_after_{};
     io::Signal changed_;
     io::Signal demand_changed_;
 };

@@ -43,8 +43,7 @@ FillLease FillTable::covering(Key url, const Record& head, std::uint64_t offset)
             !fill.reaches(offset))
             continue;
         // What a failed fill left is in the cache, if it can be joined to anything.
-        if (!fill.failure_ && (fill.plan_.only_way || offset < fill.end_ + fill.lead()))
-            return FillLease(&fill);
+        if (!fill.failure_ && fill.is_worth_waiting_for(offset)) return FillLease(&fill);
     }
     return {};
 }

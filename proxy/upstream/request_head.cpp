@@ -111,7 +111,13 @@ void send_request_head(UpstreamSession& session, const RequestContext& request, 
     add_forwarding_fields(head.fields, request);
     if (const auto hops = max_forwards(request.head)) head.fields.add("Max-Forwards", *hops - 1);
     if (options.range) add_range(head.fields, *options.range);
-    if (options.validate != nullptr) caching::add_conditions(head.fields, *options.validate);
+    // A server that judges by the date may name another tag in its 304, which takes a second request.
+    if (options.validate != nullptr && request.must_go_unchanged() &&
+        options.validate->fields.has(http::FieldId::etag)) {
+        head.fields.add("If-None-Match", options.validate->fields.first(http::FieldId::etag));
+    } else if (options.validate != nullptr) {
+        caching::add_conditions(head.fields, *options.validate);
+    }
     session.send_head(head);
 }
 

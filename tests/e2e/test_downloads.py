@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import os
+import threading
 import time
 from contextlib import suppress
 
@@ -13,7 +14,7 @@ from lab.process import run, wait_until
 from lab.synthetic import content
 from support.awkward import AwkwardOrigin, Habits
 from support.client import Client, fetch
-from support.files import MIB, File, settle
+from support.files import MIB, Download, File, settle
 from support.wire import Truncated, response
 
 pytestmark = pytest.mark.settings({"store.size": "256MiB"})
@@ -164,3 +165,57 @@ def test_a_download_that_breaks_at_once_does_not_end_as_a_spent_link(proxy, orig
             assert fetch(proxy, origin.url(awkward.link("file")[0])).status == 502
     # Nothing marks a token in the path as one.
     assert token_in == "path" or len(origin.requests) == 100
+
+
+def test_a_second_client_is_not_cut_off_when_a_gap_proves_to_be_of_another_version(proxy, connect, origin):
+    origin.handler = file = File(4 * MIB)
+    fetch(proxy, origin.url(), {"Range": f"bytes=0-{2 * MIB - 1}"})
+    settle(proxy)
+    answer, file.version = threading.Event(), 2
+    origin.handler = lambda request, connection: connection.stall(answer) or file(request, connection)
+    downloads = [Download(connect(proxy), origin.url(), file)]
+    wait_until(lambda: len(origin.requests) == 2, "the request for the gap")
+    downloads.append(Download(connect(proxy), origin.url(), file))
+    # By its answer, the proxy has read the second request.
+    proxy.stats()
+    answer.set()
+    for download in downloads:
+        download.finish()
+
+
+def test_a_seek_does_not_wait_for_a_download_without_a_validator(proxy, connect, origin):
+    origin.handler = file = File(30 * MIB, validator=None)
+    resume = file.pause_at(MIB)
+    first = connect(proxy)
+    first.send_request("GET", origin.url(), {"Range": "bytes=0-"})
+    first.read_response_head()
+    assert_body(fetch(proxy, origin.url(), {"Range": "bytes=-100"}), 206, file.bytes(30 * MIB - 100))
+    resume.set()
+    assert first.read(file.size) == file.bytes()
+    settle(proxy)
+    assert fetch(proxy, origin.url()).is_hit
+
+
+def test_gaps_are_filled_from_an_origin_that_serves_one_request_at_a_time(proxy, origin):
+    origin.handler = file = File(40 * MIB)
+    fetch(proxy, origin.url(), {"Range": f"bytes={38 * MIB}-{39 * MIB - 1}"})
+    settle(proxy)
+    turn = threading.Lock()
+
+    def serve_in_turn(request, connection):
+        with turn:
+            connection.send(file(request, connection) or b"")
+    origin.handler = serve_in_turn
+    assert_body(fetch(proxy, origin.url()), 200, file.bytes())
+
+
+def test_a_busy_origin_is_given_the_time_that_it_asks_for(proxy, origin):
+    file, times = File(3 * MIB), []
+
+    def serve(request, connection):
+        times.append(time.monotonic())
+        return response(b"", {"Retry-After": 1}, 429) if len(times) == 2 else file(request, connection)
+    origin.handler = serve
+    file.break_at(MIB + 5)
+    assert_body(fetch(proxy, origin.url()), 200, file.bytes())
+    assert times[2] - times[1] >= 0.9

@@ -117,14 +117,18 @@ def test_the_accelerator_finishes_what_a_lost_node_began(accelerator, library, s
     assert accelerator.stats()["handoff"]["taken_back"] == 1
 
 
-def test_a_missing_slice_comes_from_the_origin(accelerator, library):
+@pytest.mark.parametrize("is_hinted", [
+    False, pytest.param(True, marks=pytest.mark.settings({"hints.size": 8}))])
+def test_a_missing_slice_comes_from_the_origin(accelerator, library, is_hinted):
     path = "/partly/4000000"
+    # They fill a filter of one word, which then says that every slice is there.
+    library.stock(accelerator, [f"/{number}/10" for number in range(150)])
     with Client(accelerator.address) as client:
-        client.get(library.url(path), {"Range": "bytes=0-1000"})
+        client.get(library.url(path), {"Range": "bytes=0-1048575"})
         accelerator.wait_until_stored()
         answer = client.get(library.url(path))
-    assert (source(answer), answer.body) == ("handoff", content(path, 0))
-    assert accelerator.stats()["handoff"]["taken_back"] == 1
+    assert (source(answer), answer.body) == ("handoff" if is_hinted else "origin", content(path, 0))
+    assert accelerator.stats()["handoff"]["taken_back"] == is_hinted
 
 
 @pytest.mark.settings({"proxy.stall_timeout": "1s"})

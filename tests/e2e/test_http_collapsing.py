@@ -248,7 +248,8 @@ def test_two_cores_make_one_request(start_cluster, connect, origin, gather, ram)
 @pytest.mark.settings({"upstream.response_timeout": "2s"})
 @pytest.mark.parametrize("cookie", [{"Cookie": "user=b"}, {}], ids=["another", "none"])
 def test_a_long_poll_with_a_cookie_keeps_nobody_else_waiting(proxy, origin, connect, cookie):
-    origin.handler = lambda request, link: link.stall() if request.headers["Cookie"] == "user=a" else response(b"b")
+    origin.handler = lambda request, link: (
+        link.stall() if request.headers["Cookie"] == "user=a" else response(b"b"))
     poll = connect(proxy)
     poll.send_request("GET", origin.url(), {"Cookie": "user=a"})
     wait_until(lambda: origin.requests, "the poll")
@@ -262,7 +263,8 @@ def test_a_long_poll_with_a_cookie_keeps_nobody_else_waiting(proxy, origin, conn
     ({"Set-Cookie": "a=b", "ETag": '"1"'}, 200), ({}, 401), ({}, 429), ({}, 504), ({}, 302),
     ({"Cache-Control": "private"}, 200), ({"Cache-Control": "max-age=9", "Vary": "*"}, 200)])
 def test_after_any_unshareable_response_requests_do_not_wait(proxy, origin, connect, fields, status):
-    origin.handler = lambda _, link: link.stall() if len(origin.requests) == 2 else response(b"", fields, status)
+    origin.handler = lambda _, link: (
+        link.stall() if len(origin.requests) == 2 else response(b"", fields, status))
     connect(proxy).get(origin.url())
     connect(proxy).send_request("GET", origin.url())
     wait_until(lambda: len(origin.requests) == 2, "the stalled request")

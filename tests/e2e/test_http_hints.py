@@ -22,5 +22,5 @@ def test_false_hints_cost_only_time(start_cluster, connect, origin):
     for _ in range(2):
         assert client.get(origin.url("/sliced"), {"Range": "bytes=5-"}).body == file.bytes(5)
         settle(cluster)
-    assert len(origin.requests) == len(paths) + 10
+    assert len(origin.requests) == len(paths) + 1
     assert before > 100 and cluster.stats()["hints"]["false_hits"] > before

@@ -145,7 +145,7 @@ def test_a_followed_redirect_is_stored_under_the_first_url(client, origin, start
     for hit in (False, True):
         reply = client.get("http://follow.test/file", headers)
         assert (reply.is_hit, reply.body) == (hit, file.bytes(MIB - 5, MIB + 5))
-    assert [(each.target, each.headers["Cookie"]) for each in cdn.requests] == [("/signed", None)] * 2
+    assert [(each.target, each.headers["Cookie"]) for each in cdn.requests] == [("/signed", None)]
     assert client.get("http://follow.test/not").status == client.get("http://plain.test/go").status == 302
 
 

@@ -23,6 +23,12 @@ Socket::Socket(const io::Endpoint& endpoint, Role role) : is_v4_(endpoint.addres
         throw Error("cannot {} {}: {}", role == Role::server ? "listen on" : "reach", endpoint.to_string(),
                     errno_text(errno));
     }
+    // Routers cannot cache fragments. A datagram that proves too large is better lost, and sent again
+    // smaller.
+    const int discovery = is_v4_ ? IP_PMTUDISC_DO : IPV6_PMTUDISC_DO;
+    if (role == Role::client)
+        ::setsockopt(socket_.get(), is_v4_ ? IPPROTO_IP : IPPROTO_IPV6,
+                     is_v4_ ? IP_MTU_DISCOVER : IPV6_MTU_DISCOVER, &discovery, sizeof discovery);
 }
 
 std::size_t Socket::room() const {
