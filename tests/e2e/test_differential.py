@@ -279,6 +279,9 @@ def allowance(scenario, step, previous, cost):
     # An answer is wasted if it turns out not to fit what is stored, or breaks off before it is passed on.
     if habits.servers > 1 or any(each.change for each in [*previous, step]) or step.cut is not None:
         extra += cost
+    # So is the capped answer after which the whole is asked for.
+    if habits.cap and not step.span:
+        extra += habits.cap
     return extra
 
 
