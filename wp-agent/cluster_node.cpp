@@ -49,7 +49,8 @@ class ClusterNode final : public Role {
           records_({tier_, hasher_, hints_, hot_, feeds_, proxy_.get()}),
           handoffs_({runtime.driver.loop(), runtime.ring, tier_, hasher_, hot_}, settings().handoff),
           server_({runtime.driver.loop(), records_, feeds_, handoffs_, proxy_.get()}, secret,
-                  {cluster::StoreId(store_->identity()), store_->capacity()}),
+                  {cluster::StoreId(store_->identity()), store_->capacity()},
+                  settings().node.max_connections),
           listener_(runtime.sockets, *settings().node.listen, server_, settings().node.max_connections),
           rebuilder_(runtime.driver.loop()) {
         if (!settings().cluster.socket_folder.empty()) local_listeners_.emplace(runtime, settings(), server_);

@@ -10,22 +10,54 @@ namespace {
 
 constexpr Duration login_timeout = 5s;
 constexpr Duration request_timeout = 30s;
+// For a peer to read why it was refused.
+constexpr Duration refusal_timeout = 1s;
+constexpr std::size_t max_network_logins = 2048;
+// Half of the connections that shared memory takes.
+constexpr std::size_t max_local_logins = 512;
 
 }  // namespace
+
+NodeServer::NodeServer(const Dependencies& dependencies, std::string secret, cluster::StoreFacts store,
+                       std::size_t max_connections)
+    : deps_(dependencies),
+      secret_(std::move(secret)),
+      store_(store),
+      network_logins_(std::min(max_network_logins, max_connections / 2)),
+      local_logins_(std::min(max_local_logins, max_connections / 2)),
+      connections_(dependencies.loop) {}
 
 void NodeServer::accept(io::StreamPtr stream) {
     connections_.spawn(serve(std::move(stream)));
 }
 
+io::Task<std::optional<cluster::Session>> NodeServer::take_login(io::Stream& stream) {
+    const bool is_local = stream.remote().port == 0;
+    PendingLogins::Entry pending(is_local ? local_logins_ : network_logins_, stream);
+    const cluster::Login login = co_await cluster::accept_login(stream, secret_, store_, login_timeout);
+    if (login.refusal.empty()) {
+        pending.note_success();
+        co_return login.session;
+    }
+    log_refusal(stream.remote(), pending.was_dropped() ? "too many have not logged in" : login.refusal);
+    // A stream that is merely let go lingers, and would keep its place outside the budget.
+    stream.end_output();
+    const Instant deadline = io::now() + refusal_timeout;
+    while (!stream.failed() && (!stream.input_ended() || stream.backlog() > 0) && io::now() < deadline)
+        co_await io::wait(deadline);
+    stream.hang_up();
+    co_return std::nullopt;
+}
+
 io::Task<> NodeServer::serve(io::StreamPtr stream) {
-    const cluster::Login login = co_await cluster::accept_login(*stream, secret_, store_, login_timeout);
-    if (!login.refusal.empty()) co_return log_refusal(stream->remote(), login.refusal);
+    const std::optional<cluster::Session> session = co_await take_login(*stream);
+    if (!session) co_return;
     // An accelerator that finds it has this node under another address too leaves again, and its session
     // there stands.
     const Instant deadline = io::now() + request_timeout;
     while (stream->input().empty() && !stream->finished_reading() && io::now() < deadline)
         co_await io::wait(deadline);
-    Member member{{}, login.session, io::Fiber::current()};
+    Member member{{}, *session, io::Fiber::current()};
     if (stream->input().empty() || !register_member(member)) co_return stream->abort();
 
     const std::optional<cluster::Request> last = co_await serve_requests(*stream, member);
@@ -109,6 +141,10 @@ void NodeServer::take_client(io::StreamPtr stream, const cluster::Request& reque
 
 void NodeServer::report(metrics::Report& report) const {
     report.counter("node.refused_logins", "Connections that did not prove the secret", refused_logins_);
+    report.gauge("node.pending_logins", "Connections that have yet to prove the secret",
+                 network_logins_.size() + local_logins_.size());
+    report.counter("node.dropped_logins", "Connections that were reset because too many had not logged in",
+                   network_logins_.dropped() + local_logins_.dropped());
 }
 
 }  // namespace portico::wp

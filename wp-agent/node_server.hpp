@@ -4,6 +4,7 @@
 #include <string>
 
 #include "handoff_service.hpp"
+#include "pending_logins.hpp"
 #include "portico/cluster/login.hpp"
 #include "portico/io/fiber.hpp"
 #include "record_service.hpp"
@@ -22,8 +23,9 @@ class NodeServer final : public io::Acceptor, Pinned {
         LocalProxy* proxy;
     };
 
-    NodeServer(const Dependencies& dependencies, std::string secret, cluster::StoreFacts store)
-        : deps_(dependencies), secret_(std::move(secret)), store_(store), connections_(dependencies.loop) {}
+    // `max_connections` is the limit of each listener that feeds it.
+    NodeServer(const Dependencies& dependencies, std::string secret, cluster::StoreFacts store,
+               std::size_t max_connections);
 
     void accept(io::StreamPtr stream) override;
     void report(metrics::Report& report) const;
@@ -38,6 +40,8 @@ class NodeServer final : public io::Acceptor, Pinned {
     };
 
     io::Task<> serve(io::StreamPtr stream);
+    // Nothing if it was refused, and the stream has then been reset.
+    io::Task<std::optional<cluster::Session>> take_login(io::Stream& stream);
     // False if the accelerator has a newer session.
     bool register_member(Member& member);
     void dismiss_up_to(cluster::Session session);
@@ -50,6 +54,8 @@ class NodeServer final : public io::Acceptor, Pinned {
     Dependencies deps_;
     std::string secret_;
     cluster::StoreFacts store_;
+    PendingLogins network_logins_;
+    PendingLogins local_logins_;
     List<Member> members_;
     std::uint64_t refused_logins_ = 0;
     Instant next_refusal_log_;

@@ -3,11 +3,13 @@
 import hashlib
 import hmac
 import socket
+from contextlib import ExitStack
 
 import pytest
 
 from lab.network import ip
 from lab.portico import HOST_ADDRESS
+from lab.process import wait_until
 from support.client import Client, fetch
 from support.library import objects
 from support.names import DNS_PORT, NameServer
@@ -170,3 +172,24 @@ def test_without_the_secret_a_node_does_nothing(site, library):
     assert fetch(accelerator, f"{node.url}/hello", method="POST", body=b"").status == 403
     with pytest.raises(ConnectionRefusedError):
         socket.create_connection((accelerator.address[0], node.address[1]))
+
+
+@pytest.mark.parametrize("transport", ["tcp", "sock", "shm"])
+def test_strangers_cannot_use_up_a_nodes_connections(site, library, tmp_path_factory, transport):
+    folder = tmp_path_factory.mktemp("run")
+    settings = {"ram_cache.size": 0} | ({} if transport == "tcp" else {"cluster.socket_folder": folder})
+    node = site.add_node({**settings, "node.max_connections": 32})
+    address = node.address if transport == "tcp" else f"{folder}/{node.endpoint}.{transport}"
+    with ExitStack() as strangers:
+        # A frozen node finds them all waiting, so none has timed out when the last is accepted.
+        with node.frozen():
+            for _ in range(100):
+                stranger = strangers.enter_context(
+                    socket.socket(socket.AF_INET if transport == "tcp" else socket.AF_UNIX))
+                stranger.connect(address)
+        wait_until(lambda: node.stats()["node"]["dropped_logins"] >= 84, "all but 16 strangers to be dropped")
+        assert node.stats()["node"]["pending_logins"] <= 16
+        accelerator = site.add_accelerator(settings)
+        accelerator.wait_for(node, "up")
+        path, = library.stock(accelerator, objects(1))
+        assert library.get(accelerator, path).is_hit

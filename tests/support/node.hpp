@@ -20,7 +20,7 @@ struct Node : Pinned {
           records({tier, hasher, hints, hot, feeds, nullptr}),
           handoffs({driver.loop(), unused_ring(), tier, hasher, hot}, settings.handoff),
           server({driver.loop(), records, feeds, handoffs, nullptr}, secret,
-                 {cluster::StoreId(store->identity()), store->capacity()}),
+                 {cluster::StoreId(store->identity()), store->capacity()}, settings.node.max_connections),
           rebuilder(driver.loop()) {
         rebuilder.start(hints.keep_rebuilding(*store));
     }
