@@ -156,6 +156,12 @@ io::Task<bool> DeviceSet::sync() {
     co_return std::find(results.begin(), results.end(), false) == results.end();
 }
 
+std::vector<BanLog*> DeviceSet::ban_logs() {
+    std::vector<BanLog*> logs;
+    for (const auto& member : members_) std::ranges::copy(member->ban_logs(), std::back_inserter(logs));
+    return logs;
+}
+
 void DeviceSet::reconfigure(const config::Store& settings, std::uint64_t admission_threshold) {
     for (const auto& member : members_) member->reconfigure(settings, admission_threshold);
 }

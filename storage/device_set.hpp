@@ -27,6 +27,7 @@ class DeviceSet final : public Store, Pinned {
     io::Task<bool> remove_durably(std::string_view key) override;
     io::Task<std::uint64_t> remove_if(KeyPredicate matches) override;
     io::Task<bool> sync() override;
+    std::vector<BanLog*> ban_logs() override;
     void reconfigure(const config::Store& settings, std::uint64_t admission_threshold) override;
     std::uint64_t identity() const override { return members_.front()->identity(); }
     std::uint64_t capacity() const override { return capacity_; }

@@ -42,7 +42,9 @@ LogStore::LogStore(std::unique_ptr<Device> device, std::string name, const Super
             "that nothing removed can return",
             log_.name(), incomplete);
     }
-    run_blocking(catalog_.for_each_value([&](const SummaryEntry& entry) { listener.added(entry.key); }));
+    run_blocking(catalog_.for_each_value([&](const SummaryEntry& entry) {
+        is_ban_key(entry.key) ? note_stored_ban(entry) : listener.added(entry.key);
+    }));
     log_.start();
     reclaimer_.start(run_reclaimer());
     gatherer_.start(run_gatherer());
@@ -72,8 +74,23 @@ io::Task<std::optional<Value>> LogStore::get(std::string_view key) {
     }
     const auto version = catalog_.find(hash);
     if (!version) co_return std::nullopt;
+    Verdict verdict = bans_.judge(key, nullptr, *version);
+    if (verdict.action == Verdict::Action::remove) {
+        co_await erase_banned(key, version->value.position, std::move(verdict));
+        co_return std::nullopt;
+    }
     const Reader::Use use = catalog_.index().mark_hit(hash) ? Reader::Use::repeated : Reader::Use::first;
     Reader::Result result = co_await reader_.read(key, *version, use);
+    if (result.status == Reader::Status::ok && verdict.action == Verdict::Action::read_meta) {
+        if (catalog_.find(hash) != version) co_return co_await get(key);
+        verdict = bans_.judge(key, &result.record.value.meta, *version);
+        if (verdict.action == Verdict::Action::remove) {
+            co_await erase_banned(key, version->value.position, std::move(verdict));
+            co_return std::nullopt;
+        }
+        if (verdict.action == Verdict::Action::replace_meta)
+            result.record.value.meta = std::move(verdict.meta);
+    }
     if (result.status == Reader::Status::ok) co_return std::move(result.record.value);
     // If the key has moved on, its old place may rightly have been overwritten.
     if (result.status != Reader::Status::other_key && catalog_.find(hash) == version) {
@@ -92,6 +109,7 @@ io::Task<PutResult> LogStore::put(std::string_view key, Value value, LocalityGro
             : std::min<std::uint64_t>(tuning_.admission_threshold, max_body_size);
     const bool too_large = key.size() > max_key_size || record.value.meta.size() > max_meta_size ||
                            record.value.body.size() > largest_body || record.size() > capacity() / 3;
+    if (is_ban_key(key)) co_return PutResult::too_large;
     if (too_large || log_.failing()) {
         co_await remove(key);
         co_return too_large ? PutResult::too_large : PutResult::io_error;
@@ -126,7 +144,8 @@ io::Task<bool> LogStore::update_meta(std::string_view key, io::Chain meta) {
     Record record{RecordKind::meta, key};
     record.value.meta = std::move(meta);
     co_await wait_for_room(turn, record);
-    if (!catalog_.find(turn.key)) co_return false;
+    const auto version = catalog_.find(turn.key);
+    if (!version || bans_.judge(key, nullptr, *version).action == Verdict::Action::remove) co_return false;
     append(turn.key, record);
     catalog_.index().mark_hit(turn.key);
     co_return true;
@@ -155,6 +174,7 @@ io::Task<bool> LogStore::erase(std::string_view key, std::optional<Position> pos
 }
 
 void LogStore::announce_departure(Fingerprint key, std::string_view name) {
+    if (is_ban_key(name)) return note_departed_ban(name);
     // A commit that is under way may have missed it.
     final_commit_for(key) = log_.counters().commits + 2;
     if (listener_ != nullptr && gathered_.find(key) == nullptr) listener_->removed(name);
@@ -246,7 +266,8 @@ void LogStore::report(metrics::Report& report) const {
     const Index& index = catalog_.index();
     const Log::Counters& device = log_.counters();
     report.gauge("store.objects", "Keys in the store",
-                 index.objects() + gathered_.count_if([&](Fingerprint key) { return !index.find(key); }));
+                 index.objects() - std::min(ban_records_, index.objects()) +
+                     gathered_.count_if([&](Fingerprint key) { return !index.find(key); }));
     report.gauge("store.bytes", "Space that stored records take, overstated by at most an eighth",
                  std::min(index.stored_bytes(), log_.head() - log_.tail()));
     report.gauge("store.capacity_bytes", "Space for records", capacity());

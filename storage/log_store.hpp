@@ -5,6 +5,7 @@
 
 #include <memory>
 
+#include "ban_places.hpp"
 #include "locality_buffers.hpp"
 #include "portico/storage/store.hpp"
 #include "reader.hpp"
@@ -13,7 +14,7 @@
 
 namespace portico::storage {
 
-class LogStore final : public Store, Pinned {
+class LogStore final : public Store, BanLog, Pinned {
   public:
     // The device must be blocking.
     LogStore(std::unique_ptr<Device> device, std::string name, const Superblocks& superblocks, io::Loop& loop,
@@ -29,6 +30,7 @@ class LogStore final : public Store, Pinned {
     io::Task<bool> finalise_removal(std::string_view key) override;
     io::Task<std::uint64_t> remove_if(KeyPredicate matches) override;
     io::Task<bool> sync() override;
+    std::vector<BanLog*> ban_logs() override { return {this}; }
     void reconfigure(const config::Store& settings, std::uint64_t admission_threshold) override;
     std::uint64_t identity() const override { return log_.identity(); }
     std::uint64_t capacity() const override { return log_.geometry().ring_size(); }
@@ -78,6 +80,21 @@ class LogStore final : public Store, Pinned {
     io::Task<> run_gatherer();
     io::Task<> write_everything();
 
+    // In banning.cpp.
+    void set_judge(BanJudge* judge, const Visitor& visit) override;
+    io::Task<> ban(BanId id, std::string text) override;
+    io::Task<> sweep(SweepOrder order) override;
+    io::Task<> lift(BanId id, std::string text) override;
+    // While the store opens.
+    void note_stored_ban(const SummaryEntry& entry);
+    void note_departed_ban(std::string_view key);
+    Verdict::Action action_for(const SummaryEntry& entry) const;
+    // Applies the bans to the key's value, if that is still at this position.
+    io::Task<> enforce(std::string_view key, Position position);
+    io::Task<> erase_banned(std::string_view key, Position position, Verdict verdict);
+    // It may alter the survivor, which must then be appended without waiting.
+    bool passes_bans(Survivor& survivor);
+
     // In reclaim.cpp.
     std::uint64_t free_space_at(std::uint32_t percent_full) const {
         return storage::free_space_at(capacity(), percent_full);
@@ -93,6 +110,10 @@ class LogStore final : public Store, Pinned {
     // Null while the store closes.
     Listener* listener_;
     Tuning tuning_;
+    BanPlaces bans_;
+    // Until there is a judge to tell.
+    std::map<BanId, std::string> stored_bans_;
+    std::size_t ban_records_ = 0;
     Log log_;
     Catalog catalog_;
     Reader reader_;

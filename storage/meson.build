@@ -1,5 +1,6 @@
 storage_dep = declare_dependency(
   link_with: library('portico-storage',
+    'ban_places.cpp', 'banning.cpp',
     'catalog.cpp', 'device.cpp', 'device_set.cpp', 'file_device.cpp', 'format.cpp', 'gathering.cpp',
     'index.cpp', 'inspect.cpp', 'locality_buffers.cpp', 'log.cpp', 'log_reading.cpp', 'log_store.cpp',
     'log_writing.cpp', 'memory_cache.cpp', 'open.cpp', 'read_scheduler.cpp', 'reader.cpp', 'reclaim.cpp',

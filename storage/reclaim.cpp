@@ -40,6 +40,11 @@ io::Task<> LogStore::reclaim_segment() {
     std::erase_if(survivors, [&](const Survivor& survivor) {
         return purges_ > 0 || catalog_.find(fingerprint(survivor.record.key)) != survivor.version;
     });
+    std::vector<Survivor> passed;
+    for (Survivor& survivor : survivors) {
+        if (passes_bans(survivor)) passed.push_back(std::move(survivor));
+    }
+    survivors = std::move(passed);
     auto next_survivor = survivors.begin();
     for (const SummaryEntry& entry : entries) {
         if (!catalog_.is_current(entry)) continue;
@@ -98,7 +103,7 @@ io::Task<std::vector<LogStore::Survivor>> LogStore::read_survivors(const std::ve
 }
 
 void LogStore::evict(std::string_view key) {
-    ++evictions_;
+    if (!is_ban_key(key)) ++evictions_;
     announce_departure(fingerprint(key), key);
 }
 

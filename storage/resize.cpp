@@ -1,5 +1,6 @@
 #include "resize.hpp"
 
+#include "ban_places.hpp"
 #include "portico/base/error.hpp"
 #include "reader.hpp"
 #include "segment.hpp"
@@ -33,9 +34,12 @@ io::Task<> copy_newest(Log& source, Catalog& catalog, Log& target) {
             if (std::exchange(left, left - entry.size) > target.geometry().ring_size()) continue;
             const Catalog::Version version = *catalog.find(catalog.index().fingerprint(entry.key));
             const Reader::Result result = co_await reader.read(entry.key, version, Reader::Use::upkeep);
-            if (result.status != Reader::Status::ok) continue;
-            co_await make_room_for_copy(target, result.record);
-            target.append(result.record);
+            // A ban is all in its key, and must not be lost to damage.
+            if (result.status != Reader::Status::ok && !is_ban_key(entry.key)) continue;
+            const Record ban{RecordKind::value, entry.key};
+            const Record& record = is_ban_key(entry.key) ? ban : result.record;
+            co_await make_room_for_copy(target, record);
+            target.append(record);
         }
     }
     co_await target.sync();

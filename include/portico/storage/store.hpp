@@ -12,6 +12,7 @@
 #include <memory>
 #include <optional>
 #include <string_view>
+#include <vector>
 
 #include "portico/config/settings.hpp"
 #include "portico/io/chain.hpp"
@@ -19,6 +20,7 @@
 #include "portico/io/ring.hpp"
 #include "portico/io/task.hpp"
 #include "portico/metrics/report.hpp"
+#include "portico/storage/bans.hpp"
 
 namespace portico::storage {
 
@@ -80,6 +82,9 @@ class Store {
     virtual io::Task<std::uint64_t> remove_if(KeyPredicate matches) = 0;
     // Makes durable every operation that has ended. False if the device failed.
     virtual io::Task<bool> sync() = 0;
+
+    // One for each device that is in use. Keys that begin with a space are kept for bans, and cannot be put.
+    virtual std::vector<BanLog*> ban_logs() { return {}; }
 
     // Takes on the watermarks, the memory cache, read-ahead and the admission threshold.
     virtual void reconfigure(const config::Store& /*settings*/, std::uint64_t /*admission_threshold*/) {}
