@@ -10,6 +10,7 @@ constexpr std::size_t frame_header_size = 5;
 constexpr std::size_t max_listed_stores = 1024;
 constexpr unsigned draining_flag = 1;
 constexpr unsigned takes_clients_flag = 2;
+constexpr unsigned has_bans_flag = 4;
 
 void append_stores(std::string& bytes, const std::vector<StoreId>& stores) {
     const std::size_t count = std::min(stores.size(), max_listed_stores);
@@ -66,15 +67,16 @@ Notice::Kind notice_kind(proxy::Change change) {
     return change == proxy::Change::replaced ? Notice::Kind::replaced : Notice::Kind::invalidated;
 }
 
-Notice::Kind notice_kind(proxy::Purge::Kind kind) {
-    if (kind == proxy::Purge::Kind::url) return Notice::Kind::purge_url;
-    return kind == proxy::Purge::Kind::prefix ? Notice::Kind::purge_prefix : Notice::Kind::purge_pattern;
+// The kinds of notice follow each other as those of purges do.
+Notice::Kind notice_kind(proxy::Purge::Kind kind, bool soft) {
+    return Notice::Kind(static_cast<unsigned>(soft ? Notice::Kind::soften_url : Notice::Kind::purge_url) +
+                        static_cast<unsigned>(kind));
 }
 
 std::optional<proxy::Purge::Kind> purge_kind(Notice::Kind kind) {
-    for (const auto each :
-         {proxy::Purge::Kind::url, proxy::Purge::Kind::prefix, proxy::Purge::Kind::pattern}) {
-        if (notice_kind(each) == kind) return each;
+    using enum proxy::Purge::Kind;
+    for (const auto each : {url, prefix, pattern, tag}) {
+        if (notice_kind(each, is_soft(kind)) == kind) return each;
     }
     return std::nullopt;
 }
@@ -83,7 +85,8 @@ io::Chain status_frame(const Status& status) {
     std::string bytes;
     append_number(bytes, status.busy_percent);
     append_number(bytes, static_cast<std::uint8_t>((status.draining ? draining_flag : 0) |
-                                                   (status.takes_clients ? takes_clients_flag : 0)));
+                                                   (status.takes_clients ? takes_clients_flag : 0) |
+                                                   (status.has_bans ? has_bans_flag : 0)));
     append_number(bytes, status.other_accelerators);
     append_number(bytes, status.bookmark.log_id);
     append_number(bytes, status.bookmark.next);
@@ -98,6 +101,7 @@ std::optional<Status> parse_status(std::string_view payload) {
     const auto flags = reader.number<std::uint8_t>();
     status.draining = (flags & draining_flag) != 0;
     status.takes_clients = (flags & takes_clients_flag) != 0;
+    status.has_bans = (flags & has_bans_flag) != 0;
     status.other_accelerators = reader.number<std::uint16_t>();
     status.bookmark.log_id = reader.number<std::uint64_t>();
     status.bookmark.next = reader.number<std::uint64_t>();

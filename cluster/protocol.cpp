@@ -45,7 +45,15 @@ io::Chain remove_request(std::string_view key, Durability durability) {
 io::Chain purge_request(const proxy::Purge& purge) {
     http::HeadWriter head = begin_request("POST", path::purge);
     head.field(field::purge, name_of(purge.kind()));
+    head.field(field::sweep, purge.awaits_sweep() ? "polled" : "background");
+    if (purge.options().soft) head.field(field::soft, "1");
     return http::with_body(head, io::Chain(purge.text()));
+}
+
+io::Chain sweep_request(std::uint64_t ban) {
+    http::HeadWriter head = begin_request("GET", path::sweep);
+    head.field(field::ban, ban);
+    return head.finish();
 }
 
 io::Chain with_record(http::HeadWriter& head, proxy::Encoded record) {

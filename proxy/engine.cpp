@@ -81,6 +81,7 @@ struct Engine::Stages final : RequestHandler, Pinned {
                                            .fetcher = fetcher,
                                            .pass = {cache, connector, admission, delivery},
                                            .delivery = delivery,
+                                           .purger = deps.purger,
                                            .counters = counters};
 };
 
@@ -115,12 +116,16 @@ void Engine::apply(Change change, Key key, Reach reach) {
     }
 }
 
-io::Task<std::uint64_t> Engine::begin_purge(std::shared_ptr<const Purge> purge) {
+io::Task<> Engine::begin_purge(PurgeRef purge) {
     return stages_->cache.begin_purge(std::move(purge));
 }
 
 void Engine::end_purge(const Purge& purge) {
     stages_->cache.end_purge(purge);
+}
+
+io::Task<> Engine::wait_for_sweep() {
+    return stages_->cache.wait_for_sweep();
 }
 
 io::Task<> Engine::reconfigure(std::shared_ptr<const CompiledConfig> compiled) {

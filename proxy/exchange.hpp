@@ -23,6 +23,7 @@ class Exchange : Pinned {
         CacheFetcher& fetcher;
         PassDependencies pass;
         const DeliveryDependencies& delivery;
+        const Purger& purger;
         Counters& counters;
     };
 

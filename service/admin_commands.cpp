@@ -5,16 +5,27 @@
 namespace portico::service {
 namespace {
 
-proxy::Purge purge_in(const std::string& body, const proxy::CompiledConfig& compiled) {
-    const Json request = Json::parse(body, nullptr, false);
+// Takes the member out of the object.
+bool take_flag(Json& request, const char* name, bool usual) {
+    if (!request.is_object() || !request.contains(name)) return usual;
+    if (!request[name].is_boolean()) throw Error(R"("{}" must be true or false)", name);
+    const bool value = request[name];
+    request.erase(name);
+    return value;
+}
+
+proxy::PurgeRef purge_in(const std::string& body, const proxy::CompiledConfig& compiled) {
+    Json request = Json::parse(body, nullptr, false);
+    const proxy::PurgeOptions options{take_flag(request, "soft", false), take_flag(request, "wait", true)};
     const bool has_one_text = request.is_object() && request.size() == 1 && request.begin()->is_string();
     const auto kind = has_one_text ? proxy::parse_purge_kind(request.begin().key()) : std::nullopt;
-    if (!kind) throw Error(R"(the body must be a JSON object with one of "url", "prefix" and "pattern")");
-    return proxy::purge_for(*kind, request.begin()->get<std::string>(), compiled);
+    if (!kind)
+        throw Error(R"(the body must be a JSON object with one of "url", "prefix", "pattern" and "tag")");
+    return proxy::purge_for(*kind, request.begin()->get<std::string>(), compiled, options);
 }
 
 AdminReply purge_reply(const PurgeResult& result) {
-    if (!result.error.empty()) return error_reply(507, result.error);
+    if (!result.error.empty()) return error_reply(result.was_refused ? 409 : 507, result.error);
     Json reply{{"removed", result.removed}, {"pending_nodes", Json::array()}};
     for (const io::Endpoint& node : result.pending_nodes) reply["pending_nodes"].push_back(node.to_string());
     return json_reply(reply);
@@ -88,7 +99,7 @@ io::Task<AdminReply> post_purge(AdminContext& context, std::string body) {
     AdminBackend& program = context.program;
     std::shared_ptr<const proxy::Purge> purge;
     try {
-        purge = std::make_shared<proxy::Purge>(purge_in(body, context.reloader.compiled()));
+        purge = purge_in(body, context.reloader.compiled());
     } catch (const Error& error) {
         co_return error_reply(400, error.what());
     }

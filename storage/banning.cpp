@@ -30,24 +30,23 @@ class Pacer {
 }  // namespace
 
 void LogStore::note_stored_ban(const SummaryEntry& entry) {
-    ++ban_records_;
     const auto ban = parse_ban_key(entry.key);
     if (!ban) return;
     bans_.add(ban->first, entry.position);
-    stored_bans_.emplace(*ban);
+    ban_texts_.emplace(*ban);
 }
 
 void LogStore::note_departed_ban(std::string_view key) {
-    --ban_records_;
     const auto ban = parse_ban_key(key);
     if (!ban) return;
     bans_.remove(ban->first);
-    stored_bans_.erase(ban->first);
+    ban_texts_.erase(ban->first);
 }
 
 void LogStore::set_judge(BanJudge* judge, const Visitor& visit) {
     bans_.set_judge(judge);
-    for (const auto& [id, text] : std::exchange(stored_bans_, {})) visit(id, text);
+    if (judge == nullptr) return;
+    for (const auto& [id, text] : ban_texts_) visit(id, text);
 }
 
 io::Task<> LogStore::ban(BanId id, std::string text) {
@@ -58,14 +57,16 @@ io::Task<> LogStore::ban(BanId id, std::string text) {
     while (!gathered_.empty()) co_await write_group(turn, gathered_.oldest_group());
     co_await wait_for_room(turn, record);
     append(turn.key, record);
-    ++ban_records_;
+    ban_texts_.emplace(id, std::move(text));
     bans_.add(id, catalog_.find(turn.key)->value.position);
 }
 
-io::Task<> LogStore::lift(BanId id, std::string text) {
-    const std::string key = ban_key(id, text);
+io::Task<> LogStore::lift(BanId id) {
+    const auto found = ban_texts_.find(id);
+    if (found == ban_texts_.end()) co_return;
+    const std::string key = ban_key(id, found->second);
     co_await remove(key);
-    bans_.remove(id);
+    note_departed_ban(key);
 }
 
 io::Task<> LogStore::sweep(SweepOrder order) {

@@ -266,7 +266,7 @@ void LogStore::report(metrics::Report& report) const {
     const Index& index = catalog_.index();
     const Log::Counters& device = log_.counters();
     report.gauge("store.objects", "Keys in the store",
-                 index.objects() - std::min(ban_records_, index.objects()) +
+                 index.objects() - std::min(ban_texts_.size(), index.objects()) +
                      gathered_.count_if([&](Fingerprint key) { return !index.find(key); }));
     report.gauge("store.bytes", "Space that stored records take, overstated by at most an eighth",
                  std::min(index.stored_bytes(), log_.head() - log_.tail()));

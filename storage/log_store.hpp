@@ -84,7 +84,7 @@ class LogStore final : public Store, BanLog, Pinned {
     void set_judge(BanJudge* judge, const Visitor& visit) override;
     io::Task<> ban(BanId id, std::string text) override;
     io::Task<> sweep(SweepOrder order) override;
-    io::Task<> lift(BanId id, std::string text) override;
+    io::Task<> lift(BanId id) override;
     // While the store opens.
     void note_stored_ban(const SummaryEntry& entry);
     void note_departed_ban(std::string_view key);
@@ -111,9 +111,7 @@ class LogStore final : public Store, BanLog, Pinned {
     Listener* listener_;
     Tuning tuning_;
     BanPlaces bans_;
-    // Until there is a judge to tell.
-    std::map<BanId, std::string> stored_bans_;
-    std::size_t ban_records_ = 0;
+    std::map<BanId, std::string> ban_texts_;
     Log log_;
     Catalog catalog_;
     Reader reader_;

@@ -38,7 +38,7 @@ class ClusterNode final : public Role {
           hints_(settings().hints, hasher_),
           store_(storage::open_store(settings().store, runtime.driver.loop(), runtime.ring, hints_,
                                      settings().cache.max_object_size)),
-          tier_(*store_, hasher_),
+          tier_(runtime.driver.loop(), *store_, hasher_),
           notice_log_(runtime.driver.loop()),
           accelerators_(notice_log_),
           proxy_(settings().overload.enabled()
@@ -83,6 +83,7 @@ class ClusterNode final : public Role {
     io::Task<metrics::Report> report() override {
         metrics::Report report;
         store_->report(report);
+        tier_.bans().report(report);
         server_.report(report);
         feeds_.report(report);
         hints_.report(report);
@@ -93,7 +94,7 @@ class ClusterNode final : public Role {
     }
 
     io::Task<service::PurgeResult> purge(std::shared_ptr<const proxy::Purge> purge) override {
-        co_return purge_result(co_await records_.purge(purge));
+        return records_.purger().run(std::move(purge));
     }
 
     io::Task<std::string> drain(std::optional<io::Endpoint> node, bool draining) override {

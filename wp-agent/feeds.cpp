@@ -28,6 +28,7 @@ class Feeds::Subscription : Pinned {
           notice_log_(feeds.notice_log_),
           stream_(stream),
           reader_(session.accelerator),
+          knows_bans_(request.number(cluster::field::bans) == 1U),
           period_(milliseconds_in(request, cluster::field::period, 10ms, 1min)),
           hints_(feeds.hints_.publisher(), subscriber_of(session)),
           hot_edition_(feeds.hot_.edition()),
@@ -79,6 +80,7 @@ class Feeds::Subscription : Pinned {
         cluster::Status status{.busy_percent = static_cast<std::uint8_t>(feeds_.busy_.percent()),
                                .draining = feeds_.draining_,
                                .takes_clients = feeds_.takes_clients_,
+                               .has_bans = true,
                                .bookmark = {notice_log_.id(), next_notice_}};
         for (const Subscription* other : feeds_.subscriptions_) {
             if (!is_other(*other)) continue;
@@ -115,6 +117,9 @@ class Feeds::Subscription : Pinned {
                stream_.write_space() > 0) {
             const NoticeLog::Entry& entry = notice_log_.at(next_notice_++);
             if (entry.author == reader_) continue;
+            // An older accelerator would pass over it. A gap makes it empty its RAM cache.
+            if (!knows_bans_ && needs_bans(entry.notice.kind))
+                stream_.write(cluster::encode_frame(cluster::FrameType::gap, {}));
             unacknowledged_.emplace(next_notice_ - 1, entry.notice.id);
             stream_.write(cluster::notice_frame(entry.notice));
         }
@@ -165,6 +170,7 @@ class Feeds::Subscription : Pinned {
     NoticeLog& notice_log_;
     io::Stream& stream_;
     cluster::AcceleratorId reader_;
+    bool knows_bans_;
     Duration period_;
     hints::Feed hints_;
     std::string message_;

@@ -2,6 +2,7 @@
 #include <list>
 
 #include "local_proxy.hpp"
+#include "node_purger.hpp"
 #include "portico/base/log.hpp"
 #include "portico/base/random.hpp"
 
@@ -15,8 +16,10 @@ class LoneProxy final : public Role, storage::Listener {
           hasher_(std::to_string(random_u64())),
           store_(storage::open_store(settings().store, runtime.driver.loop(), runtime.ring, *this,
                                      settings().cache.max_object_size)),
-          tier_(*store_, hasher_),
-          proxy_(compiled_, runtime, tier_, hasher_, nullptr, [this] { return is_crowded(); }) {
+          tier_(runtime.driver.loop(), *store_, hasher_),
+          proxy_(
+              compiled_, runtime, tier_, hasher_, nullptr, [this] { return is_crowded(); },
+              [this](proxy::PurgeRef what) { return purge(std::move(what)); }) {
         for (const auto& [local, listener_kind] : proxy::listen_addresses(settings())) {
             listeners_.emplace_back(runtime.sockets, local, proxy_.engine().acceptor(listener_kind),
                                     settings().node.max_connections);
@@ -39,11 +42,12 @@ class LoneProxy final : public Role, storage::Listener {
         metrics::Report report;
         proxy_.engine().report(report);
         store_->report(report);
+        tier_.bans().report(report);
         co_return report;
     }
 
     io::Task<service::PurgeResult> purge(std::shared_ptr<const proxy::Purge> purge) override {
-        co_return purge_result(co_await proxy_.purge(purge));
+        return purger_.run(std::move(purge));
     }
 
     io::Task<std::string> drain(std::optional<io::Endpoint> /*node*/, bool /*draining*/) override {
@@ -73,6 +77,7 @@ class LoneProxy final : public Role, storage::Listener {
     std::unique_ptr<storage::Store> store_;
     StoreTier tier_;
     LocalProxy proxy_;
+    NodePurger purger_{tier_, &proxy_.engine()};
     std::list<io::SocketListener> listeners_;
 };
 

@@ -10,10 +10,19 @@ io::Chain bare_response(unsigned status) {
     return http::with_body(head);
 }
 
-std::shared_ptr<const proxy::Purge> purge_of(const cluster::Request& request) {
+io::Chain count_response(const proxy::Purge& purge, std::optional<storage::BanId> unswept) {
+    http::HeadWriter head = http::begin_response(200);
+    head.field(cluster::field::count, purge.counted());
+    if (unswept) head.field(cluster::field::ban, static_cast<std::uint64_t>(*unswept));
+    return http::with_body(head);
+}
+
+proxy::PurgeRef purge_of(const cluster::Request& request) {
     const auto kind = proxy::parse_purge_kind(request.field(cluster::field::purge));
+    const proxy::PurgeOptions options{request.number(cluster::field::soft) == 1U,
+                                      request.field(cluster::field::sweep) != "background"};
     try {
-        return kind ? std::make_shared<proxy::Purge>(*kind, request.body.to_string()) : nullptr;
+        return kind ? std::make_shared<proxy::Purge>(*kind, request.body.to_string(), options) : nullptr;
     } catch (const Error&) {
         return nullptr;
     }
@@ -27,6 +36,7 @@ io::Task<io::Chain> RecordService::answer(cluster::Request& request, cluster::Se
         return request.head.method == method && request.head.target == target;
     };
     if (is(http::Method::post, path::purge)) co_return co_await answer_purge(request);
+    if (is(http::Method::get, path::sweep)) co_return answer_about_sweep(request);
     if (is(http::Method::post, path::drain) || is(http::Method::remove, path::drain)) {
         deps_.feeds.set_draining(request.head.method == http::Method::post);
         co_return bare_response(200);
@@ -83,18 +93,28 @@ io::Task<io::Chain> RecordService::store(proxy::Key key, cluster::Request& reque
     co_return bare_response(stored ? 200 : 507);
 }
 
-io::Task<std::optional<std::uint64_t>> RecordService::purge(std::shared_ptr<const proxy::Purge> purge) {
-    if (deps_.proxy != nullptr) co_return co_await deps_.proxy->purge(purge);
-    co_return co_await deps_.tier.purge(*purge);
+io::Task<io::Chain> RecordService::answer_purge(const cluster::Request& request) {
+    const proxy::PurgeRef purge = purge_of(request);
+    if (!purge) co_return bare_response(400);
+    if (request.field(cluster::field::sweep).empty()) {
+        // Release 0.1.0 waits for the count. After 10 minutes it would give the node up, and ask again.
+        const proxy::PurgeResult result = co_await purger_.run(purge, io::now() + 8min);
+        co_return result.error.empty() ? count_response(*purge, std::nullopt) : bare_response(507);
+    }
+    const StoreTier::Purged purged = co_await purger_.begin(purge);
+    if (!purged.is_durable) co_return bare_response(507);
+    if (!purge->awaits_sweep() || !purged.ban || deps_.tier.bans().is_swept(*purged.ban))
+        co_return count_response(*purge, std::nullopt);
+    polled_.emplace(*purged.ban, purge);
+    if (polled_.size() > max_polled) polled_.erase(polled_.begin());
+    co_return count_response(*purge, purged.ban);
 }
 
-io::Task<io::Chain> RecordService::answer_purge(const cluster::Request& request) {
-    const std::shared_ptr<const proxy::Purge> asked = purge_of(request);
-    if (!asked) co_return bare_response(400);
-    const std::optional<std::uint64_t> removed = co_await purge(asked);
-    http::HeadWriter head = http::begin_response(removed ? 200 : 507);
-    if (removed) head.field(cluster::field::count, *removed);
-    co_return http::with_body(head);
+io::Chain RecordService::answer_about_sweep(const cluster::Request& request) {
+    const auto found = polled_.find(storage::BanId(request.number(cluster::field::ban).value_or(0)));
+    if (found == polled_.end()) return bare_response(200);
+    if (!deps_.tier.bans().is_swept(found->first)) return count_response(*found->second, found->first);
+    return count_response(*polled_.extract(found).mapped(), std::nullopt);
 }
 
 void RecordService::report(metrics::Report& report) const {

@@ -3,6 +3,7 @@
 
 #include "feeds.hpp"
 #include "local_proxy.hpp"
+#include "node_purger.hpp"
 #include "portico/cluster/protocol.hpp"
 
 namespace portico::wp {
@@ -20,12 +21,13 @@ class RecordService : Pinned {
         LocalProxy* proxy;
     };
 
-    explicit RecordService(const Dependencies& dependencies) : deps_(dependencies) {}
+    explicit RecordService(const Dependencies& dependencies)
+        : deps_(dependencies),
+          purger_(deps_.tier, deps_.proxy != nullptr ? &deps_.proxy->engine() : nullptr) {}
 
     // Gives the whole response.
     io::Task<io::Chain> answer(cluster::Request& request, cluster::Session session);
-    // As StoreTier::purge().
-    io::Task<std::optional<std::uint64_t>> purge(std::shared_ptr<const proxy::Purge> purge);
+    NodePurger& purger() noexcept { return purger_; }
     void report(metrics::Report& report) const;
 
   private:
@@ -33,8 +35,13 @@ class RecordService : Pinned {
     io::Task<io::Chain> store(proxy::Key key, cluster::Request& request, cluster::Session session);
     io::Task<io::Chain> remove(proxy::Key key, const cluster::Request& request);
     io::Task<io::Chain> answer_purge(const cluster::Request& request);
+    io::Chain answer_about_sweep(const cluster::Request& request);
 
     Dependencies deps_;
+    NodePurger purger_;
+    // The purges whose counts accelerators will ask for. Beyond the limit the oldest is forgotten.
+    static constexpr std::size_t max_polled = 1024;
+    std::map<storage::BanId, proxy::PurgeRef> polled_;
     std::uint64_t found_ = 0;
     std::uint64_t not_found_ = 0;
     std::uint64_t pushes_ = 0;

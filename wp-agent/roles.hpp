@@ -26,12 +26,6 @@ class Role : public service::AdminBackend {
     virtual io::Task<> drain_clients(Instant deadline) = 0;
 };
 
-// From what StoreTier::purge() gave.
-inline service::PurgeResult purge_result(std::optional<std::uint64_t> removed) {
-    if (removed) return {*removed};
-    return {.error = "the store could not be written, so the purge may not survive a restart"};
-}
-
 // A node of a cluster has no listeners for clients, and should not have to hold their keys.
 inline std::shared_ptr<const tls::Identities> no_identities() {
     return std::make_shared<tls::Identities>(std::vector<config::Certificate>());

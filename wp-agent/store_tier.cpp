@@ -1,6 +1,18 @@
 #include "store_tier.hpp"
 
+#include "portico/io/gather.hpp"
+
 namespace portico::wp {
+namespace {
+
+io::Task<bool> read_head(storage::Store& store, std::string_view key,
+                         std::optional<proxy::ObjectInfo>& head) {
+    const std::optional<storage::Value> value = co_await store.get(key);
+    if (value) head = proxy::decode_meta(value->meta, false);
+    co_return head.has_value();
+}
+
+}  // namespace
 
 io::Task<std::optional<proxy::Encoded>> StoreTier::load(proxy::Key key) {
     std::optional<storage::Value> value = co_await store_.get(key.text);
@@ -34,11 +46,57 @@ io::Task<> StoreTier::remove(proxy::Key key, proxy::Reach reach) {
     co_await removing;
 }
 
-io::Task<std::optional<std::uint64_t>> StoreTier::purge(const proxy::Purge& purge) {
-    storage::Store::KeyPredicate covered = [&purge](std::string_view key) { return purge.covers(key); };
-    const std::uint64_t removed = co_await store_.remove_if(std::move(covered));
-    const bool durable = co_await store_.sync();
-    co_return durable ? std::optional(removed) : std::nullopt;
+io::Task<StoreTier::Purged> StoreTier::purge(proxy::PurgeRef purge) {
+    // No key is so long, and no pattern.
+    if (purge->text().size() > storage::max_ban_size - 64) co_return Purged();
+    const bool is_url = purge->kind() == proxy::Purge::Kind::url;
+    if (is_url && !purge->options().soft) {
+        const bool is_durable = co_await purge_url(*purge);
+        co_return Purged{is_durable};
+    }
+    if (is_url && store_.may_contain(purge->text())) purge->count();
+    // Nobody waits for a URL's sweep, so that has a count of its own.
+    auto banning = bans_.add(
+        is_url ? std::make_shared<proxy::Purge>(purge->kind(), purge->text(), purge->options()) : purge);
+    const std::optional<storage::BanId> ban = co_await banning;
+    co_return Purged{ban.has_value(), is_url ? std::nullopt : ban};
+}
+
+// The first record names all the others, so they are out of reach once it is gone.
+io::Task<bool> StoreTier::purge_url(const proxy::Purge& purge) {
+    std::optional<proxy::ObjectInfo> head;
+    PoolVector<io::Task<bool>> steps;
+    steps.push_back(read_head(store_, purge.text(), head));
+    steps.push_back(store_.remove(purge.text()));
+    const PoolVector<bool> found = co_await io::gather(std::move(steps));
+    if (found.back()) purge.count();
+
+    bool is_clean = !head || !head->head.fields.has(http::FieldId::vary);
+    if (head && head->sliced()) {
+        const bool removed_all = co_await remove_slices(purge, *head);
+        is_clean = is_clean && removed_all;
+    }
+    if (!is_clean && bans_.has_room_for(purge)) {
+        auto banning = bans_.add(std::make_shared<proxy::Purge>(purge.kind(), purge.text()));
+        co_await banning;
+    }
+    co_return co_await store_.remove_durably(purge.text());
+}
+
+// It counts all, and gives false if some are left for a sweep.
+io::Task<bool> StoreTier::remove_slices(const proxy::Purge& purge, const proxy::ObjectInfo& head) {
+    constexpr std::uint64_t most_removed = 1024;
+    constexpr std::uint64_t most_counted = 32768;
+    const proxy::Key url{purge.text(), {}};
+    const std::uint64_t slices = (*head.length + head.slice_size - 1) / head.slice_size;
+    for (std::uint64_t index = 0; index < std::min(slices, most_counted); ++index) {
+        proxy::OwnedKey key = proxy::slice_key(url, head.version, index, hasher_);
+        if (!store_.may_contain(key.text)) key = proxy::partial_slice_key(key, hasher_);
+        if (!store_.may_contain(key.text)) continue;
+        purge.count();
+        if (index < most_removed) co_await store_.remove(key.text);
+    }
+    co_return slices <= most_removed;
 }
 
 }  // namespace portico::wp

@@ -66,6 +66,19 @@ bool satisfies_request(const RequestDirectives& request, Age age, Seconds lifeti
     return !request.min_fresh || lifetime - age >= *request.min_fresh;
 }
 
+Seconds given_lifetime(const Terms& terms, const Policy& policy) {
+    const Seconds own =
+        terms.explicit_lifetime ? *terms.explicit_lifetime : heuristic_lifetime_of(terms, policy);
+    if (policy.error_ttl && terms.status >= 400) {
+        const Seconds given = counted_from(terms.arrival, *policy.error_ttl);
+        // A 403 or a 500 may be about one client or one moment, so only the origin can make it fresh.
+        return is_heuristically_cacheable(terms.status) ? given : std::min(own, given);
+    }
+    if (!policy.ttl) return own;
+    const Seconds given = policy.ttl_from_arrival ? counted_from(terms.arrival, *policy.ttl) : *policy.ttl;
+    return terms.successful ? given : std::min(own, given);
+}
+
 }  // namespace
 
 Arrival arrival_of(const http::Response& response, WallTime requested, WallTime received) {
@@ -80,15 +93,8 @@ Age Arrival::age_at(WallTime now) const noexcept {
 }
 
 Seconds Terms::lifetime(const Policy& policy) const noexcept {
-    const Seconds own = explicit_lifetime ? *explicit_lifetime : heuristic_lifetime_of(*this, policy);
-    if (policy.error_ttl && status >= 400) {
-        const Seconds given = counted_from(arrival, *policy.error_ttl);
-        // A 403 or a 500 may be about one client or one moment, so only the origin can make it fresh.
-        return is_heuristically_cacheable(status) ? given : std::min(own, given);
-    }
-    if (!policy.ttl) return own;
-    const Seconds given = policy.ttl_from_arrival ? counted_from(arrival, *policy.ttl) : *policy.ttl;
-    return successful ? given : std::min(own, given);
+    const Seconds given = given_lifetime(*this, policy);
+    return stale_since ? std::min(given, std::chrono::floor<Seconds>(age(*stale_since))) : given;
 }
 
 bool Terms::shareable_despite_authorization() const noexcept {

@@ -116,6 +116,7 @@ Fields fields_of(Settings& s) {
         {"snoop.wait", s.snoop.wait, Time{0s, 1min}},
 
         {"access.clients", s.access.clients, Network{}},
+        {"access.purge_clients", s.access.purge_clients, Network{}},
         {"access.allow_destinations", s.access.allow_destinations, Network{}},
         {"access.deny_destinations", s.access.deny_destinations, Network{}},
         {"access.connect_ports", s.access.connect_ports, Count{1, 65535}},

@@ -17,8 +17,8 @@ namespace portico::cli {
 namespace {
 
 constexpr timeval question_timeout{.tv_sec = 10};
-// A purge reads the list of all that a store holds.
-constexpr timeval command_timeout{.tv_sec = 900};
+// None: a purge's count may take hours on a large, slow disk.
+constexpr timeval command_timeout{};
 constexpr std::size_t largest_answer = std::size_t{64} << 20;
 
 Error socket_error() {

@@ -56,7 +56,13 @@ int stats(const Target& target, bool as_json);
 // Nodes count from 1; 0 is the accelerator.
 int print_metrics(const Target& target, std::size_t node);
 // `kind` is "url", "prefix" or "pattern".
-int purge(const Target& target, const std::string& kind, const std::string& text, bool as_json);
+struct PurgeOrder {
+    std::string kind;
+    std::string text;
+    bool is_soft = false;
+    bool returns_at_once = false;
+};
+int purge(const Target& target, const PurgeOrder& order, bool as_json);
 int list_nodes(const Target& target, bool as_json);
 // `node` is an address and port, a number in the embedded cluster, or empty if the target is the node.
 int drain(const Target& target, const std::string& node, bool undo, bool as_json);

@@ -118,16 +118,20 @@ class CommandLine {
 
     void declare_purge() {
         CLI::App& command = add_command("purge", "Remove objects from RAM and from every node",
-                                        [this] { return purge(target_, purge_kind_, text_, json_); });
+                                        [this] { return purge(target_, purge_, json_); });
         CLI::App& what = *command.add_option_group("What")->require_option(1);
         const auto add_kind = [&](const char* option, const char* kind, const char* summary) {
-            what.add_option(option, text_, summary)->type_name("")->each([this, kind](const std::string&) {
-                purge_kind_ = kind;
-            });
+            what.add_option(option, purge_.text, summary)
+                ->type_name("")
+                ->each([this, kind](const std::string&) { purge_.kind = kind; });
         };
         add_kind("URL", "url", "One URL, with its variants and slices");
         add_kind("--prefix", "prefix", "Every URL that begins so; http:// is everything");
         add_kind("--pattern", "pattern", "Every URL in which this regular expression is found");
+        add_kind("--tag", "tag", "Every object with this word in Surrogate-Key or Cache-Tag");
+        command.add_flag("--soft", purge_.is_soft, "Only make the objects stale");
+        command.add_flag("--no-wait", purge_.returns_at_once,
+                         "Return once the purge is in force, without waiting for the count");
         command.add_flag("--json", json_, "Print JSON");
     }
 
@@ -266,7 +270,7 @@ class CommandLine {
     bool is_node_ = false;
     std::size_t node_ = 0;
     std::string file_;
-    std::string purge_kind_;
+    PurgeOrder purge_;
     std::string text_;
     std::vector<std::string> words_;
     std::optional<std::string> config_;

@@ -9,12 +9,16 @@
 
 namespace portico::cli {
 
-int purge(const Target& target, const std::string& kind, const std::string& text, bool as_json) {
+int purge(const Target& target, const PurgeOrder& order, bool as_json) {
     std::string request;
     try {
-        request = nlohmann::json{{kind, text}}.dump();
+        // Release 0.1.0 knows neither option.
+        nlohmann::json fields{{order.kind, order.text}};
+        if (order.is_soft) fields["soft"] = true;
+        if (order.returns_at_once) fields["wait"] = false;
+        request = fields.dump();
     } catch (const nlohmann::json::type_error&) {
-        throw Error("the {} is not valid UTF-8", kind);
+        throw Error("the {} is not valid UTF-8", order.kind);
     }
     const std::string body = admin_request(programs_of(target).socket, "POST", "/v1/purge", request);
     if (as_json) {
@@ -22,7 +26,9 @@ int purge(const Target& target, const std::string& kind, const std::string& text
         return 0;
     }
     const auto answer = nlohmann::json::parse(body);
-    fmt::print("Records removed: {}\n", answer.at("removed").get<std::uint64_t>());
+    fmt::print("Records {}{}: {}\n", order.is_soft ? "made stale" : "removed",
+               order.returns_at_once && order.kind != "url" ? " so far" : "",
+               answer.at("removed").get<std::uint64_t>());
     for (const auto& node : answer.at("pending_nodes"))
         fmt::print("Node {} is down. It will be purged before it is used again.\n", node.get<std::string>());
     return 0;

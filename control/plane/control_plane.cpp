@@ -7,12 +7,14 @@ namespace portico::control {
 namespace {
 
 // What this program cannot make sense of, it can still be sure to cover.
-std::shared_ptr<const proxy::Purge> purge_or_everything(proxy::Purge::Kind kind, const std::string& text) {
+std::shared_ptr<const proxy::Purge> purge_or_everything(proxy::Purge::Kind kind,
+                                                        const cluster::Notice& notice) {
+    const proxy::PurgeOptions options{.soft = is_soft(notice.kind), .waits = false};
     try {
-        return std::make_shared<proxy::Purge>(kind, text);
+        return std::make_shared<proxy::Purge>(kind, notice.text, options);
     } catch (const Error& error) {
         log::warning("purging everything, for want of understanding another accelerator: {}", error.what());
-        return std::make_shared<proxy::Purge>(proxy::Purge::Kind::prefix, "");
+        return std::make_shared<proxy::Purge>(proxy::Purge::Kind::prefix, "", options);
     }
 }
 
@@ -36,12 +38,26 @@ io::Task<metrics::Report> ControlPlane::report() {
 }
 
 io::Task<service::PurgeResult> ControlPlane::purge(std::shared_ptr<const proxy::Purge> purge) {
-    const std::uint64_t from_memory = co_await cores_.begin_purge(purge);
-    service::PurgeResult result = co_await membership_.purge(purge);
-    result.removed += from_memory;
-    co_await broadcaster_.broadcast(cluster::notice_kind(purge->kind()), purge->text());
+    if (const auto old = purge->removes_by_key() ? std::nullopt : membership_.node_without_bans()) {
+        if (purge->kind() == proxy::Purge::Kind::tag) {
+            co_return service::PurgeResult{
+                .error = fmt::format("node {} runs a release that cannot purge by tag, so nothing was purged",
+                                     old->to_string()),
+                .was_refused = true};
+        }
+        purge = std::make_shared<proxy::Purge>(purge->kind(), purge->text(),
+                                               proxy::PurgeOptions{.waits = purge->options().waits});
+    }
+    co_await cores_.begin_purge(purge);
+    Membership::Purged purged = co_await membership_.purge(purge);
+    co_await broadcaster_.broadcast(cluster::notice_kind(purge->kind(), purge->options().soft),
+                                    purge->text());
     cores_.end_purge(purge);
-    co_return result;
+
+    if (purge->awaits_sweep()) co_await cores_.wait_for_sweep();
+    const std::uint64_t from_nodes = co_await Membership::count(std::move(purged.sweeps));
+    purged.result.removed = purge->counted() + from_nodes;
+    co_return purged.result;
 }
 
 io::Task<std::string> ControlPlane::drain(std::optional<io::Endpoint> node, bool draining) {
@@ -86,7 +102,7 @@ io::Task<> ControlPlane::purge_once(const cluster::Notice& notice, proxy::Purge:
         co_return;
     }
     ++notices_read_;
-    const std::shared_ptr<const proxy::Purge> purge = purge_or_everything(kind, notice.text);
+    const std::shared_ptr<const proxy::Purge> purge = purge_or_everything(kind, notice);
     co_await cores_.begin_purge(purge);
     co_await membership_.purge(purge);
     cores_.end_purge(purge);

@@ -23,7 +23,8 @@ class Cores : public io::Dialer {
     // All cores' together.
     virtual io::Task<metrics::Report> report() = 0;
     // As in proxy::Engine.
-    virtual io::Task<std::uint64_t> begin_purge(std::shared_ptr<const proxy::Purge> purge) = 0;
+    virtual io::Task<> begin_purge(proxy::PurgeRef purge) = 0;
+    virtual io::Task<> wait_for_sweep() = 0;
     virtual io::Task<> reconfigure(std::shared_ptr<const proxy::CompiledConfig> compiled) = 0;
     virtual io::Task<proxy::Explanation> explain(std::string url) = 0;
     virtual void end_purge(std::shared_ptr<const proxy::Purge> purge) = 0;

@@ -33,7 +33,7 @@ std::vector<Ref<NoticeChannel>> InvalidationBroadcaster::lines() const {
 }
 
 io::Task<bool> InvalidationBroadcaster::deliver(const cluster::Notice& notice) {
-    // Purges are rare, so they take every way that there is.
+    // A purge takes every way that there is, so that each node keeps its notice.
     if (purge_kind(notice.kind)) {
         PoolVector<io::Task<bool>> tries;
         for (const Ref<NoticeChannel>& line : lines())

@@ -1,6 +1,7 @@
 #include "membership.hpp"
 
 #include <algorithm>
+#include <numeric>
 
 #include "portico/base/log.hpp"
 #include "portico/io/gather.hpp"
@@ -164,22 +165,31 @@ io::Task<> Membership::repeat_removal(cluster::MissedRemoval missed) {
     return collect_from(std::move(stores));
 }
 
-io::Task<service::PurgeResult> Membership::purge(std::shared_ptr<const proxy::Purge> purge) {
+std::optional<io::Endpoint> Membership::node_without_bans() const {
+    for (const Member& member : members_) {
+        if (member.monitor->status() && !member.monitor->status()->has_bans)
+            return member.monitor->state().endpoint;
+    }
+    return std::nullopt;
+}
+
+io::Task<Membership::Purged> Membership::purge(proxy::PurgeRef purge) {
     const std::vector<Member> members = members_;
     std::vector<cluster::StoreId> asked;
-    PoolVector<io::Task<std::optional<std::uint64_t>>> tasks;
+    PoolVector<io::Task<std::optional<NodeMonitor::Sweep>>> tasks;
     for (const Member& member : members) {
         asked.push_back(member.monitor->state().store);
         tasks.push_back(member.monitor->purge(purge));
     }
-    const auto counts = co_await io::gather(std::move(tasks));
+    const auto sweeps = co_await io::gather(std::move(tasks));
 
-    service::PurgeResult result;
+    Purged purged;
+    proxy::PurgeResult& result = purged.result;
     std::vector<cluster::StoreId> missed = state_.pending_purges().stores();
     for (std::size_t i = 0; i < members.size(); ++i) {
-        result.removed += counts[i].value_or(0);
-        if (counts[i]) std::erase(missed, asked[i]);
-        if (!counts[i]) result.pending_nodes.push_back(members[i].monitor->state().endpoint);
+        if (sweeps[i]) purged.sweeps.emplace_back(members[i].monitor, *sweeps[i]);
+        if (sweeps[i]) std::erase(missed, asked[i]);
+        if (!sweeps[i]) result.pending_nodes.push_back(members[i].monitor->state().endpoint);
     }
     for (const cluster::StoreId store : missed)
         state_.pending_purges().add(store, RemovalSet::PurgeSpec(purge->kind(), purge->text()));
@@ -190,7 +200,14 @@ io::Task<service::PurgeResult> Membership::purge(std::shared_ptr<const proxy::Pu
     co_await collect_from(missed);
     // Nothing is added for a store that is to be emptied, but that entry may not be on the disk yet.
     if (!missed.empty() || state_.pending_purges().pending() > 0) result.error = co_await state_.flush();
-    co_return result;
+    co_return purged;
+}
+
+io::Task<std::uint64_t> Membership::count(Sweeps sweeps) {
+    PoolVector<io::Task<std::uint64_t>> tasks;
+    for (const auto& [monitor, sweep] : sweeps) tasks.push_back(monitor->follow(sweep));
+    const PoolVector<std::uint64_t> counts = co_await io::gather(std::move(tasks));
+    co_return std::accumulate(counts.begin(), counts.end(), std::uint64_t{0});
 }
 
 io::Task<std::string> Membership::drain(io::Endpoint node, bool draining) {

@@ -21,6 +21,13 @@ struct Dependencies {
 
 class Membership final : MonitorOwner, Pinned {
   public:
+    using Sweeps = std::vector<std::pair<std::shared_ptr<NodeMonitor>, NodeMonitor::Sweep>>;
+    struct Purged {
+        // Without a count.
+        proxy::PurgeResult result;
+        Sweeps sweeps;
+    };
+
     struct Member {
         std::shared_ptr<NodeMonitor> monitor;
         config::Server entry;
@@ -42,7 +49,13 @@ class Membership final : MonitorOwner, Pinned {
     void note_failure(cluster::SessionNumber session, const std::string& reason);
     // Ends when no node that is up has the key.
     io::Task<> repeat_removal(cluster::MissedRemoval missed);
-    io::Task<service::PurgeResult> purge(std::shared_ptr<const proxy::Purge> purge);
+    // Ends when it is in force on every node that is up. A node that is down later removes what a soft one
+    // covers.
+    io::Task<Purged> purge(proxy::PurgeRef purge);
+    // Waits for the sweeps, and gives the records that they have found.
+    static io::Task<std::uint64_t> count(Sweeps sweeps);
+    // One that is connected, and of release 0.1.0.
+    std::optional<io::Endpoint> node_without_bans() const;
     // Gives what went wrong, if anything.
     io::Task<std::string> drain(io::Endpoint node, bool draining);
 

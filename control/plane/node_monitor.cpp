@@ -8,8 +8,8 @@ namespace {
 
 constexpr Duration first_retry_delay = 100ms;
 constexpr Duration longest_retry_delay = 1s;
-// A purge reads the list of all that a node holds. The feed shows meanwhile whether the node is alive.
-constexpr Duration command_timeout = 10min;
+// A purge that was given up on would only begin again. The feed shows whether the node is alive.
+constexpr Duration command_timeout = std::chrono::years(1);
 // An accelerator that cannot reach a node must not keep the others from it for good.
 constexpr Duration peer_timeout = 30s;
 
@@ -73,6 +73,7 @@ io::Chain NodeMonitor::feed_request(Duration timeout) const {
     request.field(cluster::field::log_id, bookmark_.log_id);
     request.field(cluster::field::next_notice, bookmark_.next);
     request.field(cluster::field::uptime, static_cast<std::uint64_t>((io::now() - deps_.start) / 1ms));
+    request.field(cluster::field::bans, "1");
     return request.finish();
 }
 
@@ -164,12 +165,13 @@ io::Task<> NodeMonitor::keep_replaying_purges() {
 }
 
 io::Task<bool> NodeMonitor::settle() {
-    const RemovalSet pending = deps_.pending_purges.begin_replay(state_.store);
+    RemovalSet pending = deps_.pending_purges.begin_replay(state_.store);
+    if (!status_->has_bans && pending.needs_bans()) pending.add_everything();
     std::vector<io::Task<std::optional<cluster::Response>>> calls;
     for (const std::string& key : pending.keys())
         calls.push_back(commands_->call(cluster::remove_request(key, cluster::Durability::soon)));
     for (const auto& [kind, text] : pending.purges())
-        calls.push_back(commands_->call(cluster::purge_request({kind, text})));
+        calls.push_back(commands_->call(cluster::purge_request({kind, text, {.waits = false}})));
     for (auto& call : calls) {
         const std::optional<cluster::Response> response = co_await call;
         if (!cluster::succeeded(response)) co_return false;
@@ -229,10 +231,28 @@ io::Task<std::optional<cluster::Response>> NodeMonitor::command(io::Chain reques
     co_return std::nullopt;
 }
 
-io::Task<std::optional<std::uint64_t>> NodeMonitor::purge(std::shared_ptr<const proxy::Purge> purge) {
+io::Task<std::optional<NodeMonitor::Sweep>> NodeMonitor::purge(proxy::PurgeRef purge) {
+    // It is then made up for as a missed one, by emptying the store.
+    if (purge->kind() == proxy::Purge::Kind::tag && !(status_ && status_->has_bans)) co_return std::nullopt;
+    const cluster::SessionNumber session = state_.session;
     const auto response = co_await command(cluster::purge_request(*purge), "it could not carry out a purge");
     if (!response) co_return std::nullopt;
-    co_return response->number(cluster::field::count).value_or(0);
+    co_return Sweep{response->number(cluster::field::count).value_or(0),
+                    response->number(cluster::field::ban), session};
+}
+
+// By asking again and again: a request that waited would hold up the purges behind it.
+io::Task<std::uint64_t> NodeMonitor::follow(Sweep sweep) {
+    for (Duration pause = 1ms; sweep.ban && state_.session == sweep.session;
+         pause = std::min<Duration>(2 * pause, 200ms)) {
+        const auto response =
+            co_await command(cluster::sweep_request(*sweep.ban), "it could not report on a purge");
+        if (!response) break;
+        sweep.count = response->number(cluster::field::count).value_or(sweep.count);
+        sweep.ban = response->number(cluster::field::ban);
+        if (sweep.ban) co_await io::sleep(pause);
+    }
+    co_return sweep.count;
 }
 
 io::Task<bool> NodeMonitor::set_draining(bool draining) {

@@ -50,6 +50,14 @@ class NodeMonitor : Pinned {
         std::uint64_t failures = 0;
     };
 
+    // How far a node has come in counting what a purge covers.
+    struct Sweep {
+        std::uint64_t count = 0;
+        // Nothing once it is over, or if nobody waits for it.
+        std::optional<std::uint64_t> ban;
+        cluster::SessionNumber session = cluster::SessionNumber::none;
+    };
+
     // All of it outlives the monitor.
     struct Dependencies {
         io::Loop& loop;
@@ -87,8 +95,10 @@ class NodeMonitor : Pinned {
     void note_failure(cluster::SessionNumber session, const std::string& reason);
     // Ends when the node has no pending purges, or is down.
     io::Task<> replay_purges();
-    // Gives the number of records removed; nothing if the node is down.
-    io::Task<std::optional<std::uint64_t>> purge(std::shared_ptr<const proxy::Purge> purge);
+    // Ends when the purge is in force. Nothing if the node is down.
+    io::Task<std::optional<Sweep>> purge(proxy::PurgeRef purge);
+    // Ends when the sweep or its session does, and gives the last count.
+    io::Task<std::uint64_t> follow(Sweep sweep);
     io::Task<bool> set_draining(bool draining);
 
   private:

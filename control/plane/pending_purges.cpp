@@ -141,7 +141,7 @@ PendingPurges PendingPurges::decode(std::string_view bytes) {
                 pending_purges.add(store, text);
                 continue;
             }
-            if (kind > static_cast<std::uint8_t>(proxy::Purge::Kind::pattern)) throw Error("it is damaged");
+            if (kind > static_cast<std::uint8_t>(proxy::Purge::Kind::tag)) throw Error("it is damaged");
             const proxy::Purge purge(proxy::Purge::Kind(kind), text);
             pending_purges.add(store, RemovalSet::PurgeSpec(purge.kind(), purge.text()));
         }

@@ -30,8 +30,16 @@ void RemovalSet::add_key(std::string key) {
 void RemovalSet::add_purge(PurgeSpec purge) {
     if (covers_everything()) return;
     const std::size_t cost = purge.second.size() + entry_cost;
-    if (purges_.insert(std::move(purge)).second) purge_bytes_ += cost;
-    if (purges_.size() > max_purges || purge_bytes_ > max_bytes || covers_everything()) add_everything();
+    const bool is_pattern = purge.first == proxy::Purge::Kind::pattern;
+    if (!purges_.insert(std::move(purge)).second) return;
+    purge_bytes_ += cost;
+    patterns_ += is_pattern ? 1 : 0;
+    if (patterns_ > max_costly_purges || purge_bytes_ > max_bytes || covers_everything()) add_everything();
+}
+
+bool RemovalSet::needs_bans() const {
+    return purges_.size() > max_costly_purges ||
+           purges_.lower_bound({proxy::Purge::Kind::tag, ""}) != purges_.end();
 }
 
 void RemovalSet::add(const RemovalSet& other) {

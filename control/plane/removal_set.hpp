@@ -14,7 +14,8 @@ namespace portico::control {
 class RemovalSet {
   public:
     static constexpr std::size_t max_bytes = std::size_t{8} << 20;
-    static constexpr std::size_t max_purges = 1024;
+    // Of the purges that each take a scan, or a compilation.
+    static constexpr std::size_t max_costly_purges = 1024;
 
     using PurgeSpec = std::pair<proxy::Purge::Kind, std::string>;
 
@@ -24,6 +25,8 @@ class RemovalSet {
     void add_everything();
 
     bool covers_everything() const { return covered_by_prefix(""); }
+    // A node of release 0.1.0 knows no tags, and scans its store for every purge.
+    bool needs_bans() const;
     std::size_t memory() const noexcept { return key_bytes_ + purge_bytes_; }
 
     bool empty() const noexcept { return keys_.empty() && purges_.empty(); }
@@ -38,6 +41,7 @@ class RemovalSet {
     std::size_t key_bytes_ = 0;
     std::set<PurgeSpec> purges_;
     std::size_t purge_bytes_ = 0;
+    std::size_t patterns_ = 0;
 };
 
 }  // namespace portico::control

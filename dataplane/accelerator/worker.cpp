@@ -32,17 +32,19 @@ Worker::Worker(SharedState& shared_state, std::size_t core,
       tier_({nodes_, *this, shared_state.hints, shared_state.hasher}, compiled->settings),
       spillover_(driver, nodes_, compiled->settings),
       handoff_(nodes_, tier_, compiled->settings),
-      engine_(compiled, {.loop = driver.loop(),
-                         .dialer = network,
-                         .resolver = resolver,
-                         .tier = tier_,
-                         .hasher = shared_state.hasher,
-                         .siblings = this,
-                         .cores = shared_state.cores.size(),
-                         .spillover = &spillover_,
-                         .handoff = &handoff_,
-                         .transaction_log = &shared_state.access_log.transaction_log(core),
-                         .is_crowded = [&network] { return network.is_crowded(); }}) {
+      engine_(compiled,
+              {.loop = driver.loop(),
+               .dialer = network,
+               .resolver = resolver,
+               .tier = tier_,
+               .hasher = shared_state.hasher,
+               .siblings = this,
+               .cores = shared_state.cores.size(),
+               .spillover = &spillover_,
+               .handoff = &handoff_,
+               .transaction_log = &shared_state.access_log.transaction_log(core),
+               .is_crowded = [&network] { return network.is_crowded(); },
+               .purger = [this](proxy::PurgeRef purge) { return purge_everywhere(std::move(purge)); }}) {
     shared_state_.cores[core_].worker = this;
 }
 
@@ -79,6 +81,14 @@ io::Task<> Worker::announce(proxy::Change change, proxy::OwnedKey key) {
                                           return tell_peers(shared_state, change, text);
                                       });
     co_await asking;
+}
+
+io::Task<proxy::PurgeResult> Worker::purge_everywhere(proxy::PurgeRef purge) {
+    co_await executor_.wait_for_room();
+    auto asking = executor_.ask<proxy::PurgeResult>(
+        shared_state_.control_executor,
+        [&shared_state = shared_state_, purge] { return shared_state.control->purge(purge); });
+    co_return co_await asking;
 }
 
 void Worker::note_failure(cluster::SessionNumber session, std::string reason) {

@@ -52,6 +52,7 @@ class Worker final : proxy::Siblings, MembershipClient, Pinned {
     void note_failure(cluster::SessionNumber session, std::string reason) override;
     io::Task<> repeat_removal(cluster::MissedRemoval missed) override;
 
+    io::Task<proxy::PurgeResult> purge_everywhere(proxy::PurgeRef purge);
     io::Task<> carry(io::StreamPtr stream);
 
     SharedState& shared_state_;

@@ -1,7 +1,5 @@
 #include "worker_group.hpp"
 
-#include <numeric>
-
 #include "portico/io/gather.hpp"
 #include "portico/io/pipe.hpp"
 #include "worker.hpp"
@@ -27,6 +25,11 @@ io::Task<bool> reconfigure_one(Worker& worker, std::shared_ptr<const proxy::Comp
 
 io::Task<bool> drain_one(Worker& worker, Duration timeout) {
     co_await worker.drain_clients(timeout);
+    co_return true;
+}
+
+io::Task<bool> until_done(io::Task<> task) {
+    co_await task;
     co_return true;
 }
 
@@ -76,11 +79,15 @@ io::Task<metrics::Report> WorkerGroup::report() {
     co_return total;
 }
 
-io::Task<std::uint64_t> WorkerGroup::begin_purge(std::shared_ptr<const proxy::Purge> purge) {
+io::Task<> WorkerGroup::begin_purge(proxy::PurgeRef purge) {
     auto asking =
-        ask_all<std::uint64_t>([purge](Worker& worker) { return worker.engine().begin_purge(purge); });
-    const PoolVector<std::uint64_t> counts = co_await asking;
-    co_return std::accumulate(counts.begin(), counts.end(), std::uint64_t{0});
+        ask_all<bool>([purge](Worker& worker) { return until_done(worker.engine().begin_purge(purge)); });
+    co_await asking;
+}
+
+io::Task<> WorkerGroup::wait_for_sweep() {
+    auto asking = ask_all<bool>([](Worker& worker) { return until_done(worker.engine().wait_for_sweep()); });
+    co_await asking;
 }
 
 void WorkerGroup::end_purge(std::shared_ptr<const proxy::Purge> purge) {

@@ -15,7 +15,8 @@ class WorkerGroup final : public control::Cores {
     io::Task<> apply(proxy::Change change, std::string key) override;
     void warm(std::vector<std::string> keys) override;
     io::Task<metrics::Report> report() override;
-    io::Task<std::uint64_t> begin_purge(std::shared_ptr<const proxy::Purge> purge) override;
+    io::Task<> begin_purge(proxy::PurgeRef purge) override;
+    io::Task<> wait_for_sweep() override;
     void end_purge(std::shared_ptr<const proxy::Purge> purge) override;
     io::Task<> reconfigure(std::shared_ptr<const proxy::CompiledConfig> compiled) override;
     io::Task<proxy::Explanation> explain(std::string url) override;

@@ -1,5 +1,6 @@
 #include "portico/proxy/purge.hpp"
 
+#include <algorithm>
 #include <array>
 
 #include "portico/base/error.hpp"
@@ -11,18 +12,42 @@
 namespace portico::proxy {
 namespace {
 
-constexpr std::array<std::string_view, 3> purge_kind_names{"url", "prefix", "pattern"};
+constexpr std::array<std::string_view, 4> purge_kind_names{"url", "prefix", "pattern", "tag"};
+constexpr std::string_view tag_separators = " ,\t";
+constexpr std::size_t max_tag_size = 1024;
 
 }  // namespace
 
-Purge::Purge(Kind kind, std::string text) : kind_(kind), text_(std::move(text)) {
+Purge::Purge(Kind kind, std::string text, PurgeOptions options)
+    : kind_(kind), options_(options), text_(std::move(text)) {
     if (kind == Kind::pattern) pattern_ = std::make_shared<rules::Regex>(text_);
 }
 
 bool Purge::covers(std::string_view key) const {
     const std::string_view url = url_of_key(key);
     if (kind_ == Kind::pattern) return pattern_->found_in(url);
-    return kind_ == Kind::url ? url == text_ : url.starts_with(text_);
+    return kind_ == Kind::url ? url == text_ : kind_ == Kind::prefix && url.starts_with(text_);
+}
+
+bool Purge::covers(std::string_view key, const http::Response& head) const {
+    if (kind_ != Kind::tag) return covers(key);
+    const PoolVector<std::string_view> tags = tags_in(head.fields);
+    return std::ranges::find(tags, text_) != tags.end();
+}
+
+PoolVector<std::string_view> tags_in(const http::Fields& fields) {
+    PoolVector<std::string_view> tags;
+    for (const http::Field& field : fields) {
+        if (!equal_ignoring_case(field.name, "surrogate-key") &&
+            !equal_ignoring_case(field.name, "cache-tag"))
+            continue;
+        for (std::string_view rest = field.value; !rest.empty();) {
+            const std::size_t end = std::min(rest.find_first_of(tag_separators), rest.size());
+            if (end > 0) tags.push_back(rest.substr(0, end));
+            rest.remove_prefix(std::min(end + 1, rest.size()));
+        }
+    }
+    return tags;
 }
 
 std::string_view name_of(Purge::Kind kind) {
@@ -30,16 +55,24 @@ std::string_view name_of(Purge::Kind kind) {
 }
 
 std::optional<Purge::Kind> parse_purge_kind(std::string_view name) {
-    for (const Purge::Kind kind : {Purge::Kind::url, Purge::Kind::prefix, Purge::Kind::pattern}) {
+    for (const Purge::Kind kind :
+         {Purge::Kind::url, Purge::Kind::prefix, Purge::Kind::pattern, Purge::Kind::tag}) {
         if (name == name_of(kind)) return kind;
     }
     return std::nullopt;
 }
 
-Purge purge_for(Purge::Kind kind, std::string_view text, const CompiledConfig& compiled) {
+PurgeRef purge_for(Purge::Kind kind, std::string_view text, const CompiledConfig& compiled,
+                   PurgeOptions options) {
     if (text.empty()) throw Error("the {} to purge is empty", name_of(kind));
-    if (kind == Purge::Kind::pattern) return {kind, std::string(text)};
-    if (kind == Purge::Kind::prefix && text == "http://") return {kind, "http"};
+    if (kind == Purge::Kind::tag &&
+        (text.size() > max_tag_size || text.find_first_of(tag_separators) != std::string_view::npos))
+        throw Error("a tag has at most {} bytes, and no space or comma", max_tag_size);
+    const auto make = [&](std::string_view spelt) {
+        return std::make_shared<Purge>(kind, std::string(spelt), options);
+    };
+    if (kind == Purge::Kind::pattern || kind == Purge::Kind::tag) return make(text);
+    if (kind == Purge::Kind::prefix && text == "http://") return make("http");
 
     const auto url = http::Url::parse(text);
     if (!url) throw Error("'{}' is not an http:// or https:// URL", printable(http::redacted(text)));
@@ -49,7 +82,7 @@ Purge purge_for(Purge::Kind kind, std::string_view text, const CompiledConfig& c
     if (kind == Purge::Kind::prefix) decision.key_query = nullptr;
     PoolString key;
     rules::append_cache_key(key, *url, decision);
-    return {kind, std::string(key)};
+    return make(key);
 }
 
 }  // namespace portico::proxy

@@ -80,19 +80,22 @@ io::Task<> PushQueue::wait_for_room() {
     while (entries_.size() >= max_changes) co_await progress_.wait();
 }
 
-io::Task<std::uint64_t> PushQueue::withdraw(const Purge& purge) {
+io::Task<> PushQueue::withdraw(const Purge& purge, const std::function<void(const Record&)>& visit) {
     PoolVector<Ref<Entry>> covered;
-    std::uint64_t records = 0;
     for (const auto& [key, entry] : entries_) {
-        if (!purge.covers(key.text)) continue;
+        if (!(entry->record ? purge.covers(key.text, entry->record->head) : purge.covers(key.text))) continue;
         covered.push_back(entry);
-        if (entry->record) ++records;
+        if (purge.options().soft) continue;
+        if (entry->record) visit(*entry->record);
         change(key, nullptr);
     }
-    for (const Ref<Entry>& entry : covered) {
+    return wait_for(std::move(covered));
+}
+
+io::Task<> PushQueue::wait_for(PoolVector<Ref<Entry>> entries) {
+    for (const Ref<Entry>& entry : entries) {
         while (!entry->finished) co_await progress_.wait();
     }
-    co_return records;
 }
 
 io::Task<> PushQueue::flush(Instant deadline) {

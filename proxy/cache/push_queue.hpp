@@ -32,8 +32,9 @@ class PushQueue : Pinned {
     void remove(Key key, Reach reach);
     io::Task<> wait_for_room();
 
-    // Turns the pushes that the purge covers into removals, and ends when none is in flight.
-    io::Task<std::uint64_t> withdraw(const Purge& purge);
+    // Turns the pushes that the purge covers into removals, unless it is soft, and shows each record to
+    // `visit`. The task ends when none of them is in flight.
+    io::Task<> withdraw(const Purge& purge, const std::function<void(const Record&)>& visit);
     io::Task<> flush(Instant deadline);
 
     std::uint64_t used() const noexcept { return used_; }
@@ -53,6 +54,7 @@ class PushQueue : Pinned {
     };
 
     Entry& change(Key key, RecordRef record);
+    io::Task<> wait_for(PoolVector<Ref<Entry>> entries);
     io::Task<> deliver(Ref<Entry> entry);
     io::Task<> send(RecordRef record, PushKind kind);
 

@@ -9,7 +9,7 @@ RamCache::Entry* RamCache::entry_of(Key key) const noexcept {
 
 const Record* RamCache::find(Key key) {
     Entry* entry = entry_of(key);
-    if (entry == nullptr) return nullptr;
+    if (entry == nullptr || !apply_bans(*entry)) return nullptr;
     note_use(*entry);
     return entry->record.get();
 }
@@ -21,6 +21,8 @@ bool RamCache::admit(RecordRef record) {
     if (!eviction_.make_room(memory)) return false;
     Entry& entry = *new Entry;
     entries_.insert(key.hash.value, entry);
+    entry.first_ban = next_ban_;
+    if (key.text.find(' ') != std::string_view::npos) relatives_of(key.text).push_front(entry);
     entry.record = std::move(record);
     eviction_.add(entry, memory);
     return true;
@@ -37,23 +39,66 @@ void RamCache::evict(EvictionPolicy::Item& item) noexcept {
     delete &entry;
 }
 
-bool RamCache::sweep(const Purge& purge, Cursor& cursor) {
+List<RamCache::Entry, RamCache::ByUrl>& RamCache::relatives_of(std::string_view key) {
+    return relatives_[std::hash<std::string_view>()(url_of_key(key)) % relatives_.size()];
+}
+
+bool RamCache::apply(const Purge& purge, WallTime time, Entry& entry) {
+    if (!purge.options().soft) {
+        purge.count();
+        evict(entry);
+        return false;
+    }
+    if (entry.record->is_slice() || entry.record->terms.stale_since) return true;
+    purge.count();
+    entry.ready = {};
+    entry.record = stale_copy(*entry.record, time);
+    return true;
+}
+
+void RamCache::purge_url(const Purge& purge, hints::KeyHash hash, WallTime now) {
+    PoolVector<Entry*> covered;
+    if (Entry* entry = entry_of({purge.text(), hash})) covered.push_back(entry);
+    for (Entry& entry : relatives_of(purge.text())) {
+        if (purge.covers(entry.record->key.text)) covered.push_back(&entry);
+    }
+    for (Entry* entry : covered) apply(purge, now, *entry);
+}
+
+const BanList::Ban* RamCache::find_ban(Entry& entry) const {
+    const BanList::Ban* ban = bans_.find(entry.record->key.text, &entry.record->head, entry.first_ban);
+    if (ban == nullptr) entry.first_ban = next_ban_;
+    return ban;
+}
+
+bool RamCache::apply_bans(Entry& entry) {
+    const BanList::Ban* ban = entry.first_ban == next_ban_ ? nullptr : find_ban(entry);
+    if (ban == nullptr) return true;
+    entry.first_ban = next_ban_;
+    return apply(*ban->purge, ban->time, entry);
+}
+
+bool RamCache::sweep(Cursor& cursor) {
     constexpr std::size_t buckets_per_step = 1024;
     // A table that has grown has moved its entries.
     if (std::exchange(cursor.buckets, entries_.slot_count()) != entries_.slot_count()) cursor.bucket = 0;
     const std::size_t end = std::min(cursor.bucket + buckets_per_step, cursor.buckets);
-    for (Entry* entry : entries_.at_home_in(std::exchange(cursor.bucket, end), end)) {
-        if (!purge.covers(entry->record->key.text)) continue;
-        evict(*entry);
-        ++cursor.removed;
+    for (Entry* entry : entries_.at_home_in(std::exchange(cursor.bucket, end), end)) apply_bans(*entry);
+    if (cursor.bucket < cursor.buckets) return true;
+    // In steps too, as there may be many.
+    for (std::size_t lifted = 0; !bans_.bans().empty() && bans_.bans().begin()->first < cursor.end;
+         ++lifted) {
+        if (lifted == buckets_per_step) return true;
+        bans_.remove(bans_.bans().begin()->first);
     }
-    return cursor.bucket < cursor.buckets;
+    return false;
 }
 
 void RamCache::report(metrics::Report& report) const {
     report.gauge("ram_cache.objects", "Records in the RAM cache", entries_.size());
     report.gauge("ram_cache.bytes", "Memory taken by the RAM cache's records", eviction_.used());
     report.gauge("ram_cache.capacity_bytes", "Memory that the RAM cache may take", eviction_.capacity());
+    report.gauge("ram_cache.bans", "Purges for which the RAM cache has yet to be swept", bans_.bans().size());
     report.counter("ram_cache.evictions", "Records pushed out of the RAM cache", eviction_.evictions());
     report.counter("ram_cache.refusals", "Records that would have pushed out too many others",
                    eviction_.refusals());

@@ -6,7 +6,7 @@
 #include "portico/base/eviction_policy.hpp"
 #include "portico/base/pointer_table.hpp"
 #include "portico/metrics/report.hpp"
-#include "portico/proxy/purge.hpp"
+#include "portico/proxy/ban_list.hpp"
 #include "portico/proxy/record.hpp"
 #include "proxy/cache/ready_response.hpp"
 
@@ -18,10 +18,14 @@ class RamCache final : EvictionPolicy::Owner {
     struct Cursor {
         std::size_t bucket = 0;
         std::size_t buckets = 0;
-        std::uint64_t removed = 0;
+        // It is for the bans before this one.
+        BanList::Number end = 0;
     };
 
-    struct Entry : EvictionPolicy::Item, Pooled {
+    struct ByUrl;
+    struct Entry : EvictionPolicy::Item, ListHook<ByUrl>, Pooled {
+        // It has passed all earlier ones.
+        BanList::Number first_ban = 0;
         ReadyResponse ready;
         RecordRef record;
     };
@@ -37,11 +41,21 @@ class RamCache final : EvictionPolicy::Owner {
     void prefetch(hints::KeyHash hash) const noexcept { entries_.prefetch_slot(hash.value); }
     Entry* guess(hints::KeyHash hash) const noexcept { return entries_.guess(hash.value); }
     void note_use(Entry& entry) noexcept { eviction_.note_use(entry); }
+    // For a guess. If not, find() applies the ban.
+    bool is_unbanned(Entry& entry) const {
+        return entry.first_ban == next_ban_ || find_ban(entry) == nullptr;
+    }
     // Any earlier record under its key goes, also if this one is not admitted.
     bool admit(RecordRef record);
     void remove(Key key);
-    // Removes what the purge covers from the next part of the table. False when there is no more.
-    bool sweep(const Purge& purge, Cursor& cursor);
+
+    // For one URL, whose hash this is. It counts in the purge, as the bans do.
+    void purge_url(const Purge& purge, hints::KeyHash hash, WallTime now);
+    void ban(PurgeRef purge, WallTime now) { bans_.add({next_ban_++, std::move(purge), now}); }
+    const BanList& bans() const noexcept { return bans_; }
+    Cursor begin_sweep() const noexcept { return {.end = next_ban_}; }
+    // Applies the bans to the next part of the table. False when there is no more, and they are lifted.
+    bool sweep(Cursor& cursor);
 
     bool approach(EvictionPolicy::Limits limits) { return eviction_.approach(limits); }
 
@@ -50,10 +64,21 @@ class RamCache final : EvictionPolicy::Owner {
     void report(metrics::Report& report) const;
 
   private:
+    static constexpr std::size_t max_ban_bytes = std::size_t{32} << 20;
+
     Entry* entry_of(Key key) const noexcept;
+    const BanList::Ban* find_ban(Entry& entry) const;
+    // Both give false if the entry is gone.
+    bool apply_bans(Entry& entry);
+    bool apply(const Purge& purge, WallTime time, Entry& entry);
+    List<Entry, ByUrl>& relatives_of(std::string_view key);
     void evict(EvictionPolicy::Item& item) noexcept override;
 
     PointerTable<Entry> entries_;
+    // Variants and slices, by a hash of their URL.
+    std::vector<List<Entry, ByUrl>> relatives_ = std::vector<List<Entry, ByUrl>>(4096);
+    BanList bans_{max_ban_bytes};
+    BanList::Number next_ban_ = 0;
     EvictionPolicy eviction_;
 };
 

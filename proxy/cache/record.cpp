@@ -10,7 +10,19 @@ namespace {
 
 constexpr std::uint32_t record_format = 1;
 // The format, slice size, version and length.
-constexpr std::size_t body_identity_size = 24;
+using BodyIdentity = std::array<char, 24>;
+// It and a time come before a meta of the first format. To release 0.1.0 such a record is a miss.
+constexpr std::uint32_t stale_format = 2;
+constexpr std::size_t stale_mark_size = 12;
+
+std::optional<BodyIdentity> body_identity(const io::Chain& meta) {
+    BodyIdentity identity{};
+    if (meta.copy_to(identity) < identity.size()) return std::nullopt;
+    if (ByteReader({identity.data(), identity.size()}).number<std::uint32_t>() != stale_format)
+        return identity;
+    if (meta.share(stale_mark_size).copy_to(identity) < identity.size()) return std::nullopt;
+    return identity;
+}
 
 io::Chain encode_runs(const Record& record) {
     PoolString numbers;
@@ -72,44 +84,74 @@ Encoded encode(const Record& record) {
     append_number(numbers, static_cast<std::uint32_t>(record.variant.size()));
     encoded.meta.append_copy(numbers.append(record.variant));
     encoded.meta.append(record.head.raw);
+    if (record.terms.stale_since)
+        encoded.meta = stale_meta(std::move(encoded.meta), *record.terms.stale_since);
     return encoded;
 }
 
-RecordRef decode(Key key, Encoded encoded, bool gateway) {
-    ObjectInfo info;
+std::optional<ObjectInfo> decode_meta(const io::Chain& encoded, bool gateway) {
+    // A copy, so that the head does not hold on to a packet or a disk buffer.
+    const io::Slice meta = encoded.compacted().gather(encoded.size());
+    ByteReader reader(meta.bytes);
+    auto format = reader.number<std::uint32_t>();
+    std::optional<std::uint64_t> stale_since;
+    if (format == stale_format) {
+        stale_since = reader.number<std::uint64_t>();
+        format = reader.number<std::uint32_t>();
+    }
+    if (format != record_format) return std::nullopt;
+    std::optional<ObjectInfo> info(std::in_place);
+    info->slice_size = reader.number<std::uint32_t>();
+    info->version = Version(reader.number<std::uint64_t>());
+    const auto length = reader.number<std::uint64_t>();
+    info->length = length;
+    info->generation = Generation(reader.number<std::uint64_t>());
+    const auto time = reader.number<std::uint64_t>();
+    const auto age = reader.number<std::uint64_t>();
+    info->variant = reader.text(reader.number<std::uint32_t>());
+
+    constexpr std::uint64_t latest_time = std::uint64_t{1} << 48;
+    if (!reader.ok() || std::max({time, age, stale_since.value_or(0)}) > latest_time ||
+        length > std::uint64_t{1} << 62)
+        return std::nullopt;
+    if (!http::parse_own_head({meta.block, reader.rest()}, info->head) || info->head.interim())
+        return std::nullopt;
+    const caching::Arrival arrival{WallTime(caching::Age(time)), caching::Age(age)};
+    info->terms = caching::terms_of(info->head, arrival, gateway);
+    if (stale_since) info->terms.stale_since = WallTime(caching::Age(*stale_since));
+    return info;
+}
+
+RecordRef decode(Key key, Encoded encoded, bool gateway, WallTime now) {
     if (is_partial_slice_key(key.text)) return decode_partial_slice(key, std::move(encoded));
     const bool is_slice = is_slice_key(key.text);
     if (is_slice != encoded.meta.empty()) return nullptr;
-    if (is_slice) return make_ref<Record>(OwnedKey(key), std::move(info), std::move(encoded.body));
+    if (is_slice) return make_ref<Record>(OwnedKey(key), ObjectInfo(), std::move(encoded.body));
 
-    // A copy, so that the head does not hold on to a packet or a disk buffer.
-    const io::Slice meta = encoded.meta.compacted().gather(encoded.meta.size());
-    ByteReader reader(meta.bytes);
-    if (reader.number<std::uint32_t>() != record_format) return nullptr;
-    info.slice_size = reader.number<std::uint32_t>();
-    info.version = Version(reader.number<std::uint64_t>());
-    const auto length = reader.number<std::uint64_t>();
-    info.length = length;
-    info.generation = Generation(reader.number<std::uint64_t>());
-    const auto time = reader.number<std::uint64_t>();
-    const auto age = reader.number<std::uint64_t>();
-    info.variant = reader.text(reader.number<std::uint32_t>());
+    std::optional<ObjectInfo> info = decode_meta(encoded.meta, gateway);
+    if (!info || encoded.body.size() != (info->sliced() ? 0 : *info->length)) return nullptr;
+    if (info->terms.stale_since > now) info->terms.stale_since = now;
+    return make_ref<Record>(OwnedKey(key), std::move(*info), std::move(encoded.body));
+}
 
-    constexpr std::uint64_t latest_time = std::uint64_t{1} << 48;
-    if (!reader.ok() || time > latest_time || age > latest_time || length > std::uint64_t{1} << 62)
-        return nullptr;
-    if (encoded.body.size() != (info.sliced() ? 0 : length)) return nullptr;
-    if (!http::parse_own_head({meta.block, reader.rest()}, info.head)) return nullptr;
-    if (info.head.interim()) return nullptr;
-    const caching::Arrival arrival{WallTime(caching::Age(time)), caching::Age(age)};
-    info.terms = caching::terms_of(info.head, arrival, gateway);
-    return make_ref<Record>(OwnedKey(key), std::move(info), std::move(encoded.body));
+RecordRef stale_copy(const Record& record, WallTime since) {
+    ObjectInfo info = record;
+    info.terms.stale_since = std::min(since, info.terms.stale_since.value_or(since));
+    return make_ref<Record>(record.key, std::move(info), record.body.share());
+}
+
+io::Chain stale_meta(io::Chain meta, WallTime since) {
+    PoolString numbers;
+    append_number(numbers, stale_format);
+    append_number<std::int64_t>(numbers, since.time_since_epoch().count());
+    io::Chain marked(numbers);
+    marked.append(std::move(meta));
+    return marked;
 }
 
 bool describe_same_body(const io::Chain& meta, const io::Chain& other) {
-    std::array<char, body_identity_size> first{};
-    std::array<char, body_identity_size> second{};
-    return meta.copy_to(first) == first.size() && other.copy_to(second) == second.size() && first == second;
+    const std::optional<BodyIdentity> identity = body_identity(meta);
+    return identity && identity == body_identity(other);
 }
 
 }  // namespace portico::proxy

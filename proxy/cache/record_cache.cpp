@@ -23,7 +23,8 @@ RecordCache::RecordCache(io::Loop& loop, Tier& tier, const hints::Hasher& hasher
       pushes_(loop, tier, limits.push_queue_size),
       id_state_{random_u64(), 0},
       loaders_(loop),
-      announcers_(loop) {}
+      announcers_(loop),
+      sweeper_(loop) {}
 
 io::Task<> RecordCache::adopt(Limits limits) {
     limits_ = limits;
@@ -31,13 +32,7 @@ io::Task<> RecordCache::adopt(Limits limits) {
     while (!ram_.approach({limits_.ram.size, limits_.ram.max_evictions})) co_await io::yield();
 }
 
-bool RecordCache::hidden(Key key) const {
-    return std::any_of(purges_.begin(), purges_.end(),
-                       [key](const auto& purge) { return purge->covers(key.text); });
-}
-
 const Record* RecordCache::find(Key key) {
-    if (hidden(key)) return nullptr;
     if (const Record* record = ram_.find(key)) return record;
     return pushes_.find(key).value_or(nullptr);
 }
@@ -49,6 +44,9 @@ Ref<Load> RecordCache::load(Key key, std::uint64_t object_size) {
     }
     auto load = make_ref<Load>();
     load->key = OwnedKey(key);
+    for (const PurgeRef& purge : purges_) {
+        if (!purge->removes_by_key() && !is_slice_key(key.text)) load->purges.push_back(purge);
+    }
     loads_.add(key.hash, *load);
     loaders_.spawn(run(load, object_size));
     return load;
@@ -61,8 +59,9 @@ io::Task<> RecordCache::run(Ref<Load> load, std::uint64_t object_size) {
         const bool for_ram = (load->hot || admits_any()) &&
                              suits_ram(std::max<std::uint64_t>(object_size, encoded->body.size()));
         if (for_ram || moves) encoded->body = encoded->body.compacted();
-        load->record = decode(load->key, std::move(*encoded), limits_.gateway);
+        load->record = decode(load->key, std::move(*encoded), limits_.gateway, sweeper_.loop().wall_time());
         if (!load->record) ++unreadable_;
+        apply_purges(*load);
         if (load->record && for_ram) ram_.admit(load->record);
         if (load->record && moves) pushes_.push(load->record, PushKind::copy, {});
     }
@@ -83,7 +82,9 @@ void RecordCache::supersede_loads(Key key) {
 
 bool RecordCache::store(const InvalidationWatch& watch, const RecordRef& record, PushKind kind,
                         std::uint64_t object_size) {
-    if (watch.spoiled || (watch.overtaken && !record->is_slice()) || hidden(record->key)) return false;
+    if (watch.spoiled || (watch.overtaken && !record->is_slice()) || hidden(record->key) ||
+        has_purged_tag(watch, *record))
+        return false;
     return record->runs.empty() ? keep(watch.url.hash, record, kind, object_size)
                                 : add_to_slice(watch.url.hash, record, object_size);
 }
@@ -134,6 +135,7 @@ void RecordCache::remove(Key key, Reach reach) {
 void RecordCache::begin(InvalidationWatch& watch, Key url) {
     if (watch.is_linked()) return;
     watch.url = url;
+    watch.tag_purges = tag_purges_;
     watches_.add(url.hash, watch);
 }
 
@@ -174,23 +176,6 @@ void RecordCache::announce_replacement(Key key) {
 std::uint64_t RecordCache::next_id() {
     ++id_state_[1];
     return hasher_({reinterpret_cast<const char*>(id_state_.data()), sizeof id_state_}).value;
-}
-
-io::Task<std::uint64_t> RecordCache::begin_purge(std::shared_ptr<const Purge> purge) {
-    purges_.push_back(purge);
-    watches_.for_each(
-        [&](InvalidationWatch& watch) { watch.spoiled = watch.spoiled || purge->covers(watch.url.text); });
-    loads_.for_each([&](Load& load) { load.superseded = load.superseded || purge->covers(load.key.text); });
-
-    const std::uint64_t queued = co_await pushes_.withdraw(*purge);
-    RamCache::Cursor cursor;
-    while (ram_.sweep(*purge, cursor)) co_await io::yield();
-    // What is queued is mostly in RAM as well.
-    co_return std::max(queued, cursor.removed);
-}
-
-void RecordCache::end_purge(const Purge& purge) {
-    std::erase_if(purges_, [&](const auto& each) { return each.get() == &purge; });
 }
 
 std::uint64_t RecordCache::largest_object() const {

@@ -16,6 +16,8 @@ namespace portico::proxy {
 struct InvalidationWatch : ListHook<> {
     Key url;
     bool spoiled = false;
+    // Those that the cache had seen when the watch began. A response's tags are not known until it arrives.
+    std::uint64_t tag_purges = 0;
     // The head that its owner is validating or holding back.
     std::optional<hints::KeyHash> head;
     // A later response has replaced that head or ruled it out.
@@ -42,6 +44,8 @@ struct Load : ListHook<>, Counted<Load> {
     // Runs of a partial slice that wait to be joined to the tier's. `record` will have them too.
     RecordRef added;
     hints::KeyHash url;
+    // Purges that the tier may have had after it answered, and that the key alone does not settle.
+    PoolVector<PurgeRef> purges;
     io::Signal finished;
 };
 
@@ -100,8 +104,14 @@ class RecordCache : Pinned {
     }
     Claim claim(hints::KeyHash url) { return {siblings_, url}; }
 
-    io::Task<std::uint64_t> begin_purge(std::shared_ptr<const Purge> purge);
+    // In purging.cpp, and as in Engine.
+    io::Task<> begin_purge(PurgeRef purge);
     void end_purge(const Purge& purge);
+    io::Task<> wait_for_sweep();
+    // Whether one of the record's tags may have been purged since the watch began.
+    bool has_purged_tag(const InvalidationWatch& watch, const Record& record) const {
+        return watch.tag_purges != tag_purges_ && last_tag_purge(record) > watch.tag_purges;
+    }
 
     // The size of the largest object that can be kept whole.
     std::uint64_t largest_object() const;
@@ -113,7 +123,6 @@ class RecordCache : Pinned {
     }
     bool tier_may_hold(Key key) const { return tier_.may_hold(key) && !hidden(key); }
     Source tier_source() const { return tier_.source(); }
-    bool hidden(Key key) const;
     std::uint64_t memory() const noexcept { return ram_.used() + pushes_.used(); }
     const hints::Hasher& hasher() const noexcept { return hasher_; }
     // Unique, and unpredictable to clients and origins.
@@ -136,6 +145,11 @@ class RecordCache : Pinned {
     // `slice` is the part at first, and then all that is held. `held` may be null.
     bool keep_joined(hints::KeyHash url, const Record* held, RecordRef& slice, std::uint64_t object_size);
     void supersede_loads(Key key);
+    bool hidden(Key key) const;
+    void spoil_work_under_way(const PurgeRef& purge, hints::KeyHash text);
+    void apply_purges(Load& load);
+    std::uint64_t last_tag_purge(const Record& record) const;
+    io::Task<> keep_sweeping();
     io::Task<> run(Ref<Load> load, std::uint64_t object_size);
 
     Tier& tier_;
@@ -146,11 +160,18 @@ class RecordCache : Pinned {
     PushQueue pushes_;
     InFlightTable<InvalidationWatch> watches_;
     InFlightTable<Load> loads_;
-    std::vector<std::shared_ptr<const Purge>> purges_;
+    // Those that have begun and not ended.
+    std::vector<PurgeRef> purges_;
+    std::uint64_t tag_purges_ = 0;
+    // By the hash of a tag, what that count was after its last purge. Sharing a place only loses a response.
+    std::vector<std::uint64_t> last_tag_purges_;
+    std::size_t sweep_waiters_ = 0;
+    io::Signal swept_;
     std::uint64_t unreadable_ = 0;
     std::array<std::uint64_t, 2> id_state_;
     io::FiberGroup loaders_;
     io::FiberGroup announcers_;
+    io::Fiber sweeper_;
 };
 
 }  // namespace portico::proxy

@@ -132,9 +132,9 @@ bool FastPath::applies(const Pending& pending) const {
         ready.arrival.age_at(loop().wall_time()) >= ready.lifetime) {
         return false;
     }
-    // Something newer may be on its way, or a purge under way.
+    // Something newer may be on its way, or a purge not yet swept.
     if (deps_.cache.claimant(pending.url.hash) || deps_.fills.offering(pending.url, pending.url) ||
-        deps_.cache.hidden(pending.url)) {
+        !deps_.cache.ram().is_unbanned(*pending.entry)) {
         return false;
     }
     const Record& record = *pending.entry->record;

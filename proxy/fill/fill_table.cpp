@@ -30,7 +30,8 @@ FillLease FillTable::offering(Key url, Key key) {
     if (fibers_.size() == 0) return {};
     for (Fill& fill : fills_.bucket(url.hash)) {
         if (fill.active_ && fill.storing_ && fill.plan_.stores_head &&
-            fill.request_->watch.may_store_head() && Key(fill.plan_.head->key) == key) {
+            fill.request_->watch.may_store_head() && Key(fill.plan_.head->key) == key &&
+            !deps_.cache.has_purged_tag(fill.request_->watch, *fill.plan_.head)) {
             return FillLease(&fill);
         }
     }

@@ -42,6 +42,7 @@ inline constexpr Cause range_refused{502, "slice-refused", "the server does not 
 inline constexpr Cause not_held{502, "slice-refused", "a part of the object is not stored"};
 inline constexpr Cause claimed{503, "claimed", "another core is fetching the object"};
 inline constexpr Cause overloaded{503, "overloaded", "the proxy is out of resources"};
+inline constexpr Cause purge_denied{403, "purge-denied", "this client's address is not in access.purge_clients"};
 inline constexpr Cause not_cached{504, "only-if-cached", "the request says only-if-cached, and no usable response is stored"};
 inline constexpr Cause dns_timeout{504, "dns-timeout", "the DNS server did not answer in time"};
 inline constexpr Cause connect_timeout{504, "connect-timeout", "the server did not accept a connection in time"};

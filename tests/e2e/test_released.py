@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 
 from lab.portico import BUILD
+from lab.process import wait_until
+from support.client import fetch
 from support.library import objects
 
 RELEASED = Path(f"{BUILD}-released/build")
@@ -45,3 +47,30 @@ def test_a_cluster_is_upgraded_and_taken_back_one_program_at_a_time(site, librar
         assert {answer.cache_status.get("detail") for answer in answers} == {"splice", "handoff"}
         accelerator.ctl("purge", library.url(stocked[0]))
         assert not library.is_cached(accelerator, stocked.pop(0))
+
+
+@pytest.mark.parametrize("released", ["node", "accelerator"])
+def test_purges_by_tag_and_soft_ones_among_released_programs(site, origin, released):
+    node = site.add_node(start=False)
+    accelerators = [site.add_accelerator({"ram_cache.size": "8MiB"}, start=False) for _ in range(2)]
+    (node if released == "node" else accelerators[1]).build = RELEASED
+    for host in [node, *accelerators]:
+        host.start()
+    wait_until(lambda: node.stats()["node"]["accelerators"] == 2, "both accelerators")
+    origin.reply(b"x", {"Cache-Control": "max-age=600", "Surrogate-Key": "red"})
+
+    def are_cached():
+        return [fetch(each, origin.url(), {"Cache-Control": "only-if-cached"}).status == 200
+                for each in accelerators]
+
+    for arguments in (["--soft", origin.url()], ["--tag", "red"]):
+        for accelerator in accelerators:
+            accelerator.wait_for(node, "up")
+            fetch(accelerator, origin.url())
+            accelerator.wait_until_stored()
+        assert are_cached() == [True, True]
+        result = accelerators[0].ctl("purge", *arguments, check=False)
+        if released == "node" and "--tag" in arguments:
+            assert "cannot purge by tag" in result.stderr and are_cached() == [True, True]
+        else:
+            assert result.returncode == 0 and are_cached() == [False, False]

@@ -88,9 +88,8 @@ class AroundTheControlPlane final : public control::Cores, io::Acceptor {
     io::Task<> apply(proxy::Change /*change*/, std::string /*key*/) override { co_return; }
     void warm(std::vector<std::string> /*keys*/) override {}
     io::Task<metrics::Report> report() override { co_return metrics::Report(); }
-    io::Task<std::uint64_t> begin_purge(std::shared_ptr<const proxy::Purge> /*purge*/) override {
-        co_return 0;
-    }
+    io::Task<> begin_purge(proxy::PurgeRef /*purge*/) override { co_return; }
+    io::Task<> wait_for_sweep() override { co_return; }
     io::Task<> reconfigure(std::shared_ptr<const proxy::CompiledConfig> /*compiled*/) override { co_return; }
     io::Task<proxy::Explanation> explain(std::string /*url*/) override { co_return proxy::Explanation(); }
     void end_purge(std::shared_ptr<const proxy::Purge> /*purge*/) override {}

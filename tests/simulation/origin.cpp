@@ -59,6 +59,7 @@ Origin::Reply Origin::answer(const http::Whole<http::Request>& request) {
         {io::now(), request.number("X-Request").value(), resource.number, resource.edition, variant});
     head.field("Set-Cookie", request.field("X-Request"));
     head.field("Cache-Control", resource.cache_control());
+    head.field("Surrogate-Key", "all");
     if (resource.has_etag) head.field("ETag", etag);
     if (resource.varies) head.field("Vary", "X-Variant");
     if (!http::status_has_content(status)) return {head.finish()};

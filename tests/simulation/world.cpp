@@ -154,11 +154,14 @@ io::Task<> World::operate() {
 
 io::Task<> World::purge(Accelerator& accelerator) {
     Removal removal{.begun = io::now()};
-    if (chance_.percent(90)) removal.resource = chance_.below(history_.resources.size());
-    const auto what = removal.resource
-                          ? std::make_shared<proxy::Purge>(proxy::Purge::Kind::url,
-                                                           fmt::format("http://origin/{}", *removal.resource))
-                          : std::make_shared<proxy::Purge>(proxy::Purge::Kind::prefix, "http://origin/");
+    if (chance_.percent(70)) removal.resource = chance_.below(history_.resources.size());
+    using Kind = proxy::Purge::Kind;
+    const Kind kind = removal.resource ? Kind::url : chance_.among({Kind::prefix, Kind::tag});
+    const std::string text =
+        kind == Kind::tag ? "all"
+                          : "http://origin/" + (removal.resource ? std::to_string(*removal.resource) : "");
+    const auto what =
+        std::make_shared<proxy::Purge>(kind, text, proxy::PurgeOptions{.waits = chance_.percent(50)});
     const service::PurgeResult result = co_await accelerator.control().purge(what);
     removal.answered = io::now();
     if (result.error.empty()) history_.removals.push_back(removal);

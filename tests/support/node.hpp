@@ -13,7 +13,7 @@ struct Node : Pinned {
         : hasher(secret),
           hints(settings.hints, hasher),
           store(open(hints)),
-          tier(*store, hasher),
+          tier(driver.loop(), *store, hasher),
           log_id(driver.loop()),
           hot(driver.loop(), settings.node),
           feeds(driver, settings, hints, log_id, hot),

@@ -31,6 +31,8 @@ struct Terms {
     // From Last-Modified to Date, where a heuristic is allowed.
     std::optional<Seconds> unchanged_for;
     Arrival arrival;
+    // A soft purge has ended its lifetime then, at the latest.
+    std::optional<WallTime> stale_since;
     std::uint16_t status = 0;
     bool successful = false;
 

@@ -60,6 +60,8 @@ struct Status {
     std::uint8_t busy_percent = 0;
     bool draining = false;
     bool takes_clients = false;
+    // It purges without a scan, also softly and by tag.
+    bool has_bans = false;
     std::uint16_t other_accelerators = 0;
     // Of the notices sent on this feed so far.
     Bookmark bookmark;
@@ -71,7 +73,18 @@ enum class NoticeId : std::uint64_t {};
 
 // What one accelerator has done, and the others must do too.
 struct Notice {
-    enum class Kind : std::uint8_t { replaced, invalidated, purge_url, purge_prefix, purge_pattern };
+    enum class Kind : std::uint8_t {
+        replaced,
+        invalidated,
+        purge_url,
+        purge_prefix,
+        purge_pattern,
+        purge_tag,
+        soften_url,
+        soften_prefix,
+        soften_pattern,
+        soften_tag
+    };
 
     NoticeId id{};
     Kind kind = Kind::replaced;
@@ -80,8 +93,15 @@ struct Notice {
 };
 
 Notice::Kind notice_kind(proxy::Change change);
-Notice::Kind notice_kind(proxy::Purge::Kind kind);
+Notice::Kind notice_kind(proxy::Purge::Kind kind, bool soft = false);
 std::optional<proxy::Purge::Kind> purge_kind(Notice::Kind kind);
+inline bool is_soft(Notice::Kind kind) {
+    return kind >= Notice::Kind::soften_url;
+}
+// Release 0.1.0 would acknowledge such a notice, and do nothing.
+inline bool needs_bans(Notice::Kind kind) {
+    return kind >= Notice::Kind::purge_tag;
+}
 
 io::Chain status_frame(const Status& status);
 io::Chain unpurged_stores_frame(const std::vector<StoreId>& stores);

@@ -26,6 +26,7 @@ inline constexpr std::string_view meta = "/meta";
 inline constexpr std::string_view presence = "/presence";
 inline constexpr std::string_view handoff = "/handoff";
 inline constexpr std::string_view purge = "/purge";
+inline constexpr std::string_view sweep = "/sweep";
 inline constexpr std::string_view sync = "/sync";
 inline constexpr std::string_view feed = "/feed";
 inline constexpr std::string_view drain = "/drain";
@@ -42,6 +43,10 @@ inline constexpr std::string_view capacity = "Portico-Capacity";
 inline constexpr std::string_view key = "Portico-Key";
 inline constexpr std::string_view meta_length = "Portico-Meta-Length";
 inline constexpr std::string_view purge = "Portico-Purge";
+inline constexpr std::string_view soft = "Portico-Soft";
+inline constexpr std::string_view sweep = "Portico-Sweep";
+inline constexpr std::string_view ban = "Portico-Ban";
+inline constexpr std::string_view bans = "Portico-Bans";
 inline constexpr std::string_view count = "Portico-Count";
 inline constexpr std::string_view period = "Portico-Period";
 inline constexpr std::string_view store = "Portico-Store";
@@ -65,6 +70,7 @@ io::Chain refresh_request(std::string_view key, io::Chain meta);
 enum class Durability : std::uint8_t { soon, before_answer };
 io::Chain remove_request(std::string_view key, Durability durability);
 io::Chain purge_request(const proxy::Purge& purge);
+io::Chain sweep_request(std::uint64_t ban);
 
 inline bool succeeded(const std::optional<Response>& response) {
     return response && response->head.status == 200;

@@ -112,6 +112,8 @@ struct Snoop {
 
 struct Access {
     std::vector<io::Network> clients;
+    // Those of them that may use the PURGE method.
+    std::vector<io::Network> purge_clients;
     // Exceptions to the built-in refusal of loopback, link-local and multicast addresses.
     std::vector<io::Network> allow_destinations;
     // Wins over allow_destinations.

@@ -38,6 +38,8 @@ struct Dependencies {
     bool has_ram_cache = true;
     // Whether the transport has few connections left to give.
     std::function<bool()> is_crowded;
+    // For the PURGE method. Empty if this program cannot reach every copy.
+    Purger purger;
 };
 
 class Engine : Pinned {
@@ -56,10 +58,12 @@ class Engine : Pinned {
     // Loads an object from the tier into RAM, in the background, if it is not there and would be admitted.
     void warm(Key key);
 
-    // Removes what the purge covers from RAM and the push queue, and gives the number of records. From then
-    // until end_purge() nothing that it covers is loaded or stored: purge the tier in between.
-    io::Task<std::uint64_t> begin_purge(std::shared_ptr<const Purge> purge);
+    // Puts the purge in force in RAM and the push queue. From then until end_purge() it also applies to what
+    // is loaded: purge the tier in between.
+    io::Task<> begin_purge(PurgeRef purge);
     void end_purge(const Purge& purge);
+    // Ends when the purges so far have counted all that they cover in RAM.
+    io::Task<> wait_for_sweep();
 
     // Requests that are under way keep their old settings.
     io::Task<> reconfigure(std::shared_ptr<const CompiledConfig> compiled);

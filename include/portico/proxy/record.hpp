@@ -62,8 +62,15 @@ struct Encoded {
 };
 
 Encoded encode(const Record& record);
-// Null if it is malformed or of a later format.
-RecordRef decode(Key key, Encoded encoded, bool gateway);
+// Null if it is malformed or of a later format. A soft purge counts from `now` at the latest, whatever the
+// clock of the node said.
+RecordRef decode(Key key, Encoded encoded, bool gateway, WallTime now = WallTime::max());
+// What an object's meta says. Nothing if it is malformed or of a later format.
+std::optional<ObjectInfo> decode_meta(const io::Chain& encoded, bool gateway);
+
+// After a soft purge. The second is for an object's meta that has met none yet.
+RecordRef stale_copy(const Record& record, WallTime since);
+io::Chain stale_meta(io::Chain meta, WallTime since);
 // Whether one meta may replace the other without the body changing.
 bool describe_same_body(const io::Chain& meta, const io::Chain& other);
 

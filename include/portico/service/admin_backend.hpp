@@ -14,14 +14,7 @@
 
 namespace portico::service {
 
-struct PurgeResult {
-    // Records in RAM and in stores: an object may be several, and in several places.
-    std::uint64_t removed = 0;
-    // Nodes that are down. They are purged before they are used again.
-    std::vector<io::Endpoint> pending_nodes;
-    // Set if the purge may not survive a crash.
-    std::string error;
-};
+using proxy::PurgeResult;
 
 struct NodeListing {
     io::Endpoint address;

@@ -61,7 +61,7 @@ class BanLog {
     virtual io::Task<> ban(BanId id, std::string text) = 0;
     virtual io::Task<> sweep(SweepOrder order) = 0;
     // Only when every device has been swept for it.
-    virtual io::Task<> lift(BanId id, std::string text) = 0;
+    virtual io::Task<> lift(BanId id) = 0;
 };
 
 }  // namespace portico::storage

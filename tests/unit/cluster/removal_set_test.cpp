@@ -23,6 +23,9 @@ TEST(RemovalSet, TooManyKeysGiveWayToTheirOrigins) {
 TEST(RemovalSet, TooManyPurgesGiveWayToEverything) {
     RemovalSet owed;
     for (int i = 0; i < 2000; ++i) owed.add_purge({Kind::url, fmt::format("http://h/{}", i)});
+    EXPECT_FALSE(owed.covers_everything());
+    EXPECT_TRUE(owed.needs_bans());
+    for (int i = 0; i < 2000; ++i) owed.add_purge({Kind::pattern, fmt::format("/{}$", i)});
     EXPECT_THAT(owed.purges(), ElementsAre(Pair(Kind::prefix, "")));
 }
 

@@ -54,13 +54,16 @@ TEST(RamCache, ANewerRecordThatIsRefusedStillRemovesTheOlder) {
 TEST(RamCache, ASweepMissesNothingWhileTheTableGrows) {
     RamCache cache({1U << 30, 10});
     admit_small(cache, 3000);
-    const Purge purge(Purge::Kind::prefix, "http://h/0");
-    RamCache::Cursor cursor;
-    for (int added = 0; cache.sweep(purge, cursor);) {
+    const auto purge = std::make_shared<Purge>(Purge::Kind::prefix, "http://h/0");
+    cache.ban(purge, {});
+    EXPECT_EQ(cache.find(key_of(numbered_url(7))), nullptr);
+    RamCache::Cursor cursor = cache.begin_sweep();
+    for (int added = 0; cache.sweep(cursor);) {
         for (const int end = std::min(added + 3000, 6000); added < end; ++added)
             cache.admit(record_of(fmt::format("http://other/{}", added), "x"));
     }
-    EXPECT_EQ(cursor.removed, 3000U);
+    EXPECT_EQ(purge->counted(), 3000U);
+    EXPECT_TRUE(cache.bans().bans().empty());
     EXPECT_NE(cache.find(key_of("http://other/0")), nullptr);
 }
 

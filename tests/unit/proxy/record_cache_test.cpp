@@ -119,7 +119,11 @@ TEST(RecordCache, APurgeWithdrawsPushesAndHidesTheTierUntilItEnds) {
     testing::settle(loop);
 
     const auto purge = std::make_shared<Purge>(Purge::Kind::pattern, "/a$");
-    EXPECT_EQ(testing::await(loop, cache.begin_purge(purge)), 1U);
+    io::Fiber purging(loop);
+    purging.start(cache.begin_purge(purge));
+    testing::run_for(loop, 1s);
+    EXPECT_FALSE(purging.running());
+    EXPECT_EQ(purge->counted(), 1U);
     EXPECT_FALSE(tier.records.contains("http://h/a"));
     EXPECT_FALSE(cache.load(key));
     cache.end_purge(*purge);

@@ -1,0 +1,30 @@
+#include "node_purger.hpp"
+
+namespace portico::wp {
+
+io::Task<StoreTier::Purged> NodePurger::begin(proxy::PurgeRef purge) {
+    // A node's tasks end with the connection that asked.
+    struct Ending {
+        ~Ending() {
+            if (engine != nullptr) engine->end_purge(what);
+        }
+        proxy::Engine* engine;
+        const proxy::Purge& what;
+    };
+    const Ending ending{engine_, *purge};
+    if (engine_ != nullptr) co_await engine_->begin_purge(purge);
+    co_return co_await tier_.purge(purge);
+}
+
+io::Task<proxy::PurgeResult> NodePurger::run(proxy::PurgeRef purge, Instant deadline) {
+    const StoreTier::Purged purged = co_await begin(purge);
+    proxy::PurgeResult result;
+    if (!purged.is_durable)
+        result.error = "the store could not be written, so the purge may not survive a restart";
+    if (purge->awaits_sweep() && purged.ban) co_await tier_.bans().wait_for_sweep(*purged.ban, deadline);
+    if (purge->awaits_sweep() && engine_ != nullptr) co_await engine_->wait_for_sweep();
+    result.removed = purge->counted();
+    co_return result;
+}
+
+}  // namespace portico::wp
