@@ -6,10 +6,22 @@
 #include <csignal>
 
 #include "portico/base/log.hpp"
+#include "portico/base/progress.hpp"
+#include "portico/base/text.hpp"
 #include "portico/config/load.hpp"
 #include "portico/config/options.hpp"
 
 namespace portico::service {
+namespace {
+
+// Each sign of progress gives the start as much time again as the unit's TimeoutStartSec.
+void tell_systemd_of_progress(const std::string& status) {
+    constexpr Duration extension = 15min;
+    ::sd_notify(0,
+                fmt::format("EXTEND_TIMEOUT_USEC={}\nSTATUS={}", extension / 1us, printable(status)).c_str());
+}
+
+}  // namespace
 
 config::Settings Launch::load_settings() const {
     return config::load(file_, overrides_);
@@ -17,7 +29,7 @@ config::Settings Launch::load_settings() const {
 
 void Launch::finish_starting(const config::Process& settings, Keep keep) {
     drop_privileges(settings.user, keep);
-    ::sd_notify(0, "READY=1");
+    ::sd_notify(0, "READY=1\nSTATUS=");
     if (ready_ && ::write(ready_.get(), "\n", 1) != 1) log::warning("nobody is listening on --ready-fd");
     ready_ = FileDescriptor();
 }
@@ -47,6 +59,7 @@ int run_program(int argc, char** argv, const std::string& description,
         for (const Tool& tool : tools) {
             if (app.got_subcommand(tool.name)) return tool.run(paths);
         }
+        Progress::set_observer(tell_systemd_of_progress);
         body(launch);
         return 0;
     } catch (const std::exception& error) {

@@ -74,19 +74,17 @@ io::Task<> LogStore::sweep(SweepOrder order) {
     const Position end = bans_.end_of(order.last);
     if (log_.committed() < end) co_await log_.sync();
     Pacer pacer(order);
-    for (Position position = log_.tail(); position < end; position = std::max(position, log_.tail())) {
-        const Segment segment = co_await read_segment(log_, position);
-        if (position < log_.tail()) continue;
-        position = segment.end;
+    Scanner scanner(log_, log_.tail(), end);
+    while (const std::optional<Segment> segment = co_await scanner.next()) {
         std::size_t count = 0;
-        for (const SummaryEntry& entry : segment.summary.entries()) {
+        for (const SummaryEntry& entry : segment->summary.entries()) {
             const Action action = entry.position < end ? action_for(entry) : Action::keep;
             const bool reads = action == Action::read_meta && order.reads_meta;
             if (action == Action::remove || reads) co_await enforce(entry.key, entry.position);
             if (reads || ++count % entries_per_step == 0) co_await pacer.pause();
         }
         // Keys that cannot be read might be covered.
-        if (segment.health == Segment::Health::incomplete) co_await evict_until(segment.end);
+        if (segment->health == Segment::Health::incomplete) co_await evict_until(segment->end);
         co_await pacer.pause();
     }
     // A value that hides a covered one must be in the log before the ban is lifted.

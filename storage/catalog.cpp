@@ -1,32 +1,61 @@
 #include "catalog.hpp"
 
-#include "segment.hpp"
+#include "portico/base/progress.hpp"
+#include "scanner.hpp"
 
 namespace portico::storage {
 
-Catalog::Catalog(Log& log) : log_(log) {
-    run_blocking(replay());
+void Catalog::replay(const Observer& observer, Packer* packer) {
+    run_blocking(replay_segments(observer, packer));
 }
 
-io::Task<> Catalog::replay() {
-    for (Position position = log_.tail(); position < log_.head();) {
-        Segment segment = co_await read_segment(log_, position);
-        position = segment.end;
-        if (segment.health == Segment::Health::incomplete) {
+io::Task<> Catalog::replay_segments(const Observer& observer, Packer* packer) {
+    const Position start = log_.tail();
+    Progress progress("opening the store " + log_.name(), log_.head() - start);
+    Scanner scanner(log_);
+    while (std::optional<Segment> segment = co_await scanner.next()) {
+        progress.advance_to(segment->end - start);
+        if (packer != nullptr) co_await packer->add(scanner, *segment);
+        if (segment->health == Segment::Health::incomplete) {
             ++damage_.incomplete;
-            if (index_.objects() > 0) forget_before(position);
-            log_.discard_until(position);
+            if (index_.objects() > 0) co_await drop_until(*segment, observer);
+            log_.discard_until(segment->end);
             continue;
         }
-        if (segment.health == Segment::Health::rebuilt) {
+        if (segment->health == Segment::Health::rebuilt) {
             ++damage_.rebuilt;
-            co_await log_.rewrite_slot(segment.summary);
+            co_await log_.rewrite_slot(segment->summary);
         }
-        index_.for_each_of(segment.summary.entries(), [this](const SummaryEntry& entry, Fingerprint key) {
-            apply(key, entry.kind, entry.position, entry.size);
+        index_.for_each_of(segment->summary.entries(), [&](const SummaryEntry& entry, Fingerprint key) {
+            replay_entry(entry, key, observer);
         });
-        log_.continue_summary(std::move(segment.summary));
+        log_.continue_summary(std::move(segment->summary));
     }
+}
+
+void Catalog::replay_entry(const SummaryEntry& entry, Fingerprint key, const Observer& observer) {
+    const std::size_t before = index_.objects();
+    apply(key, entry.kind, entry.position, entry.size);
+    if (entry.kind == RecordKind::value && observer.stored) observer.stored(entry, index_.objects() > before);
+    if (index_.objects() < before && observer.removed) observer.removed(entry.key);
+}
+
+// The index has no keys, so the older summaries are read again for them.
+io::Task<> Catalog::drop_until(const Segment& incomplete, const Observer& observer) {
+    const Position end = std::max(incomplete.summary.segment_start(), log_.tail());
+    Progress progress("dropping what lies before damage in the store " + log_.name(), end - log_.tail());
+    Scanner scanner(log_, log_.tail(), end);
+    while (observer.removed) {
+        const std::optional<Segment> segment = co_await scanner.next();
+        if (!segment) break;
+        progress.advance_to(segment->end - log_.tail());
+        for (const SummaryEntry& entry : segment->summary.entries()) {
+            if (!is_current(entry)) continue;
+            index_.erase(index_.fingerprint(entry.key));
+            observer.removed(entry.key);
+        }
+    }
+    forget_before(incomplete.end);
 }
 
 void Catalog::apply(Fingerprint key, RecordKind kind, Position position, std::size_t size) {
@@ -63,16 +92,6 @@ bool Catalog::is_current(const SummaryEntry& entry) const {
 
 std::size_t Catalog::forget_before(Position end) {
     return index_.erase_if([&](const Extent& value) { return part_at(value).position < end; });
-}
-
-io::Task<> Catalog::for_each_value(std::function<void(const SummaryEntry&)> visit) {
-    for (Position position = log_.tail(); position < log_.committed();) {
-        const Segment segment = co_await read_segment(log_, position);
-        position = segment.end;
-        index_.for_each_of(segment.summary.entries(), [&](const SummaryEntry& entry, Fingerprint /*key*/) {
-            if (is_current(entry)) visit(entry);
-        });
-    }
 }
 
 }  // namespace portico::storage

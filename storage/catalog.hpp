@@ -6,6 +6,7 @@
 
 #include "index.hpp"
 #include "log.hpp"
+#include "packer.hpp"
 
 namespace portico::storage {
 
@@ -29,8 +30,18 @@ class Catalog : Pinned {
         std::size_t incomplete = 0;
     };
 
-    // Blocks while it replays the log's summaries, and repairs them.
-    explicit Catalog(Log& log);
+    // Hears the log's history, oldest first. It may use the catalog, which is as it was after that record.
+    struct Observer {
+        // `is_new` unless it replaces a value.
+        std::function<void(const SummaryEntry& entry, bool is_new)> stored;
+        std::function<void(std::string_view key)> removed;
+    };
+
+    // It is empty until replay().
+    explicit Catalog(Log& log) : log_(log) {}
+
+    // Blocks while it reads the log's summaries, and repairs them. A packer is given each of them.
+    void replay(const Observer& observer = {}, Packer* packer = nullptr);
 
     const Damage& damage() const noexcept { return damage_; }
     Index& index() noexcept { return index_; }
@@ -44,11 +55,10 @@ class Catalog : Pinned {
     // Forgets the values before `end` without knowing their keys, and returns how many there were.
     std::size_t forget_before(Position end);
 
-    // Oldest first. It must not run while the log changes.
-    io::Task<> for_each_value(std::function<void(const SummaryEntry&)> visit);
-
   private:
-    io::Task<> replay();
+    io::Task<> replay_segments(const Observer& observer, Packer* packer);
+    void replay_entry(const SummaryEntry& entry, Fingerprint key, const Observer& observer);
+    io::Task<> drop_until(const Segment& incomplete, const Observer& observer);
 
     Version::Part part_at(const Extent& extent) const;
 

@@ -19,11 +19,15 @@ Buffer Buffer::copy_of(std::string_view bytes) {
     return buffer;
 }
 
+io::Task<> Device::read_batch(std::span<Read> batch) {
+    for (Read& each : batch) each.error = co_await read(each.offset, each.target);
+}
+
 void run_blocking(io::Task<> task) {
     io::Loop loop;
     io::Fiber fiber(loop);
     fiber.start(std::move(task));
-    loop.run_ready();
+    while (loop.has_ready()) loop.run_ready();
 }
 
 }  // namespace portico::storage

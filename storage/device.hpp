@@ -6,10 +6,17 @@
 #include <string_view>
 
 #include "format.hpp"
+#include "portico/base/error.hpp"
 #include "portico/io/chain.hpp"
 #include "portico/io/task.hpp"
 
 namespace portico::storage {
+
+// The disk is at fault, not the settings, so a store of several devices goes on without it.
+class DeviceFailure : public Error {
+  public:
+    using Error::Error;
+};
 
 // Memory that starts and ends on a block boundary.
 struct Buffer {
@@ -29,6 +36,12 @@ struct Buffer {
 // errno value.
 class Device {
   public:
+    struct Read {
+        std::uint64_t offset = 0;
+        Buffer target;
+        int error = 0;
+    };
+
     virtual ~Device() = default;
 
     // A divisor of block_size.
@@ -38,6 +51,8 @@ class Device {
 
     // What lies beyond the end reads as zeros.
     virtual io::Task<int> read(std::uint64_t offset, Buffer target) = 0;
+    // While blocking. A device that can do so has all of them in flight at once.
+    virtual io::Task<> read_batch(std::span<Read> batch);
     // Until the next sync, a crash may keep any of its sectors, and of other writes' too.
     virtual io::Task<int> write(std::uint64_t offset, Buffer source) = 0;
     virtual io::Task<int> sync() = 0;

@@ -47,10 +47,9 @@ class DeviceSet::Route : Pinned {
         : set_(set), hash_(checksum(key)), member_(&set.home_of(hash_)) {
         if (const auto pin = set.pins_.find(hash_); pin != set.pins_.end()) {
             pin_ = &pin->second;
+            if (pin_->member->is_dropped()) pin_->member = member_;
         } else if (!member_->may_contain(key)) {
-            const auto holder = std::find_if(set.members_.begin(), set.members_.end(),
-                                             [key](const auto& each) { return each->may_contain(key); });
-            if (holder != set.members_.end()) pin_ = &(set.pins_[hash_] = {holder->get()});
+            if (LogStore* holder = set.holder_of(key)) pin_ = &(set.pins_[hash_] = {holder});
         }
         if (pin_ == nullptr) return;
         member_ = pin_->member;
@@ -65,19 +64,21 @@ class DeviceSet::Route : Pinned {
   private:
     DeviceSet& set_;
     std::uint64_t hash_;
-    Store* member_;
+    LogStore* member_;
     Pin* pin_ = nullptr;
 };
 
-DeviceSet::DeviceSet(std::size_t count, const Opener& open, io::Loop& loop, Listener& listener)
-    : forwarder_(std::make_unique<Forwarder>(*this, listener)), maintenance_(loop) {
+DeviceSet::DeviceSet(std::size_t count, std::size_t failed, const Opener& open, io::Loop& loop,
+                     Listener& listener)
+    : forwarder_(std::make_unique<Forwarder>(*this, listener)), failed_at_start_(failed), maintenance_(loop) {
     while (members_.size() < count) {
-        std::unique_ptr<Store> member = open(members_.size(), *forwarder_);
-        capacity_ += member->capacity();
+        std::unique_ptr<LogStore> member = open(members_.size(), *forwarder_);
+        capacity_at_start_ += member->capacity();
         members_.push_back(std::move(member));
     }
     forwarder_->opening = false;
     if (!forwarder_->duplicates.empty()) maintenance_.start(remove_duplicates());
+    watch_.emplace(members_, loop, listener);
 }
 
 DeviceSet::~DeviceSet() = default;
@@ -94,16 +95,32 @@ io::Task<> DeviceSet::wait_until_sound() {
     while (maintenance_.running()) co_await duplicates_removed_.wait();
 }
 
-Store& DeviceSet::home_of(std::uint64_t hash) const {
-    auto member = members_.begin();
-    for (std::uint64_t place = hash % capacity_; place >= (*member)->capacity(); ++member)
-        place -= (*member)->capacity();
-    return **member;
+// A dropped device's share is drawn again among the rest. The last device is never dropped.
+LogStore& DeviceSet::home_of(std::uint64_t hash) const {
+    constexpr int max_draws = 16;
+    for (int draw = 0; draw < max_draws; ++draw, hash = checksum(bytes_of(hash))) {
+        auto member = members_.begin();
+        for (std::uint64_t place = hash % capacity_at_start_; place >= (*member)->capacity(); ++member)
+            place -= (*member)->capacity();
+        if (!(*member)->is_dropped()) return **member;
+    }
+    return **std::ranges::find_if(members_, [](const auto& member) { return !member->is_dropped(); });
+}
+
+LogStore* DeviceSet::holder_of(std::string_view key) const {
+    const auto holder = std::ranges::find_if(
+        members_, [key](const auto& member) { return !member->is_dropped() && member->may_contain(key); });
+    return holder == members_.end() ? nullptr : holder->get();
 }
 
 bool DeviceSet::may_contain(std::string_view key) const {
-    return std::any_of(members_.begin(), members_.end(),
-                       [key](const auto& member) { return member->may_contain(key); });
+    return holder_of(key) != nullptr;
+}
+
+std::uint64_t DeviceSet::capacity() const {
+    std::uint64_t sum = 0;
+    for (const auto& member : members_) sum += member->is_dropped() ? 0 : member->capacity();
+    return sum;
 }
 
 io::Task<std::optional<Value>> DeviceSet::get(std::string_view key) {
@@ -168,6 +185,7 @@ void DeviceSet::reconfigure(const config::Store& settings, std::uint64_t admissi
 
 void DeviceSet::report(metrics::Report& report) const {
     for (const auto& member : members_) member->report(report);
+    report_failed_devices(report, failed_at_start_);
 }
 
 }  // namespace portico::storage

@@ -7,6 +7,7 @@
 #include <unordered_map>
 #include <vector>
 
+#include "device_watch.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/storage/store.hpp"
 
@@ -14,9 +15,10 @@ namespace portico::storage {
 
 class DeviceSet final : public Store, Pinned {
   public:
-    using Opener = std::function<std::unique_ptr<Store>(std::size_t number, Listener& listener)>;
+    using Opener = std::function<std::unique_ptr<LogStore>(std::size_t number, Listener& listener)>;
 
-    DeviceSet(std::size_t count, const Opener& open, io::Loop& loop, Listener& listener);
+    // `failed` more could not be opened.
+    DeviceSet(std::size_t count, std::size_t failed, const Opener& open, io::Loop& loop, Listener& listener);
     ~DeviceSet() override;
 
     io::Task<std::optional<Value>> get(std::string_view key) override;
@@ -30,28 +32,32 @@ class DeviceSet final : public Store, Pinned {
     std::vector<BanLog*> ban_logs() override;
     void reconfigure(const config::Store& settings, std::uint64_t admission_threshold) override;
     std::uint64_t identity() const override { return members_.front()->identity(); }
-    std::uint64_t capacity() const override { return capacity_; }
+    std::uint64_t capacity() const override;
     void report(metrics::Report& report) const override;
 
   private:
     class Route;
     class Forwarder;
     struct Pin {
-        Store* member = nullptr;
+        LogStore* member = nullptr;
         std::size_t operations = 0;
     };
 
-    Store& home_of(std::uint64_t hash) const;
+    LogStore& home_of(std::uint64_t hash) const;
+    LogStore* holder_of(std::string_view key) const;
     io::Task<> remove_duplicates();
     io::Task<> wait_until_sound();
 
     std::unique_ptr<Forwarder> forwarder_;
-    std::vector<std::unique_ptr<Store>> members_;
-    std::uint64_t capacity_ = 0;
+    // One that is dropped keeps its place, so that the others' keys keep their homes.
+    std::vector<std::unique_ptr<LogStore>> members_;
+    std::uint64_t capacity_at_start_ = 0;
+    std::size_t failed_at_start_;
     // By hash, for keys that are away from home and have operations under way.
     std::unordered_map<std::uint64_t, Pin> pins_;
     io::Signal duplicates_removed_;
     io::Fiber maintenance_;
+    std::optional<DeviceWatch> watch_;
 };
 
 }  // namespace portico::storage

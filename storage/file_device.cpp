@@ -3,12 +3,16 @@
 #include <fcntl.h>
 #include <sys/file.h>
 #include <sys/stat.h>
+#include <sys/statvfs.h>
 
 #include <algorithm>
+#include <array>
 #include <thread>
 
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
+#include "portico/base/progress.hpp"
+#include "portico/io/fiber.hpp"
 
 namespace portico::storage {
 namespace {
@@ -16,6 +20,7 @@ namespace {
 // A killed process holds its lock until the kernel has finished its I/O.
 constexpr int lock_attempts = 100;
 constexpr Duration lock_retry_delay = 10ms;
+constexpr unsigned batch_ring_entries = 64;
 
 // Counts a write for as long as the ring holds its memory, which may be longer than its task lives.
 struct WriteLease : io::Block, Pooled {
@@ -44,35 +49,68 @@ std::int64_t transfer_blocking(Call call, int fd, std::uint64_t offset, std::spa
     return static_cast<std::int64_t>(done);
 }
 
+// It has gone, does not answer, or its file system has given up.
+bool means_failed_disk(int error) {
+    constexpr std::array errors{EIO, ENOENT, ENXIO, ENODEV, ENOMEDIUM, EROFS, EUCLEAN, EBADMSG};
+    return std::ranges::find(errors, error) != errors.end();
+}
+
+// In steps, since terabytes take a while. Gives 0 or an errno value.
+int allocate_in_steps(int fd, const std::string& path, std::uint64_t size) {
+    constexpr std::uint64_t step = std::uint64_t{16} << 30;
+    Progress progress("allocating the store " + path, size);
+    for (std::uint64_t done = 0; done < size; done += step) {
+        progress.advance_to(done);
+        if (::fallocate(fd, 0, static_cast<off_t>(done), static_cast<off_t>(std::min(step, size - done))) !=
+            0)
+            return errno;
+    }
+    return 0;
+}
+
+// As Device::read() ends, after a transfer that gave a count or -errno.
+int finish_read(std::int64_t result, const Buffer& target) {
+    if (result < 0) return static_cast<int>(-result);
+    std::fill(target.space.begin() + result, target.space.end(), '\0');
+    return 0;
+}
+
+io::Task<> read_through(io::Ring& ring, int fd, Device::Read& read) {
+    const std::int64_t result = co_await ring.read(fd, read.offset, read.target.space, read.target.owner);
+    read.error = finish_read(result, read.target);
+}
+
 }  // namespace
 
 FileDevice::FileDevice(std::string path, io::Ring& ring) : path_(std::move(path)), ring_(&ring) {
-    open(O_RDWR);
+    open(O_RDWR, Sharing::exclusive);
 }
 
-FileDevice::FileDevice(std::string path) : path_(std::move(path)) {
-    open(O_RDONLY);
+FileDevice::FileDevice(std::string path, Sharing sharing) : path_(std::move(path)) {
+    open(O_RDONLY, sharing);
 }
 
-void FileDevice::open(int access) {
+void FileDevice::open(int access, Sharing sharing) {
     struct stat status {};
     const bool exists = ::stat(path_.c_str(), &status) == 0;
     is_block_device_ = exists && S_ISBLK(status.st_mode);
     if (exists && !S_ISREG(status.st_mode) && !is_block_device_)
         throw Error("the store {} is not a regular file or a block device", path_);
-    // A mistyped device must not become a file in memory.
-    const bool may_create =
-        access == O_RDWR && (!path_.starts_with("/dev/") || path_.starts_with("/dev/shm/"));
+    const bool exclusive = sharing == Sharing::exclusive;
+    const bool creates = access == O_RDWR && !is_block_device_ && may_create(path_);
     // The kernel refuses O_EXCL on a device that is mounted, or is part of another.
-    const int flags = access | O_CLOEXEC | (is_block_device_ ? O_EXCL : (may_create ? O_CREAT : 0));
+    const int flags =
+        access | O_CLOEXEC | (is_block_device_ && exclusive ? O_EXCL : 0) | (creates ? O_CREAT : 0);
     for (int attempt = 1; !(file_ = FileDescriptor(::open(path_.c_str(), flags, S_IRUSR | S_IWUSR)));
          ++attempt) {
+        if (means_failed_disk(errno))
+            throw DeviceFailure("cannot open the store {}: {}", path_, errno_text(errno));
         if (errno != EBUSY) throw Error("cannot open the store {}: {}", path_, errno_text(errno));
         if (attempt == lock_attempts)
             throw Error("the store {} is in use: it is mounted, or open in another process", path_);
         std::this_thread::sleep_for(lock_retry_delay);
     }
-    if (!is_block_device_) lock();
+    if (!is_block_device_ && exclusive) lock();
     try_direct_io();
 }
 
@@ -115,22 +153,32 @@ void FileDevice::try_direct_io() {
 
 std::uint64_t FileDevice::size() const {
     const off_t end = ::lseek(file_.get(), 0, SEEK_END);
-    if (end < 0) throw Error("cannot examine the store {}: {}", path_, errno_text(errno));
+    if (end < 0) throw DeviceFailure("cannot examine the store {}: {}", path_, errno_text(errno));
     return static_cast<std::uint64_t>(end);
 }
 
 void FileDevice::allocate(std::uint64_t size) {
     if (is_block_device_) return;
     const std::uint64_t before = this->size();
-    if (::fallocate(file_.get(), 0, 0, static_cast<off_t>(size)) == 0) return;
-    if (errno == EOPNOTSUPP && (before >= size || ::ftruncate(file_.get(), static_cast<off_t>(size)) == 0)) {
-        return;
-    }
-    const int cause = errno;
+    int cause = allocate_in_steps(file_.get(), path_, size);
+    if (cause == EOPNOTSUPP)
+        cause = before >= size || ::ftruncate(file_.get(), static_cast<off_t>(size)) == 0 ? 0 : errno;
+    if (cause == 0) return;
     // A failed allocation keeps what it got, which would leave the disk full.
     const bool restored = ::ftruncate(file_.get(), static_cast<off_t>(before)) == 0;
-    throw Error("cannot allocate {} bytes for the store {}: {}{}", size, path_, errno_text(cause),
-                restored ? "" : " (part of that is still allocated)");
+    throw DeviceFailure("cannot allocate {} bytes for the store {}: {}{}", size, path_, errno_text(cause),
+                        restored ? "" : " (part of that is still allocated)");
+}
+
+void FileDevice::fill_holes(std::uint64_t size) {
+    struct stat file {};
+    struct statvfs disk {};
+    if (is_block_device_ || ::fstat(file_.get(), &file) != 0 || ::fstatvfs(file_.get(), &disk) != 0) return;
+    const std::uint64_t allocated = static_cast<std::uint64_t>(file.st_blocks) * S_BLKSIZE;
+    if (allocated >= size) return;
+    if (size - allocated <= std::uint64_t{disk.f_bavail} * disk.f_frsize) return allocate(size);
+    log::warning("the store {} is sparse, and its file system has no room for all of it: writes may fail",
+                 path_);
 }
 
 io::Task<int> FileDevice::read(std::uint64_t offset, Buffer target) {
@@ -140,9 +188,29 @@ io::Task<int> FileDevice::read(std::uint64_t offset, Buffer target) {
     } else {
         result = co_await ring_->read(file_.get(), offset, target.space, target.owner);
     }
-    if (result < 0) co_return static_cast<int>(-result);
-    std::fill(target.space.begin() + result, target.space.end(), '\0');
-    co_return 0;
+    co_return finish_read(result, target);
+}
+
+io::Ring* FileDevice::batch_ring() {
+    try {
+        if (!batch_ring_) batch_ring_ = std::make_unique<io::Ring>(batch_ring_entries);
+    } catch (const Error& error) {
+        log::info("reading the store {} slowly: {}", path_, error.what());
+        batch_ring_ = nullptr;
+    }
+    return batch_ring_->get();
+}
+
+io::Task<> FileDevice::read_batch(std::span<Read> batch) {
+    io::Ring* const ring = batch_ring();
+    if (ring == nullptr) co_return co_await Device::read_batch(batch);
+    io::FiberGroup readers(io::Fiber::current().loop());
+    for (Read& each : batch) readers.spawn(read_through(*ring, file_.get(), each));
+    for (;;) {
+        co_await io::yield();
+        if (readers.size() == 0) break;
+        ring->wait_for_completion();
+    }
 }
 
 io::Task<int> FileDevice::write(std::uint64_t offset, Buffer source) {
@@ -166,6 +234,7 @@ io::Task<int> FileDevice::sync() {
 
 void FileDevice::set_blocking(bool blocking) {
     blocking_ = blocking;
+    batch_ring_.reset();
     while (blocking && writes_in_flight_ > 0) ring_->wait_for_completion();
 }
 

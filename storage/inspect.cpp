@@ -2,8 +2,9 @@
 
 #include "file_device.hpp"
 #include "portico/base/error.hpp"
+#include "portico/base/progress.hpp"
 #include "reader.hpp"
-#include "segment.hpp"
+#include "scanner.hpp"
 
 namespace portico::storage {
 namespace {
@@ -11,10 +12,17 @@ namespace {
 io::Task<> visit_objects(Log& log, Catalog& catalog, Depth depth,
                          const std::function<void(const InspectedObject&)>& visit, Inspection& result) {
     Reader reader(log, catalog, {});
-    for (Position position = log.tail(); position < log.head();) {
-        const Segment segment = co_await read_segment(log, position);
-        position = segment.end;
-        for (const SummaryEntry& entry : segment.summary.entries()) {
+    Progress progress((depth == Depth::bodies ? "checking the store " : "listing the store ") + log.name(),
+                      log.head() - log.tail());
+    Scanner scanner(log);
+    while (const std::optional<Segment> segment = co_await scanner.next()) {
+        progress.advance_to(segment->end - log.tail());
+        if (depth == Depth::bodies && segment->from_pack) {
+            Summary in_slot(log.geometry(), log.salt(), segment->summary.segment_start());
+            co_await read_summaries(log, std::span(&in_slot, 1), log.committed());
+            result.damaged_but_packed += in_slot.end() < segment->end ? 1 : 0;
+        }
+        for (const SummaryEntry& entry : segment->summary.entries()) {
             if (!catalog.is_current(entry)) continue;
             InspectedObject object{entry.key, entry.size};
             if (depth == Depth::bodies) {
@@ -41,6 +49,7 @@ Inspection inspect(const std::string& path, Depth depth,
     io::Loop loop;
     Log log(device, path, *superblocks, loop, {});
     Catalog catalog(log);
+    catalog.replay();
     Inspection result{.format = format_version,
                       .identity = log.identity(),
                       .capacity = log.geometry().ring_size(),

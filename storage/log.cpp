@@ -32,7 +32,7 @@ Log::Log(Device& device, std::string name, const Superblocks& superblocks, io::L
 bool Log::succeeded(int error, std::string_view action) {
     if (error == 0) return true;
     ++counters_.io_errors;
-    if (writer_.loop().now() >= next_warning_) {
+    if (!abandoned_ && writer_.loop().now() >= next_warning_) {
         next_warning_ = writer_.loop().now() + error_warning_interval;
         log::warning("cannot {} the store {}: {}", action, name_, errno_text(error));
     }
@@ -46,11 +46,16 @@ void Log::discard_until(Position position) {
     queued_summary_size_ = 0;
 }
 
+io::Task<> Log::write_slot(Position segment, std::size_t offset, std::string_view bytes) {
+    const Buffer buffer = Buffer::copy_of(bytes);
+    counters_.written_bytes += buffer.space.size();
+    const int error = co_await device_.write(geometry().slot_offset(segment) + offset, buffer);
+    succeeded(error, "write");
+}
+
 io::Task<> Log::rewrite_slot(const Summary& summary) {
-    if (summary.bytes().size() > geometry().slot_size) co_return;
-    const int error = co_await device_.write(geometry().slot_offset(summary.segment_start()),
-                                             Buffer::copy_of(summary.bytes()));
-    succeeded(error, "repair");
+    if (summary.bytes().size() <= geometry().slot_size)
+        co_await write_slot(summary.segment_start(), 0, summary.bytes());
 }
 
 void Log::continue_summary(Summary summary) {
@@ -86,7 +91,7 @@ void Log::end_segment() {
 }
 
 void Log::release_until(Position position) {
-    tail_ = position;
+    tail_ = std::max(tail_, position);
     note_change();
     // Writes would have to stand still if they reached the space before it is known to be free.
     if (geometry().limit(superblocks_.current().tail) < head_ + free_space() / 2) hasten_commit();

@@ -25,6 +25,12 @@ class Log : Pinned {
         std::uint64_t commits = 0;
     };
 
+    struct SlotPart {
+        Position segment = 0;
+        std::size_t offset = 0;
+        std::size_t size = 0;
+    };
+
     // It can be read at once. Until start(), and after stop(), the device blocks and so does the log.
     Log(Device& device, std::string name, const Superblocks& superblocks, io::Loop& loop,
         const Tuning& tuning);
@@ -32,6 +38,7 @@ class Log : Pinned {
     const std::string& name() const noexcept { return name_; }
     const Geometry& geometry() const noexcept { return superblocks_.current().geometry; }
     std::uint64_t identity() const noexcept { return superblocks_.current().lineage.identity; }
+    const Lineage& lineage() const noexcept { return superblocks_.current().lineage; }
     std::uint64_t salt() const noexcept { return superblocks_.current().salt; }
     std::uint64_t seed(Position position) const noexcept { return salt() + position; }
     const ReadScheduler& reads() const noexcept { return reads_; }
@@ -40,6 +47,8 @@ class Log : Pinned {
     Position head() const noexcept { return head_; }
     // Summaries on the device reach this far.
     Position committed() const noexcept { return committed_; }
+    // No crash or damage moves the head back before this.
+    Position settled() const noexcept { return superblocks_.settled_head(); }
     // The last attempt to write the superblock failed.
     bool failing() const noexcept { return failing_; }
     // Notified when a write or commit ends, and when the tail moves.
@@ -47,7 +56,10 @@ class Log : Pinned {
 
     // From the device or the write buffers. Bytes that no record holds are arbitrary.
     io::Task<std::optional<io::Slice>> read(Position position, std::size_t size);
-    io::Task<std::optional<io::Slice>> read_slot(Position segment, std::size_t size);
+    // All are in flight at once, even while the device blocks.
+    io::Task<PoolVector<std::optional<io::Slice>>> read_slots(const std::vector<SlotPart>& parts);
+    // Past the queue, for what the log can do without. The next commit syncs it.
+    io::Task<> write_slot(Position segment, std::size_t offset, std::string_view bytes);
 
     // Of the one that was last read, which is the best guess at the next.
     std::size_t last_summary_size() const noexcept { return last_summary_size_; }
@@ -76,6 +88,14 @@ class Log : Pinned {
     void release_until(Position position);
     // Commits now rather than in a moment.
     io::Task<bool> sync();
+
+    // Whether the device can be read, and takes a commit.
+    io::Task<bool> probe();
+    // Whether that is durable now.
+    io::Task<bool> note_run(Lineage lineage);
+    // Empties the log for good. From then on nothing in it needs to be durable, so sync() succeeds.
+    void abandon();
+    bool abandoned() const noexcept { return abandoned_; }
 
   private:
     struct Write {
@@ -117,6 +137,7 @@ class Log : Pinned {
     io::Task<> commit();
     io::Task<bool> update_superblock();
     io::Task<std::optional<io::Slice>> read_device(std::uint64_t offset, std::size_t size);
+    io::Task<std::optional<io::Slice>> read_slot(SlotPart part);
     // For bytes that are not all on the device, or wrap around its end.
     io::Task<std::optional<io::Slice>> piece_together(Position position, Position end);
     Position first_unwritten() const;
@@ -147,6 +168,7 @@ class Log : Pinned {
     Instant commit_due_ = never;
     bool committing_ = false;
     bool failing_ = false;
+    bool abandoned_ = false;
     std::uint64_t lost_writes_ = 0;
     std::uint64_t failed_commits_ = 0;
     Instant next_warning_{};

@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "log.hpp"
+#include "portico/io/gather.hpp"
 
 namespace portico::storage {
 
@@ -12,7 +13,33 @@ io::Task<std::optional<io::Slice>> Log::read_device(std::uint64_t offset, std::s
     co_return std::move(result.bytes);
 }
 
-io::Task<std::optional<io::Slice>> Log::read_slot(Position segment, std::size_t size) {
+io::Task<PoolVector<std::optional<io::Slice>>> Log::read_slots(const std::vector<SlotPart>& parts) {
+    PoolVector<std::optional<io::Slice>> slices;
+    if (parts.size() == 1) {
+        std::optional<io::Slice> only = co_await read_slot(parts.front());
+        slices.push_back(std::move(only));
+    } else if (running() || !queue_.empty() || !failed_summaries_.empty()) {
+        PoolVector<io::Task<std::optional<io::Slice>>> tasks;
+        for (const SlotPart& part : parts) tasks.push_back(read_slot(part));
+        slices = co_await io::gather(std::move(tasks));
+    } else {
+        std::vector<Device::Read> batch;
+        for (const SlotPart& part : parts)
+            batch.push_back(
+                {geometry().slot_offset(part.segment) + part.offset, Buffer::allocate(part.size)});
+        co_await reads_.read_batch(batch);
+        for (const Device::Read& each : batch) {
+            slices.emplace_back();
+            if (succeeded(each.error, "read"))
+                slices.back() = io::Slice{each.target.owner, each.target.bytes()};
+        }
+    }
+    co_return slices;
+}
+
+io::Task<std::optional<io::Slice>> Log::read_slot(SlotPart part) {
+    const Position segment = part.segment;
+    const std::size_t size = part.size;
     // Through an outage, a summary that counts as committed may be in memory alone.
     std::vector<Write> unwritten;
     const auto is_unwritten = [segment](const Write& write) {
@@ -22,7 +49,7 @@ io::Task<std::optional<io::Slice>> Log::read_slot(Position segment, std::size_t 
                  is_unwritten);
     std::copy_if(queue_.begin(), queue_.end(), std::back_inserter(unwritten), is_unwritten);
 
-    const std::uint64_t start = geometry().slot_offset(segment);
+    const std::uint64_t start = geometry().slot_offset(segment) + part.offset;
     const std::optional<io::Slice> on_device = co_await read_device(start, size);
     if (!on_device || unwritten.empty()) co_return on_device;
     const io::WritableBlock slot = io::allocate_block(size);

@@ -33,6 +33,18 @@ LogStore::LogStore(std::unique_ptr<Device> device, std::string name, const Super
       reader_(log_, catalog_, tuning),
       reclaimer_(loop),
       gatherer_(loop) {
+    const auto stored = [&](const SummaryEntry& entry, bool is_new) {
+        if (is_ban_key(entry.key)) {
+            if (!is_new) note_departed_ban(entry.key);
+            note_stored_ban(entry);
+        } else if (is_new) {
+            listener.added(entry.key);
+        }
+    };
+    const auto removed = [&](std::string_view key) {
+        is_ban_key(key) ? note_departed_ban(key) : listener.removed(key);
+    };
+    catalog_.replay({stored, removed}, &packer_);
     const auto [rebuilt, incomplete] = catalog_.damage();
     if (rebuilt > 0) log::warning("the store {} had {} damaged summaries, now rebuilt", log_.name(), rebuilt);
     if (incomplete > 0) {
@@ -42,15 +54,14 @@ LogStore::LogStore(std::unique_ptr<Device> device, std::string name, const Super
             "that nothing removed can return",
             log_.name(), incomplete);
     }
-    run_blocking(catalog_.for_each_value([&](const SummaryEntry& entry) {
-        is_ban_key(entry.key) ? note_stored_ban(entry) : listener.added(entry.key);
-    }));
     log_.start();
     reclaimer_.start(run_reclaimer());
     gatherer_.start(run_gatherer());
+    packing_.start(packer_.run());
 }
 
 LogStore::~LogStore() {
+    packing_.cancel();
     gatherer_.cancel();
     reclaimer_.cancel();
     log_.stop();
@@ -209,11 +220,9 @@ io::Task<std::uint64_t> LogStore::remove_if(KeyPredicate matches) {
 
     std::uint64_t removed = 0;
     bool overtaken = false;
-    for (Position position = log_.tail(); position < end; position = std::max(position, log_.tail())) {
-        const Segment segment = co_await read_segment(log_, position);
-        if (position < log_.tail()) continue;
-        position = segment.end;
-        for (const SummaryEntry& entry : segment.summary.entries()) {
+    Scanner scanner(log_, log_.tail(), end);
+    while (const std::optional<Segment> segment = co_await scanner.next()) {
+        for (const SummaryEntry& entry : segment->summary.entries()) {
             if (entry.position >= end || !catalog_.is_current(entry) || !matches(entry.key)) continue;
             const bool erased = co_await erase(entry.key, entry.position);
             if (erased) ++removed;
@@ -221,7 +230,7 @@ io::Task<std::uint64_t> LogStore::remove_if(KeyPredicate matches) {
             overtaken = overtaken || !erased;
         }
         // Keys that cannot be read might match.
-        if (segment.health == Segment::Health::incomplete) co_await evict_until(segment.end);
+        if (segment->health == Segment::Health::incomplete) co_await evict_until(segment->end);
     }
     if (overtaken) co_await write_gathered(never);
     co_await log_.sync();
@@ -257,6 +266,12 @@ void LogStore::append(Fingerprint key, const Record& record) {
     if (log_.free_space() < free_space_at(tuning_.high_watermark)) reclaimer_.wake();
 }
 
+void LogStore::drop() {
+    packing_.cancel();
+    lost_keys_ += catalog_.forget_before(log_.head());
+    log_.abandon();
+}
+
 void LogStore::reconfigure(const config::Store& settings, std::uint64_t admission_threshold) {
     tuning_ = Tuning::from(settings, admission_threshold);
     reader_.reconfigure(tuning_);
@@ -270,7 +285,8 @@ void LogStore::report(metrics::Report& report) const {
                      gathered_.count_if([&](Fingerprint key) { return !index.find(key); }));
     report.gauge("store.bytes", "Space that stored records take, overstated by at most an eighth",
                  std::min(index.stored_bytes(), log_.head() - log_.tail()));
-    report.gauge("store.capacity_bytes", "Space for records", capacity());
+    report.gauge("store.capacity_bytes", "Space for records", is_dropped() ? 0 : capacity());
+    report_failed_devices(report, is_dropped() ? 1 : 0);
     report.gauge("store.index_bytes", "Memory that the index takes", index.memory_bytes());
     report.counter("store.evictions", "Keys dropped to make room", evictions_);
     report.counter("store.carried_bytes", "Bytes stored again, not evicted, because they were hit",

@@ -10,9 +10,13 @@
 #include "portico/storage/store.hpp"
 #include "reader.hpp"
 #include "replacement.hpp"
-#include "segment.hpp"
+#include "scanner.hpp"
 
 namespace portico::storage {
+
+inline void report_failed_devices(metrics::Report& report, std::size_t count) {
+    report.gauge("store.failed_devices", "Devices that have failed, and that the store runs without", count);
+}
 
 class LogStore final : public Store, BanLog, Pinned {
   public:
@@ -30,11 +34,18 @@ class LogStore final : public Store, BanLog, Pinned {
     io::Task<bool> finalise_removal(std::string_view key) override;
     io::Task<std::uint64_t> remove_if(KeyPredicate matches) override;
     io::Task<bool> sync() override;
-    std::vector<BanLog*> ban_logs() override { return {this}; }
+    std::vector<BanLog*> ban_logs() override {
+        return is_dropped() ? std::vector<BanLog*>() : std::vector<BanLog*>{this};
+    }
     void reconfigure(const config::Store& settings, std::uint64_t admission_threshold) override;
     std::uint64_t identity() const override { return log_.identity(); }
     std::uint64_t capacity() const override { return log_.geometry().ring_size(); }
     void report(metrics::Report& report) const override;
+
+    Log& log() noexcept { return log_; }
+    // Forgets all that the device holds. Operations that are under way still end.
+    void drop();
+    bool is_dropped() const noexcept { return log_.abandoned(); }
 
   private:
     // A place in the one queue that changes go through. It is empty unless the log is short of room.
@@ -114,6 +125,7 @@ class LogStore final : public Store, BanLog, Pinned {
     std::map<BanId, std::string> ban_texts_;
     Log log_;
     Catalog catalog_;
+    Packer packer_{log_};
     Reader reader_;
     LocalityBuffers gathered_;
     // By fingerprint: the count of commits after which no value that has gone can return.
@@ -131,6 +143,7 @@ class LogStore final : public Store, BanLog, Pinned {
     std::uint64_t lost_keys_ = 0;
     io::Fiber reclaimer_;
     io::Fiber gatherer_;
+    io::Fiber packing_{gatherer_.loop()};
 };
 
 }  // namespace portico::storage

@@ -8,6 +8,8 @@ namespace {
 
 // It leaves most of the promised second to the locality buffers and the device.
 constexpr Duration commit_delay = 250ms;
+// An abandoned log goes on trying, so that a device which recovers is marked as empty.
+constexpr Duration abandoned_commit_delay = 10s;
 constexpr std::uint64_t max_writes_in_flight = 8;
 constexpr std::size_t max_spare_buffers = 16;
 
@@ -33,7 +35,7 @@ void Log::stop() {
 
 void Log::note_change() {
     if (commit_due_ != never) return;
-    commit_due_ = committer_.loop().now() + commit_delay;
+    commit_due_ = committer_.loop().now() + (abandoned_ ? abandoned_commit_delay : commit_delay);
     committer_.wake();
 }
 
@@ -43,12 +45,13 @@ void Log::hasten_commit() {
 }
 
 io::Task<bool> Log::sync() {
+    if (abandoned_ && running()) co_return true;
     const std::uint64_t failed_before = failed_commits_;
     const std::uint64_t awaited = counters_.commits + (committing_ ? 1 : 0) + (commit_due_ != never ? 1 : 0);
     if (commit_due_ != never) hasten_commit();
     if (!running() && commit_due_ != never) co_await commit();
     while (counters_.commits < awaited) co_await progress_.wait();
-    co_return failed_commits_ == failed_before;
+    co_return failed_commits_ == failed_before || abandoned_;
 }
 
 // A summary's writes overlap, so they go one at a time.
@@ -163,7 +166,7 @@ io::Task<bool> Log::update_superblock() {
     while (updating_superblock_) co_await progress_.wait();
     updating_superblock_ = true;
     counters_.written_bytes += 2 * block_size;
-    const int error = co_await superblocks_.update(device_, tail_, committed_);
+    const int error = co_await superblocks_.update(device_, abandoned_ ? committed_ : tail_, committed_);
     failing_ = !succeeded(error, "commit");
     updating_superblock_ = false;
     progress_.notify();

@@ -19,28 +19,56 @@ namespace {
 constexpr std::size_t max_devices = 32;
 
 struct Member {
+    std::string path;
     std::unique_ptr<FileDevice> device;
     // None if it is to be formatted.
     std::optional<Superblocks> superblocks;
+    // It was part of the store before this start.
+    bool holds_store = false;
 };
 
-io::Task<> check_blank(Device& device, std::uint64_t offset, bool& blank) {
-    const Buffer buffer = Buffer::allocate(config::mib);
-    const int error = co_await device.read(offset, buffer);
-    blank = blank && error == 0 && buffer.bytes().find_first_not_of('\0') == std::string_view::npos;
+// Drops the members whose disks fail in `step`, and returns whether there were none. Going on needs one that
+// holds the store: a new store in its place would have another identity, and a mistyped path would go unseen.
+bool on_every_member(std::vector<Member>& members, const std::function<void(Member&)>& step) {
+    std::vector<std::pair<std::string, std::string>> failures;
+    for (auto member = members.begin(); member != members.end();) {
+        try {
+            step(*member);
+            ++member;
+        } catch (const DeviceFailure& failure) {
+            failures.emplace_back(member->path, failure.what());
+            member = members.erase(member);
+        }
+    }
+    for (const auto& [path, reason] : failures) {
+        if (std::ranges::none_of(members, &Member::holds_store)) throw Error("{}", reason);
+        log::error("dropping the store {}, and going on with the other devices: {}", path, reason);
+    }
+    return failures.empty();
+}
+
+io::Task<> read_or_keep_error(Device& device, std::uint64_t offset, Buffer buffer, int& error) {
+    error = co_await device.read(offset, std::move(buffer));
 }
 
 // File systems, partition tables and RAID all leave their marks at one end or the other.
 bool is_blank(FileDevice& device) {
-    bool blank = true;
-    for (const std::uint64_t offset : {std::uint64_t{0}, round_down(device.size(), block_size) - config::mib})
-        run_blocking(check_blank(device, offset, blank));
-    return blank;
+    const Buffer buffer = Buffer::allocate(config::mib);
+    for (const std::uint64_t offset :
+         {std::uint64_t{0}, round_down(device.size(), block_size) - config::mib}) {
+        int error = 0;
+        run_blocking(read_or_keep_error(device, offset, buffer, error));
+        if (error != 0) throw DeviceFailure("cannot read the store {}: {}", device.path(), errno_text(error));
+        if (buffer.bytes().find_first_not_of('\0') != std::string_view::npos) return false;
+    }
+    return true;
 }
 
 // Nothing if the device is empty, or a crash left it before it had a superblock.
 std::optional<Superblocks> examine(FileDevice& device) {
     const std::string& path = device.path();
+    // The kernel shows a disk that has died, or has no medium, with no size.
+    if (device.is_block_device() && device.size() == 0) throw DeviceFailure("the store {} has no size", path);
     if (device.is_block_device() && device.size() < min_store_size)
         throw Error("the store {} is smaller than 16MiB", path);
     auto superblocks = Superblocks::read(device, path);
@@ -100,9 +128,10 @@ std::unique_ptr<FileDevice> resize_file(FileDevice& file, const Superblocks& sup
                    {});
         copy_values(source, target);
         take_place_of(path, new_path);
-    } catch (const Error&) {
+    } catch (const Error& error) {
         ::unlink(new_path.c_str());
-        throw;
+        // Not as a DeviceFailure: the old file is sound, and must not be dropped.
+        throw Error("{}", error.what());
     }
     return new_file;
 }
@@ -119,8 +148,8 @@ void fit_to_size(Member& member, std::uint64_t file_size, const Lineage& lineage
             std::filesystem::resize_file(device.path(), size);
         member.superblocks = format_device(device, size, lineage);
     } else if (member.superblocks->current().geometry.file_size == size) {
-        if (device.size() < size)
-            log::warning("the store {} was cut short: the objects there are lost", device.path());
+        if (device.size() >= size) return device.fill_holes(size);
+        log::warning("the store {} was cut short: the objects there are lost", device.path());
         device.allocate(size);
     } else if (device.is_block_device()) {
         log::warning("the store {} has grown; clear it to use all of it", device.path());
@@ -151,19 +180,22 @@ Lineage agree_on_lineage(std::vector<Member>& members) {
         log::warning("emptying {}: the store has run without it, so it may hold what has been purged since",
                      member.device->path());
         member.superblocks.reset();
+        member.holds_store = false;
     }
     return agreed;
 }
 
-// In two rounds, so that a crash between devices makes none look left out.
+// In two rounds, so that a crash between devices makes none look left out. One that fails meanwhile may have
+// noted the run, so the others begin another.
 void begin_run(std::vector<Member>& members, Lineage lineage) {
-    // By the clock, so that of two devices that have each run alone, the later wins.
-    const auto now = static_cast<std::uint64_t>(std::chrono::system_clock::now().time_since_epoch() / 1ms);
-    lineage.opened_by = std::max(lineage.opened_by + 1, now);
-    for (int round = members.size() > 1 ? 1 : 2; round <= 2; ++round) {
-        if (round == 2) lineage.served_by = lineage.opened_by;
-        for (Member& member : members)
-            member.superblocks->note_run(*member.device, member.device->path(), lineage);
+    const auto note = [&](Member& member) {
+        member.superblocks->note_run(*member.device, member.path, lineage);
+    };
+    for (;;) {
+        lineage = lineage.with_new_run();
+        if (members.size() > 1 && !on_every_member(members, note)) continue;
+        lineage.served_by = lineage.opened_by;
+        if (on_every_member(members, note)) return;
     }
 }
 
@@ -186,29 +218,29 @@ std::unique_ptr<Store> open_store(const config::Store& settings, io::Loop& loop,
                                   Listener& listener, std::uint64_t admission_threshold) {
     check_settings(settings);
     std::vector<Member> members;
-    for (const std::string& path : settings.path) {
-        members.push_back({std::make_unique<FileDevice>(path, ring)});
-        members.back().superblocks = examine(*members.back().device);
-    }
+    for (const std::string& path : settings.path) members.push_back({path});
+    on_every_member(members, [&](Member& member) {
+        member.device = std::make_unique<FileDevice>(member.path, ring);
+        member.superblocks = examine(*member.device);
+        member.holds_store = member.superblocks.has_value();
+    });
     const Lineage lineage = agree_on_lineage(members);
-    std::uint64_t total_size = 0;
-    for (Member& member : members) {
-        fit_to_size(member, settings.size, lineage, ring);
-        total_size += member.superblocks->current().geometry.file_size;
-    }
+    on_every_member(members, [&](Member& member) { fit_to_size(member, settings.size, lineage, ring); });
     begin_run(members, lineage);
 
+    std::uint64_t total_size = 0;
+    for (const Member& member : members) total_size += member.superblocks->current().geometry.file_size;
     const auto buffers =
         std::make_shared<RegisteredBuffers>(ring, std::min(settings.registered_buffers, total_size / 16));
     const DeviceSet::Opener open = [&](std::size_t number, Listener& hearer) {
         Member& member = members[number];
         member.device->use_buffers(buffers);
-        return std::make_unique<LogStore>(std::move(member.device), settings.path[number],
-                                          *member.superblocks, loop, hearer,
-                                          Tuning::from(settings, admission_threshold));
+        return std::make_unique<LogStore>(std::move(member.device), member.path, *member.superblocks, loop,
+                                          hearer, Tuning::from(settings, admission_threshold));
     };
-    if (members.size() == 1) return open(0, listener);
-    return std::make_unique<DeviceSet>(members.size(), open, loop, listener);
+    if (settings.path.size() == 1) return open(0, listener);
+    return std::make_unique<DeviceSet>(members.size(), settings.path.size() - members.size(), open, loop,
+                                       listener);
 }
 
 }  // namespace portico::storage

@@ -35,6 +35,12 @@ io::Task<ReadScheduler::Result> ReadScheduler::read_now(std::uint64_t offset, st
     co_return Result{{buffer.owner, buffer.bytes().substr(offset - start, size)}, error};
 }
 
+io::Task<> ReadScheduler::read_batch(std::span<Device::Read> batch) {
+    device_reads_ += batch.size();
+    for (const Device::Read& each : batch) bytes_read_ += each.target.space.size();
+    return device_.read_batch(batch);
+}
+
 io::Task<ReadScheduler::Result> ReadScheduler::read(std::uint64_t offset, std::size_t size) {
     if (merge_limit_ == 0) co_return co_await read_now(offset, size);
     const auto request = make_ref<Request>();

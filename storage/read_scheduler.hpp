@@ -29,6 +29,8 @@ class ReadScheduler final : io::Waker {
     io::Task<Result> read(std::uint64_t offset, std::size_t size);
     // The same at once, which also works while the device blocks.
     io::Task<Result> read_now(std::uint64_t offset, std::size_t size);
+    // While the device blocks.
+    io::Task<> read_batch(std::span<Device::Read> batch);
     // Abandons every read.
     void stop() noexcept;
 

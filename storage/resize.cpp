@@ -2,8 +2,9 @@
 
 #include "ban_places.hpp"
 #include "portico/base/error.hpp"
+#include "portico/base/progress.hpp"
 #include "reader.hpp"
-#include "segment.hpp"
+#include "scanner.hpp"
 
 namespace portico::storage {
 namespace {
@@ -18,18 +19,27 @@ io::Task<> make_room_for_copy(Log& target, const Record& record) {
     co_await target.wait_until_queued_below(1);
 }
 
+io::Task<std::uint64_t> measure_values(Log& log, const Catalog& catalog) {
+    std::uint64_t bytes = 0;
+    Progress progress("measuring the store " + log.name(), log.head() - log.tail());
+    Scanner scanner(log);
+    while (const std::optional<Segment> segment = co_await scanner.next()) {
+        progress.advance_to(segment->end - log.tail());
+        for (const SummaryEntry& entry : segment->summary.entries())
+            bytes += catalog.is_current(entry) ? entry.size : 0;
+    }
+    co_return bytes;
+}
+
 io::Task<> copy_newest(Log& source, Catalog& catalog, Log& target) {
     Reader reader(source, catalog, {});
-    std::uint64_t left = 0;
-    const std::function<void(const SummaryEntry&)> count = [&](const SummaryEntry& entry) {
-        left += entry.size;
-    };
-    co_await catalog.for_each_value(count);
-
-    for (Position position = source.tail(); position < source.head();) {
-        const Segment segment = co_await read_segment(source, position);
-        position = segment.end;
-        for (const SummaryEntry& entry : segment.summary.entries()) {
+    std::uint64_t left = co_await measure_values(source, catalog);
+    const std::uint64_t to_copy = std::min(left, target.geometry().ring_size());
+    Progress progress("resizing the store " + source.name(), to_copy);
+    Scanner scanner(source);
+    while (const std::optional<Segment> segment = co_await scanner.next()) {
+        for (const SummaryEntry& entry : segment->summary.entries()) {
+            progress.advance_to(to_copy - std::min(left, to_copy));
             if (!catalog.is_current(entry)) continue;
             if (std::exchange(left, left - entry.size) > target.geometry().ring_size()) continue;
             const Catalog::Version version = *catalog.find(catalog.index().fingerprint(entry.key));
@@ -49,6 +59,7 @@ io::Task<> copy_newest(Log& source, Catalog& catalog, Log& target) {
 
 void copy_values(Log& source, Log& target) {
     Catalog catalog(source);
+    catalog.replay();
     run_blocking(copy_newest(source, catalog, target));
     if (source.counters().io_errors > 0) {
         throw Error("cannot resize the store {}: part of it cannot be read; keep its store.size, or clear it",

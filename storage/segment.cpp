@@ -9,18 +9,6 @@ namespace {
 constexpr std::size_t first_slot_read = 16 * config::kib;
 constexpr std::size_t slot_read_growth = 8;
 
-io::Task<> read_summary(Log& log, Summary& summary, Position until) {
-    const std::size_t slot_size = log.geometry().slot_size;
-    for (std::size_t size = 0; size < slot_size && summary.end() < until;) {
-        size = std::min(
-            slot_size, std::max({first_slot_read, log.last_summary_size() / 4 * 5, size * slot_read_growth}));
-        const auto slot = co_await log.read_slot(summary.segment_start(), size);
-        if (!slot) break;
-        summary.parse(slot->bytes, until);
-    }
-    log.note_summary_size(summary.bytes().size());
-}
-
 // Adds the records from the summary's end on. Returns whether they left no gap.
 io::Task<bool> scan_records(Log& log, Summary& summary, Position until) {
     const Position start = summary.end();
@@ -44,11 +32,32 @@ io::Task<bool> scan_records(Log& log, Summary& summary, Position until) {
 
 }  // namespace
 
+io::Task<> read_summaries(Log& log, std::span<Summary> summaries, Position end) {
+    const std::size_t slot_size = log.geometry().slot_size;
+    std::vector<Summary*> unfinished;
+    for (Summary& summary : summaries) unfinished.push_back(&summary);
+    for (std::size_t size = 0; size < slot_size && !unfinished.empty();) {
+        size = std::min(
+            slot_size, std::max({first_slot_read, log.last_summary_size() / 4 * 5, size * slot_read_growth}));
+        std::vector<Log::SlotPart> parts;
+        for (const Summary* summary : unfinished) parts.push_back({summary->segment_start(), 0, size});
+        const auto slots = co_await log.read_slots(parts);
+        auto slot = slots.begin();
+        for (Summary* summary : std::exchange(unfinished, {})) {
+            const Position until = std::min(log.geometry().segment_end(summary->segment_start()), end);
+            if (*slot) summary->parse((*slot)->bytes, until);
+            if (*slot && summary->end() < until) unfinished.push_back(summary);
+            ++slot;
+        }
+    }
+    log.note_summary_size(summaries.back().bytes().size());
+}
+
 io::Task<Segment> read_segment(Log& log, Position start) {
     const Position segment_end = log.geometry().segment_end(start);
     const Position until = std::min(segment_end, log.committed());
     Segment segment{Summary(log.geometry(), log.salt(), start)};
-    co_await read_summary(log, segment.summary, until);
+    if (start < until) co_await read_summaries(log, std::span(&segment.summary, 1), until);
     if (segment.summary.end() < until) {
         const bool gapless = co_await scan_records(log, segment.summary, until);
         segment.health = gapless ? Segment::Health::rebuilt : Segment::Health::incomplete;

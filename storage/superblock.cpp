@@ -4,6 +4,7 @@
 
 #include "portico/base/error.hpp"
 #include "portico/base/random.hpp"
+#include "portico/base/time.hpp"
 
 namespace portico::storage {
 namespace {
@@ -67,6 +68,12 @@ io::Task<> keep_error(io::Task<int> task, int& error) {
 
 }  // namespace
 
+// By the clock, so that of two devices that have each run alone, the later wins.
+Lineage Lineage::with_new_run() const {
+    const auto now = static_cast<std::uint64_t>(std::chrono::system_clock::now().time_since_epoch() / 1ms);
+    return {identity, std::max(opened_by + 1, now), served_by};
+}
+
 std::optional<Superblocks> Superblocks::read(Device& device, std::string_view name) {
     const Buffer area = Buffer::allocate(superblock_area_size);
     int error = 0;
@@ -87,10 +94,11 @@ std::optional<Superblocks> Superblocks::read(Device& device, std::string_view na
         }
     }
     if (newest) return newest;
-    if (error != 0) throw Error("cannot read the store {}: {}", name, errno_text(error));
+    if (error != 0) throw DeviceFailure("cannot read the store {}: {}", name, errno_text(error));
     if (claimed_version > format_version) refuse_newer_format(name, *claimed_version);
     if (claimed_version) {
-        throw Error("the store {} has no undamaged superblock: delete it to start with an empty one", name);
+        throw DeviceFailure("the store {} has no undamaged superblock: delete it to start with an empty one",
+                            name);
     }
     if (area.bytes().find_first_not_of('\0') == std::string_view::npos) return std::nullopt;
     throw Error("{} holds something other than a Portico store", name);
@@ -103,7 +111,7 @@ Superblocks Superblocks::create(Device& device, std::string_view name, std::uint
     while (area.size() < superblock_area_size) area += encode_superblock(first);
     int error = 0;
     run_blocking(write_superblock_area(device, Buffer::copy_of(area), error));
-    if (error != 0) throw Error("cannot write the store {}: {}", name, errno_text(error));
+    if (error != 0) throw DeviceFailure("cannot write the store {}: {}", name, errno_text(error));
     return {first, 0};
 }
 
@@ -111,7 +119,7 @@ void Superblocks::note_run(Device& device, std::string_view name, const Lineage&
     current_.lineage = lineage;
     int error = 0;
     run_blocking(keep_error(update(device, current_.tail, current_.head), error));
-    if (error != 0) throw Error("cannot write the store {}: {}", name, errno_text(error));
+    if (error != 0) throw DeviceFailure("cannot write the store {}: {}", name, errno_text(error));
 }
 
 io::Task<int> Superblocks::update(Device& device, Position tail, Position head) {
@@ -127,6 +135,7 @@ io::Task<int> Superblocks::update(Device& device, Position tail, Position head) 
     if (first_error != 0 && second_error != 0) co_return first_error;
     const int error = co_await device.sync();
     if (error != 0) co_return error;
+    settled_head_ = current_.head;
     current_ = next;
     pair_ = pair;
     co_return 0;

@@ -18,6 +18,9 @@ struct Lineage {
     // to have opened all its devices. One that was left out of a run may hold what was removed in it.
     std::uint64_t opened_by = 0;
     std::uint64_t served_by = 0;
+
+    // Opened by a run that is later than any before.
+    Lineage with_new_run() const;
 };
 
 struct Superblock {
@@ -42,8 +45,12 @@ class Superblocks {
 
     // The last that is known to be durable.
     const Superblock& current() const noexcept { return current_; }
+    // The log reaches this far, whichever pair the next start finds undamaged.
+    Position settled_head() const noexcept { return settled_head_; }
     // Blocks, and throws Error.
     void note_run(Device& device, std::string_view name, const Lineage& lineage);
+    // For the next update(). None may be under way.
+    void set_lineage(const Lineage& lineage) noexcept { current_.lineage = lineage; }
     // Writes and syncs. Returns 0 or an errno value.
     io::Task<int> update(Device& device, Position tail, Position head);
 
@@ -52,6 +59,7 @@ class Superblocks {
 
     Superblock current_;
     std::size_t pair_;
+    Position settled_head_ = 0;
 };
 
 }  // namespace portico::storage

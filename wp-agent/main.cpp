@@ -34,8 +34,11 @@ void serve(service::Launch& launch) {
     service::AccessLog access_log(settings.access_log, has_clients ? 1 : 0);
     const Runtime runtime{driver, ring, sockets, shared_sockets,
                           has_clients ? &access_log.transaction_log(0) : nullptr};
+    // Opening a store may take long, and is safe to end at any point.
+    std::optional<service::Interruptible> opening_store(std::in_place);
     const auto role =
         settings.node.listen ? make_cluster_node(compiled, runtime) : make_lone_proxy(compiled, runtime);
+    opening_store.reset();
     service::Reloader reloader({driver.loop(), launch, *role, access_log}, given, compiled);
     const service::AdminServer admin(driver.loop(), sockets, {*role, reloader, access_log, shutdown});
 

@@ -28,6 +28,9 @@ int check_stores(const std::vector<std::string>& paths) {
             fmt::print("Damaged records, which will be misses: {}\n", found.damaged_objects);
         if (found.damaged_summaries > 0)
             fmt::print("Damaged summaries, which the next start rebuilds: {}\n", found.damaged_summaries);
+        if (found.damaged_but_packed > 0)
+            fmt::print("Damaged summaries, for which a packed copy stands in: {}\n",
+                       found.damaged_but_packed);
         if (found.lost_segments > 0)
             fmt::print("Segments that are lost with all before them: {}\n", found.lost_segments);
         if (found.sound()) fmt::print("No damage.\n");

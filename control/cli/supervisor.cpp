@@ -6,9 +6,11 @@
 #include <array>
 #include <csignal>
 #include <filesystem>
+#include <sstream>
 
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
+#include "portico/base/progress.hpp"
 #include "portico/base/random.hpp"
 #include "portico/base/text.hpp"
 #include "portico/config/file.hpp"
@@ -17,8 +19,7 @@
 namespace portico::cli {
 namespace {
 
-// A node reads its whole index before it is ready.
-constexpr Duration start_timeout = 10min;
+constexpr Duration dataplane_start_timeout = 10min;
 constexpr off_t longest_excerpt = 4096;
 
 FileDescriptor listen_for_stop_signals() {
@@ -52,6 +53,13 @@ std::string log_excerpt(int log_file, off_t start) {
     std::string text = read_rest(log_file);
     if (text.ends_with('\n')) text.pop_back();
     return text;
+}
+
+// Shows what has been added to a log since `shown`, and returns its new end.
+off_t show_log(std::string_view name, int log_file, off_t shown) {
+    std::istringstream lines(log_excerpt(log_file, shown));
+    for (std::string line; std::getline(lines, line);) fmt::print(stderr, "{}: {}\n", name, printable(line));
+    return ::lseek(log_file, 0, SEEK_CUR);
 }
 
 }  // namespace
@@ -101,9 +109,15 @@ void Supervisor::launch(std::string_view name, std::string_view program, const c
     state_.write(folder);
 }
 
-std::optional<std::string> Supervisor::wait_until_ready(const Child& child) {
+std::optional<std::string> Supervisor::wait_until_ready(const Child& child, Instant deadline) {
     std::array<pollfd, 2> events{{{signals_.get(), POLLIN, 0}, {child.ready.get(), POLLIN, 0}}};
-    const bool answered = TEMP_FAILURE_RETRY(::poll(events.data(), events.size(), start_timeout / 1ms)) > 0;
+    bool answered = false;
+    for (off_t shown = child.log_start; !answered && std::chrono::steady_clock::now() < deadline;) {
+        const int ready = TEMP_FAILURE_RETRY(::poll(events.data(), events.size(), Progress::interval / 1ms));
+        if (ready < 0) throw Error("cannot wait for {}: {}", child.name, errno_text(errno));
+        answered = ready > 0;
+        if (!answered) shown = show_log(child.name, child.log.get(), shown);
+    }
     if (events[0].revents != 0) throw Error("interrupted while waiting for {}", child.name);
     char byte = 0;
     if (answered && ::read(child.ready.get(), &byte, 1) == 1) return std::nullopt;
@@ -123,8 +137,10 @@ void Supervisor::start_nodes() {
     for (std::size_t index = 0; index < plan_.nodes().size(); ++index)
         network_->node(index).run(
             [&] { launch(node_name(index), "portico-wp", plan_.node_settings(index)); });
+    // Opening or resizing a store takes as long as its disk needs, and a limit would only make it begin
+    // again.
     for (const Child& node : children_) {
-        if (const auto failure = wait_until_ready(node)) throw Error("{}", *failure);
+        if (const auto failure = wait_until_ready(node, never)) throw Error("{}", *failure);
     }
 }
 
@@ -135,7 +151,8 @@ void Supervisor::start_dataplane() {
         state_.driver = driver;
         state_.port = network_->port();
         launch(dataplane_name, "portico-dataplane", plan_.dataplane_settings(driver, network_->port()));
-        failure = wait_until_ready(children_.back());
+        failure =
+            wait_until_ready(children_.back(), std::chrono::steady_clock::now() + dataplane_start_timeout);
         if (!failure) return;
     }
     throw Error("{}", *failure);

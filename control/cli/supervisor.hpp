@@ -41,8 +41,8 @@ class Supervisor : Pinned {
     };
 
     void launch(std::string_view name, std::string_view program, const config::Settings& settings);
-    // Returns what went wrong, if anything did; the child is then gone.
-    std::optional<std::string> wait_until_ready(const Child& child);
+    // Returns what went wrong, if anything did; the child is then gone. A long wait shows its log.
+    std::optional<std::string> wait_until_ready(const Child& child, Instant deadline);
     void start_nodes();
     void start_dataplane();
     void reap(const Child& child, bool was_asked_to_end);

@@ -17,5 +17,6 @@ struct Diagnosis {
 // What the settings need fails if it is missing. What only other settings would need is a warning.
 std::vector<Diagnosis> examine_for_dataplane(const config::Settings& settings);
 std::vector<Diagnosis> examine_for_node(const config::Settings& settings);
+std::vector<Diagnosis> examine_store(const config::Store& settings);
 
 }  // namespace portico::cli

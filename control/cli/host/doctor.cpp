@@ -9,6 +9,7 @@ int doctor(const std::optional<std::string>& config, bool is_node, bool as_json)
     const config::Settings settings = config::load(config);
     std::vector<Diagnosis> all = is_node ? std::vector<Diagnosis>() : examine_for_dataplane(settings);
     for (const Diagnosis& each : examine_for_node(settings)) all.push_back(each);
+    for (const Diagnosis& each : examine_store(settings.store)) all.push_back(each);
 
     constexpr std::array grades{"ok", "warning", "failure"};
     Json checks = Json::array();

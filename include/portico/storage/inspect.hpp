@@ -18,10 +18,12 @@ struct Inspection {
     // Those that the records make up for, and those that cost everything older.
     std::uint64_t damaged_summaries = 0;
     std::uint64_t lost_segments = 0;
+    // Damaged summaries that have an undamaged copy in a pack.
+    std::uint64_t damaged_but_packed = 0;
     bool cut_short = false;
 
     bool sound() const noexcept {
-        return damaged_objects + damaged_summaries + lost_segments == 0 && !cut_short;
+        return damaged_objects + damaged_summaries + damaged_but_packed + lost_segments == 0 && !cut_short;
     }
 };
 

@@ -48,11 +48,13 @@ enum class PutResult : std::uint8_t { stored, too_large, io_error };
 class Listener {
   public:
     virtual ~Listener() = default;
-    // Present when the store opens, or new.
+    // New. A store that opens tells its history, so some keys go again at once.
     virtual void added(std::string_view key) = 0;
     virtual void replaced(std::string_view /*key*/) {}
     // Evicted, removed or found corrupt.
     virtual void removed(std::string_view key) = 0;
+    // A device has failed. Its keys are gone without a call to removed(), and may be added again.
+    virtual void lost_unnamed_keys() {}
 };
 
 class Store {
@@ -98,6 +100,7 @@ class Store {
 
 // Opens, creates or resizes the log-structured store, and blocks until `listener` has heard of every key.
 // Throws Error, leaving all devices as they were, if one is in use, of a newer format or not a store.
+// A device that has failed is left out, provided that another holds the store.
 // Bodies larger than `admission_threshold` are not kept, unless that is 0.
 // The loop, the ring and the listener must outlive the store.
 std::unique_ptr<Store> open_store(const config::Store& settings, io::Loop& loop, io::Ring& ring,

@@ -40,9 +40,12 @@ def start(name):
          *unit["ExecStart"].replace("$OPTIONS", environment["OPTIONS"]).split()],
         env=environment | {"NOTIFY_SOCKET": f"@{name}"}, stdout=log.open("a"),
         stderr=subprocess.STDOUT, cwd="/")
-    if notices not in select.select([notices, os.pidfd_open(process.pid)], [], [],
-                                    60)[0] or notices.recv(99) != b"READY=1":
-        sys.exit(f"{name} did not start:\n{log.read_text()}")
+    events = [notices, os.pidfd_open(process.pid)]
+    notice = []
+    while b"READY=1" not in notice:
+        if notices not in select.select(events, [], [], 60)[0]:
+            sys.exit(f"{name} did not start:\n{log.read_text()}")
+        notice = notices.recv(4096).splitlines()
     Path(f"/run/{name}.pid").write_text(str(process.pid))
 
 

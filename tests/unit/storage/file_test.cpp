@@ -1,6 +1,7 @@
 // The store on a real file and a real ring.
 #include <gmock/gmock.h>
 #include <sys/resource.h>
+#include <sys/stat.h>
 #include <sys/wait.h>
 
 #include <csignal>
@@ -183,6 +184,43 @@ TEST_F(FileTest, ADeviceCanBeAddedAndOneThatWasLeftOutIsEmptied) {
     EXPECT_NEAR(on_the_first.size(), 180, 30);
     open_all({path, second});
     EXPECT_TRUE(keys == on_the_first);
+}
+
+TEST_F(FileTest, ADeviceThatIsGoneAtTheStartIsDroppedAndComesBackEmpty) {
+    const std::string mount = folder.path() + "/mount";
+    const std::vector<std::string> paths{mount + "/store", path};
+    EXPECT_THAT([&] { open_all(paths); }, ThrowsMessage<Error>(HasSubstr("No such file")));
+    std::filesystem::create_directory(mount);
+    open_all(paths);
+    const std::uint64_t identity = store->identity();
+    fill(0, 100);
+    close();
+
+    std::filesystem::rename(mount, mount + ".away");
+    open_all(paths);
+    const std::set<std::string> kept = keys;
+    EXPECT_NEAR(kept.size(), 50, 20);
+    EXPECT_EQ(count(0, 100), kept.size());
+    EXPECT_EQ(store->identity(), identity);
+    EXPECT_EQ(metric("failed_devices"), 1U);
+
+    std::filesystem::rename(mount + ".away", mount);
+    open_all(paths);
+    EXPECT_TRUE(keys == kept);
+    EXPECT_EQ(metric("failed_devices"), 0U);
+}
+
+TEST_F(FileTest, ASparseStoreIsFilledInIfThereIsRoom) {
+    open();
+    fill(0, 10);
+    close();
+    std::filesystem::resize_file(path, 4 * mib);
+    std::filesystem::resize_file(path, min_store_size);
+    open();
+    struct stat status {};
+    ASSERT_EQ(::stat(path.c_str(), &status), 0);
+    EXPECT_GE(static_cast<std::uint64_t>(status.st_blocks) * S_BLKSIZE, min_store_size);
+    EXPECT_EQ(count(0, 10), 10U);
 }
 
 TEST_F(FileTest, AKeyOnTwoDevicesIsRemovedFromBoth) {

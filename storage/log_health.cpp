@@ -1,0 +1,28 @@
+// Finding out whether a log's device still works, and giving it up.
+#include "log.hpp"
+
+namespace portico::storage {
+
+io::Task<bool> Log::probe() {
+    bool readable = false;
+    for (std::size_t copy = 0; copy < superblock_copies && !readable; ++copy) {
+        const ReadScheduler::Result result = co_await reads_.read_now(copy * block_size, block_size);
+        readable = succeeded(result.error, "read");
+    }
+    if (!readable) co_return false;
+    note_change();
+    co_return co_await sync();
+}
+
+io::Task<bool> Log::note_run(Lineage lineage) {
+    while (updating_superblock_) co_await progress_.wait();
+    superblocks_.set_lineage(lineage);
+    co_return co_await update_superblock();
+}
+
+void Log::abandon() {
+    abandoned_ = true;
+    release_until(committed_);
+}
+
+}  // namespace portico::storage
