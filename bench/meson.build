@@ -1,2 +1,3 @@
 subdir('micro')
+subdir('scale')
 subdir('store')

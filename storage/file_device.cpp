@@ -110,6 +110,8 @@ void FileDevice::open(int access, Sharing sharing) {
             throw Error("the store {} is in use: it is mounted, or open in another process", path_);
         std::this_thread::sleep_for(lock_retry_delay);
     }
+    // That is how the kernel shows a disk that has died, or has no medium.
+    if (is_block_device_ && size() == 0) throw DeviceFailure("the store {} has no size", path_);
     if (!is_block_device_ && exclusive) lock();
     try_direct_io();
 }

@@ -67,8 +67,6 @@ bool is_blank(FileDevice& device) {
 // Nothing if the device is empty, or a crash left it before it had a superblock.
 std::optional<Superblocks> examine(FileDevice& device) {
     const std::string& path = device.path();
-    // The kernel shows a disk that has died, or has no medium, with no size.
-    if (device.is_block_device() && device.size() == 0) throw DeviceFailure("the store {} has no size", path);
     if (device.is_block_device() && device.size() < min_store_size)
         throw Error("the store {} is smaller than 16MiB", path);
     auto superblocks = Superblocks::read(device, path);

@@ -40,8 +40,10 @@ void HintKeeper::count_changes() {
 io::Task<> HintKeeper::keep_rebuilding(storage::Store& store) {
     for (;;) {
         co_await io::sleep(1s);
-        if (!publisher_.needs_rebuild(settings_.rebuild_threshold)) continue;
-        log::warning("rebuilding the hints, which have saturated: hints.size may be too small");
+        if (!std::exchange(has_lost_keys_, false)) {
+            if (!publisher_.needs_rebuild(settings_.rebuild_threshold)) continue;
+            log::warning("rebuilding the hints, which have saturated: hints.size may be too small");
+        }
         const Instant began = io::now();
         rebuilding_ = true;
         publisher_.begin_rebuild();

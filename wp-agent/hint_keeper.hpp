@@ -50,6 +50,7 @@ class HintKeeper final : public storage::Listener, Pinned {
     void added(std::string_view key) override;
     void replaced(std::string_view key) override;
     void removed(std::string_view key) override;
+    void lost_unnamed_keys() override { has_lost_keys_ = true; }
     void count_changes();
 
     config::Hints settings_;
@@ -59,6 +60,7 @@ class HintKeeper final : public storage::Listener, Pinned {
     std::function<void()> enough_changes_;
     hints::Label last_batch_ = 0;
     bool rebuilding_ = false;
+    bool has_lost_keys_ = false;
 };
 
 }  // namespace portico::wp

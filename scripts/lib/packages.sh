@@ -32,6 +32,9 @@ chart_packages=(python3-matplotlib)
 # For `scripts/bench store`.
 store_bench_packages=(fio squid)
 
+# For `scripts/bench scale`.
+scale_bench_packages=(python3-fusepy)
+
 # To check the sources.
 lint_packages=(
     clang-format clang-tidy flake8 mypy shellcheck

@@ -8,6 +8,9 @@ import pytest
 from lab.portico import BUILD
 from lab.process import wait_until
 from support.client import fetch
+
+
+from support import released_sample
 from support.library import objects
 
 RELEASED = Path(f"{BUILD}-released/build")
@@ -74,3 +77,11 @@ def test_purges_by_tag_and_soft_ones_among_released_programs(site, origin, relea
             assert "cannot purge by tag" in result.stderr and are_cached() == [True, True]
         else:
             assert result.returncode == 0 and are_cached() == [False, False]
+
+
+def test_the_release_opens_a_store_that_has_packs(start_node, tmp_path):
+    node = start_node(released_sample.unpack_to(tmp_path / "store"))
+    node.stop()
+    node.build = RELEASED
+    node.start()
+    released_sample.assert_held_by(node)

@@ -1,15 +1,20 @@
 """A node's store, as an operator meets it."""
 
+import fcntl
+import json
+import struct
 import time
 
 import pytest
 
-from lab.portico import BUILD
-from lab.process import LabError, run
+from lab.portico import BUILD, porticoctl
+from lab.process import LabError, run, wait_until
 from support.client import fetch
 from support.library import objects
 
 pytestmark = pytest.mark.settings({"ram_cache.size": 0})
+
+LOOP_SET_STATUS64, LOOP_GET_STATUS64 = 0x4C04, 0x4C05
 
 
 def wp(*arguments):
@@ -86,3 +91,50 @@ def test_devices_that_hold_something_else_are_left_alone(start_node, block_devic
         assert backing.read_bytes() == before
     with pytest.raises(LabError, match="cannot open the store /dev/no-such-disk: No such file"):
         start_node({"store.path": "/dev/no-such-disk"})
+
+
+def test_a_failed_disk_costs_only_its_own_objects(site, library, block_device, tmp_path):
+    device, file = block_device()[0], str(tmp_path / "file")
+    node = site.add_node({"store.path": [device, file], "store.size": "32MiB", "store.memory_cache": 0})
+    accelerator = site.add_accelerator()
+    paths = library.stock(accelerator, objects(60))
+    config = tmp_path / "node.toml"
+    config.write_text(f"[store]\npath = {json.dumps([device, file])}\n")
+
+    def diagnoses():
+        checks = json.loads(porticoctl("doctor", "--node", "--json", "--config", config, check=False).stdout)
+        return [check["result"] for check in checks["checks"] if check["subject"].startswith("store ")]
+
+    def cached():
+        return [path for path in paths if library.is_cached(accelerator, path)]
+
+    def set_disk_size(size):
+        """Its contents stay in the file, while every read and write beyond the size fails."""
+        with open(device, "rb") as loop:
+            status = bytearray(fcntl.ioctl(loop, LOOP_GET_STATUS64, bytes(232)))
+            struct.pack_into("Q", status, 32, size)
+            fcntl.ioctl(loop, LOOP_SET_STATUS64, bytes(status))
+
+    node.restart()
+    accelerator.wait_for(node, "up")
+    wait_until(lambda: cached() == paths, "the node's hints")
+    assert diagnoses() == ["ok", "ok"]
+    set_disk_size(1)
+    cached()
+    wait_until(lambda: node.stats()["store"]["failed_devices"] == 1, "the disk to be dropped")
+    assert f"dropping the store {device}" in node.log()
+    assert diagnoses() == ["failure", "ok"]
+    kept = cached()
+    assert 10 < len(kept) < 50 and node.stats()["store"]["objects"] == len(kept)
+    wait_until(lambda: node.stats()["hints"]["rebuilds"] > 0, "hints without the lost keys")
+    accelerator.ctl("purge", library.url(kept.pop()))
+
+    for size, failed in ((1, 1), (32 * 2**20, 0)):
+        node.kill()
+        set_disk_size(size)
+        assert diagnoses() == ["failure", "ok"]
+        node.start()
+        assert node.stats()["store"]["failed_devices"] == failed
+        wait_until(lambda: cached() == kept, "the objects of the sound disk, and no others")
+    assert diagnoses() == ["ok", "ok"]
+    assert node.stats()["store"]["objects"] == len(kept)

@@ -143,6 +143,7 @@ class Program(Proxy):
         # A command that the program is run through.
         self.wrapper: list[Argument] = []
         self.build = BUILD
+        self.start_timeout = 60
 
     def launch(self, *arguments: Argument, pass_fds: Sequence[int] = ()) -> Process:
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -160,7 +161,7 @@ class Program(Proxy):
         with open(reader, "rb", buffering=0) as ready:
             with open(writer, "wb"):
                 process = self.launch("--ready-fd", writer, pass_fds=[writer])
-            if not (select.select([ready], [], [], 60)[0] and ready.read(1)):
+            if not (select.select([ready], [], [], self.start_timeout)[0] and ready.read(1)):
                 raise LabError(f"{self.name} did not start (status {process.stop()}):\n{process.output()}")
         self.process = process
 

@@ -1,0 +1,1 @@
+"""A node with terabytes, on sparse files."""
