@@ -29,7 +29,7 @@ io::Task<> Exchange::run_unusual(Failure refusal) {
 
     if (request_->head.method == http::Method::connect)
         co_return co_await open_tunnel(deps_.pass.connector, request_, session_);
-    if (request_->head.method_name == "PURGE" && !request_->bypassed_by_rule())
+    if (request_->head.method_name == "PURGE" && request_->decision.bypass == nullptr)
         co_return co_await answer_purge(deps_.purger, *request_, session_);
     if (max_forwards(request_->head) == 0U) {
         co_return session_.send_text(200, "", {.forward = Forward::method, .detail = "max-forwards"});
@@ -192,11 +192,14 @@ io::Task<Exchange::Step> Exchange::wait_for(Ref<CacheLock> lock) {
         co_await give_up(lock->failure);
         co_return Step::done;
     }
-    const bool is_shared =
-        lock->object && !deps_.cache.has_purged_tag(lock->holder->watch, *lock->object.record);
-    if (!is_shared || suits(*request_, *lock->object.record)) {
+    if (lock->object && deps_.cache.has_purged_tag(lock->holder->watch, *lock->object.record)) {
+        // One of those who waited asks anew, for all of them.
+        --waits_left_;
+        co_return Step::go_on;
+    }
+    if (!lock->object || suits(*request_, *lock->object.record)) {
         waits_left_ = 0;
-        collapsed_ = is_shared;
+        collapsed_ = static_cast<bool>(lock->object);
         if (collapsed_) lookup_.match = lock->object;
         co_return Step::go_on;
     }

@@ -1,18 +1,6 @@
 #include "store_tier.hpp"
 
-#include "portico/io/gather.hpp"
-
 namespace portico::wp {
-namespace {
-
-io::Task<bool> read_head(storage::Store& store, std::string_view key,
-                         std::optional<proxy::ObjectInfo>& head) {
-    const std::optional<storage::Value> value = co_await store.get(key);
-    if (value) head = proxy::decode_meta(value->meta, false);
-    co_return head.has_value();
-}
-
-}  // namespace
 
 io::Task<std::optional<proxy::Encoded>> StoreTier::load(proxy::Key key) {
     std::optional<storage::Value> value = co_await store_.get(key.text);
@@ -64,12 +52,10 @@ io::Task<StoreTier::Purged> StoreTier::purge(proxy::PurgeRef purge) {
 
 // The first record names all the others, so they are out of reach once it is gone.
 io::Task<bool> StoreTier::purge_url(const proxy::Purge& purge) {
-    std::optional<proxy::ObjectInfo> head;
-    PoolVector<io::Task<bool>> steps;
-    steps.push_back(read_head(store_, purge.text(), head));
-    steps.push_back(store_.remove(purge.text()));
-    const PoolVector<bool> found = co_await io::gather(std::move(steps));
-    if (found.back()) purge.count();
+    const std::optional<storage::Value> value = co_await store_.get(purge.text());
+    const auto head = value ? proxy::decode_meta(value->meta, false) : std::nullopt;
+    const bool was_present = co_await store_.remove(purge.text());
+    if (was_present) purge.count();
 
     bool is_clean = !head || !head->head.fields.has(http::FieldId::vary);
     if (head && head->sliced()) {

@@ -145,7 +145,7 @@ bool may_stand_in(const Terms& terms, const RequestDirectives& request, const Po
     if (!grace && !request.no_cache) {
         grace = terms.directives.stale_if_error;
         // An origin that gives no lifetime wants to be asked. A rule's ttl of 0 only says to ask it first.
-        if (!grace && (lifetime > Seconds(0) || (policy.ttl && terms.successful))) {
+        if (!grace && (given_lifetime(terms, policy) > Seconds(0) || (policy.ttl && terms.successful))) {
             if (error == OriginError::unreachable) {
                 grace = policy.stale_if_unreachable;
             } else if (policy.stale_if_error > Seconds(0)) {

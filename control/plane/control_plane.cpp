@@ -2,6 +2,7 @@
 
 #include "portico/base/error.hpp"
 #include "portico/base/log.hpp"
+#include "portico/base/scoped.hpp"
 
 namespace portico::control {
 namespace {
@@ -38,6 +39,11 @@ io::Task<metrics::Report> ControlPlane::report() {
 }
 
 io::Task<service::PurgeResult> ControlPlane::purge(std::shared_ptr<const proxy::Purge> purge) {
+    if (purges_under_way_ >= max_purges_under_way) {
+        co_return service::PurgeResult{.error = "too many purges are under way, so nothing was purged",
+                                       .was_refused = true};
+    }
+    const ScopedCount under_way(purges_under_way_);
     if (const auto old = purge->removes_by_key() ? std::nullopt : membership_.node_without_bans()) {
         if (purge->kind() == proxy::Purge::Kind::tag) {
             co_return service::PurgeResult{

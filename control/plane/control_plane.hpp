@@ -28,6 +28,7 @@ class ControlPlane final : public service::AdminBackend, NoticeReader, Pinned {
   private:
     // A purge comes through every node, and must be carried out once.
     static constexpr std::size_t remembered_purges = 4096;
+    static constexpr std::size_t max_purges_under_way = 4096;
 
     void read(cluster::Notice notice, Ref<NoticeChannel> line) override;
     void notices_were_lost() override;
@@ -43,6 +44,7 @@ class ControlPlane final : public service::AdminBackend, NoticeReader, Pinned {
     std::map<cluster::NoticeId, bool> purges_;
     std::deque<cluster::NoticeId> purges_by_age_;
     io::Signal purge_ended_;
+    std::size_t purges_under_way_ = 0;
     std::uint64_t notices_read_ = 0;
     io::FiberGroup readers_;
 };

@@ -34,12 +34,11 @@ void RemovalSet::add_purge(PurgeSpec purge) {
     if (!purges_.insert(std::move(purge)).second) return;
     purge_bytes_ += cost;
     patterns_ += is_pattern ? 1 : 0;
-    if (patterns_ > max_costly_purges || purge_bytes_ > max_bytes || covers_everything()) add_everything();
+    if (patterns_ > max_patterns || purge_bytes_ > max_bytes || covers_everything()) add_everything();
 }
 
 bool RemovalSet::needs_bans() const {
-    return purges_.size() > max_costly_purges ||
-           purges_.lower_bound({proxy::Purge::Kind::tag, ""}) != purges_.end();
+    return purges_.size() > max_scans || purges_.lower_bound({proxy::Purge::Kind::tag, ""}) != purges_.end();
 }
 
 void RemovalSet::add(const RemovalSet& other) {

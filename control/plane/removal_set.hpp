@@ -7,15 +7,16 @@
 #include <string>
 #include <utility>
 
-#include "portico/proxy/purge.hpp"
+#include "portico/proxy/ban_list.hpp"
 
 namespace portico::control {
 
 class RemovalSet {
   public:
     static constexpr std::size_t max_bytes = std::size_t{8} << 20;
-    // Of the purges that each take a scan, or a compilation.
-    static constexpr std::size_t max_costly_purges = 1024;
+    // As many as a node takes without waiting for a sweep.
+    static constexpr std::size_t max_patterns = proxy::BanList::max_patterns;
+    static constexpr std::size_t max_scans = 1024;
 
     using PurgeSpec = std::pair<proxy::Purge::Kind, std::string>;
 

@@ -74,7 +74,9 @@ PurgeRef purge_for(Purge::Kind kind, std::string_view text, const CompiledConfig
     if (kind == Purge::Kind::pattern || kind == Purge::Kind::tag) return make(text);
     if (kind == Purge::Kind::prefix && text == "http://") return make("http");
 
-    const auto url = http::Url::parse(text);
+    // A name may begin with dots, which at the end of a URL would be resolved.
+    const bool ends_in_dots = kind == Purge::Kind::prefix && (text.ends_with("/.") || text.ends_with("/.."));
+    const auto url = http::Url::parse(std::string(text) + (ends_in_dots ? "x" : ""));
     if (!url) throw Error("'{}' is not an http:// or https:// URL", printable(http::redacted(text)));
     PoolString storage;
     rules::Decision decision = rules::Matcher(compiled.rules).match(url->canonical(storage));
@@ -82,6 +84,7 @@ PurgeRef purge_for(Purge::Kind kind, std::string_view text, const CompiledConfig
     if (kind == Purge::Kind::prefix) decision.key_query = nullptr;
     PoolString key;
     rules::append_cache_key(key, *url, decision);
+    if (ends_in_dots) key.pop_back();
     return make(key);
 }
 

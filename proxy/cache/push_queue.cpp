@@ -22,6 +22,7 @@ PushQueue::Entry& PushQueue::change(Key key, RecordRef record) {
     used_ += entry.memory;
     entry.record = std::move(record);
     entry.waiting = true;
+    ++entry.changes;
     return entry;
 }
 
@@ -50,14 +51,19 @@ io::Task<> PushQueue::deliver(Ref<Entry> entry) {
     while (std::exchange(entry->waiting, false)) {
         // A removal from everywhere is still due if a newer record has overtaken it.
         const Reach reach = std::exchange(entry->reach, Reach::where_hinted);
+        const std::uint64_t changes = entry->changes;
         if (!entry->record || reach == Reach::everywhere) {
-            entry->waiting = entry->record != nullptr;
+            const bool has_more = entry->waiting = entry->record != nullptr;
             co_await tier_.remove(entry->key, reach);
+            if (has_more) continue;
         } else {
+            entry->in_flight = entry->record;
             co_await send(entry->record, entry->kind);
+            entry->in_flight = nullptr;
         }
+        entry->delivered = changes;
+        if (entry->waiting) progress_.notify();
     }
-    entry->finished = true;
     used_ -= entry->memory;
     entries_.erase(entry->key);
     progress_.notify();
@@ -81,20 +87,25 @@ io::Task<> PushQueue::wait_for_room() {
 }
 
 io::Task<> PushQueue::withdraw(const Purge& purge, const std::function<void(const Record&)>& visit) {
-    PoolVector<Ref<Entry>> covered;
+    Awaited awaited;
     for (const auto& [key, entry] : entries_) {
-        if (!(entry->record ? purge.covers(key.text, entry->record->head) : purge.covers(key.text))) continue;
-        covered.push_back(entry);
-        if (purge.options().soft) continue;
-        if (entry->record) visit(*entry->record);
-        change(key, nullptr);
+        const auto covers = [&purge](const RecordRef& record) {
+            return record && purge.covers(record->key.text, record->head);
+        };
+        if (covers(entry->record) && !purge.options().soft) {
+            visit(*entry->record);
+            change(key, nullptr);
+        } else if (!covers(entry->record) && !covers(entry->in_flight) && !purge.covers(key.text)) {
+            continue;
+        }
+        awaited.emplace_back(entry, entry->changes);
     }
-    return wait_for(std::move(covered));
+    return wait_for(std::move(awaited));
 }
 
-io::Task<> PushQueue::wait_for(PoolVector<Ref<Entry>> entries) {
-    for (const Ref<Entry>& entry : entries) {
-        while (!entry->finished) co_await progress_.wait();
+io::Task<> PushQueue::wait_for(Awaited awaited) {
+    for (const auto& each : awaited) {
+        while (each.first->delivered < each.second) co_await progress_.wait();
     }
 }
 

@@ -50,11 +50,16 @@ class PushQueue : Pinned {
         Claim claim;
         // The latest change has not been sent yet.
         bool waiting = false;
-        bool finished = false;
+        RecordRef in_flight;
+        // How many changes it has had, and after which of them the tier was last up to date.
+        std::uint64_t changes = 0;
+        std::uint64_t delivered = 0;
     };
 
     Entry& change(Key key, RecordRef record);
-    io::Task<> wait_for(PoolVector<Ref<Entry>> entries);
+    // Each with the change to wait for. Later ones might never cease.
+    using Awaited = PoolVector<std::pair<Ref<Entry>, std::uint64_t>>;
+    io::Task<> wait_for(Awaited awaited);
     io::Task<> deliver(Ref<Entry> entry);
     io::Task<> send(RecordRef record, PushKind kind);
 

@@ -71,8 +71,10 @@ def test_a_soft_purge_has_objects_validated(proxy, origin, _kept_in, arguments, 
 
 
 @anywhere
-def test_a_softly_purged_object_and_its_variants_stand_in(proxy, origin, _kept_in):
-    origin.reply(b"old", {"Cache-Control": "max-age=3600, stale-if-error=60", "Age": 1000, "Vary": "X"})
+@pytest.mark.settings({"cache.stale_if_error": "60s"})
+@pytest.mark.parametrize("age", [0, 1000])
+def test_a_softly_purged_object_and_its_variants_stand_in(proxy, origin, _kept_in, age):
+    origin.reply(b"old", FRESH | {"Age": age, "Vary": "X"})
     for variant in "12":
         fetch(proxy, origin.url(), {"X": variant})
     purge(proxy, origin, "--soft", origin.url())
@@ -112,11 +114,11 @@ def test_a_tag_covers_a_response_that_is_on_its_way(proxy, connect, origin, when
         answer.set()
         first.read_to(500)
     purge(proxy, origin, "--tag", tag)
-    second = Download(connect(proxy), origin.url(), file)
+    later = [Download(connect(proxy), origin.url(), file) for _ in range(3)]
     answer.set()
     resume.set()
-    first.finish()
-    second.finish()
+    for download in [first, *later]:
+        download.finish()
     assert len(origin.requests) == (1 if is_kept else 2)
 
 
@@ -141,6 +143,17 @@ def test_the_purge_method_is_closed_to_other_clients(proxy, origin, _listed):
     reply = fetch(proxy, origin.url("/a/1"), {}, "PURGE")
     assert (reply.status, reply.cache_status["detail"]) == (403, "purge-denied")
     assert missing(proxy, origin) == [] and len(origin.requests) == len(TAGS)
+
+
+@open_to_purges
+def test_a_prefix_may_end_in_a_dot(proxy, origin):
+    origin.reply(b"x", FRESH)
+    urls = [origin.url(path) for path in ("/cgi-bin.txt", "/.hidden")]
+    for url in urls:
+        fetch(proxy, url)
+    for path in ("/.*", "/cgi-bin/*"):
+        assert fetch(proxy, origin.url(path), {}, "PURGE").cache_status["detail"] == "purge"
+    assert [fetch(proxy, url).is_hit for url in urls] == [True, False]
 
 
 def test_a_bad_tag_is_refused(proxy):

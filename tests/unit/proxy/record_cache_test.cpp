@@ -133,5 +133,21 @@ TEST(RecordCache, APurgeWithdrawsPushesAndHidesTheTierUntilItEnds) {
     EXPECT_NE(cache.find(testing::key_of("http://other/")), nullptr);
 }
 
+TEST(RecordCache, ASoftPurgeDoesNotWaitForPushesThatComeAfterIt) {
+    io::Loop loop;
+    SlowTier tier(1);
+    RecordCache cache(loop, tier, cache_hasher, nullptr, {{}, 1});
+    const auto push = [&] { cache.store({}, testing::record_of("http://h/a", "a"), PushKind::whole, 1); };
+    push();
+    io::Fiber purging(loop);
+    purging.start(cache.begin_purge(
+        std::make_shared<Purge>(Purge::Kind::url, "http://h/a", PurgeOptions{.soft = true})));
+    for (int round = 0; round < 10'000 && purging.running(); ++round) {
+        push();
+        testing::run_for(loop, 100us);
+    }
+    EXPECT_FALSE(purging.running());
+}
+
 }  // namespace
 }  // namespace portico::proxy
