@@ -12,6 +12,7 @@ from lab.report import figure, machine, number, run_benchmark, table
 
 from . import slow_disk
 from .opening import kill_while_writing, measure_opening
+from .purging import purging
 from .sparse_store import TIB, SparseStore, sparse_store
 
 # By the title of a row.
@@ -28,7 +29,8 @@ def opening(store: SparseStore, folder: Path, origin: Nginx, runs: int) -> Cells
 
 
 # Each runs on the real disk, and then on the slow one.
-PARTS: dict[str, Callable[[SparseStore, Path, Nginx, int], Cells]] = {"opening": opening}
+PARTS: dict[str, Callable[[SparseStore, Path, Nginx, int], Cells]] = {
+    "opening": opening, "purging": purging}
 
 
 def measure_store(store: SparseStore, folder: Path, origin: Nginx, arguments: argparse.Namespace) -> Cells:

@@ -274,11 +274,11 @@ def test_a_purge_that_is_not_on_the_disk_says_so_each_time(site):
     wait_until(state.exists, "the state file")
     state.unlink()
     (state / "in the way").mkdir(parents=True)
-    # Beyond 1,024 of them the node owes everything, and is charged no more.
-    for number in range(1027):
+    # Beyond 256 patterns the node owes everything, and is charged no more.
+    for number in range(259):
         with socket.socket(socket.AF_UNIX) as admin:
             admin.connect(str(accelerator.socket))
-            body = json.dumps({"prefix": f"http://a.example/{number}/"}).encode()
+            body = json.dumps({"pattern": f"/{number}/"}).encode()
             admin.sendall(encode("POST /v1/purge HTTP/1.0", {"Content-Length": len(body)}) + body)
             assert b"cluster.state_file" in admin.makefile("rb").read(), number
     assert accelerator.stats()["cluster"]["owed_removals"] == 1
