@@ -21,7 +21,7 @@ void run_core(port::Core& core, accelerator::SharedState& shared_state, dns::Ser
     dns::CachingResolver resolver(driver.loop(), dns, compiled->settings.dns);
     accelerator::Worker worker(shared_state, core.index(), compiled, driver, network, resolver);
     driver.add(resolver);
-    driver.add(shared_state.cores[core.index()].executor);
+    driver.add(shared_state.cores.executor(core.index()));
     network.listen(worker.engine());
     driver.run();
 }
@@ -109,8 +109,9 @@ void run_control_thread(service::Launch& launch) {
     dataplane.launch([&](port::Core& core) {
         // A core also stops by itself, when a port is lost.
         const auto stop_control_thread = [&] {
-            shared_state.cores[core.index()].executor.send(shared_state.control_executor,
-                                                           [&driver] { driver.stop(); });
+            shared_state.cores.executor(core.index()).send(shared_state.control_executor, [&driver] {
+                driver.stop();
+            });
         };
         try {
             run_core(core, shared_state, dns, compiled);

@@ -9,5 +9,6 @@ service_dep = declare_dependency(
       dependencies: [proxy_dep, uring_dep, cli11, json, systemd],
       # Nothing here is on a request's way, and the optimiser triples the time to build it.
       override_options: ['optimization=0']),
+    library('portico-engine-group', 'engine_group.cpp', dependencies: proxy_dep),
     library('portico-access-log', 'access_log.cpp', 'log_file.cpp', 'log_line.cpp', dependencies: proxy_dep)],
   dependencies: [proxy_dep, uring_dep])

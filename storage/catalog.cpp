@@ -70,18 +70,35 @@ void Catalog::apply(Fingerprint key, RecordKind kind, Position position, std::si
 }
 
 // Every record in the index lies less than one lap after the tail.
-Catalog::Version::Part Catalog::part_at(const Extent& extent) const {
-    const std::uint64_t ring_size = log_.geometry().ring_size();
-    const Position position = round_down(log_.tail(), ring_size) + extent.address;
-    return {position < log_.tail() ? position + ring_size : position, extent.size};
+Catalog::Version::Part Catalog::part_at(const Extent& extent, Position tail) const {
+    const Position position = round_down(tail, ring_size_) + extent.address;
+    return {position < tail ? position + ring_size_ : position, extent.size};
+}
+
+Catalog::Version Catalog::version_at(const Location& location, Position tail) const {
+    Version version{part_at(location.value, tail)};
+    if (location.meta) version.meta = part_at(*location.meta, tail);
+    return version;
 }
 
 std::optional<Catalog::Version> Catalog::find(Fingerprint key) const {
     const auto location = index_.find(key);
     if (!location) return std::nullopt;
-    Version version{part_at(location->value)};
-    if (location->meta) version.meta = part_at(*location->meta);
-    return version;
+    return version_at(*location, log_.tail());
+}
+
+void Catalog::share() {
+    index_.share();
+    shared_tail_ = log_.tail();
+}
+
+Catalog::Finding Catalog::find_from_any_thread(Fingerprint key) const {
+    const std::uint64_t steps = reclaim_steps_;
+    const auto location = index_.find(key);
+    const Position tail = shared_tail_;
+    if (steps % 2 != 0 || steps != reclaim_steps_) return {.is_certain = false};
+    if (!location) return {};
+    return {version_at(*location, tail), location->hit};
 }
 
 bool Catalog::is_current(const SummaryEntry& entry) const {
@@ -91,7 +108,7 @@ bool Catalog::is_current(const SummaryEntry& entry) const {
 }
 
 std::size_t Catalog::forget_before(Position end) {
-    return index_.erase_if([&](const Extent& value) { return part_at(value).position < end; });
+    return index_.erase_if([&](const Extent& value) { return part_at(value, log_.tail()).position < end; });
 }
 
 }  // namespace portico::storage

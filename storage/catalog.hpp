@@ -1,6 +1,7 @@
 // The log seen by key: which of its records count.
 #pragma once
 
+#include <atomic>
 #include <functional>
 #include <optional>
 
@@ -22,6 +23,26 @@ class Catalog : Pinned {
         Part value;
         std::optional<Part> meta;
         friend bool operator==(const Version&, const Version&) = default;
+    };
+
+    struct Finding {
+        std::optional<Version> version;
+        bool was_hit = false;
+        // If false, nothing is known.
+        bool is_certain = true;
+    };
+
+    // It must live while the log's tail moves, and while keys are out of the index that will come back.
+    class Reclaiming : Pinned {
+      public:
+        explicit Reclaiming(Catalog& catalog) : catalog_(catalog) { ++catalog_.reclaim_steps_; }
+        ~Reclaiming() {
+            catalog_.shared_tail_ = catalog_.log_.tail();
+            ++catalog_.reclaim_steps_;
+        }
+
+      private:
+        Catalog& catalog_;
     };
 
     // Segments, by their health at the start.
@@ -50,6 +71,9 @@ class Catalog : Pinned {
     // Takes note of a record.
     void apply(Fingerprint key, RecordKind kind, Position position, std::size_t size);
     std::optional<Version> find(Fingerprint key) const;
+    // The first allows the second.
+    void share();
+    Finding find_from_any_thread(Fingerprint key) const;
     // Whether the entry is its key's present value.
     bool is_current(const SummaryEntry& entry) const;
     // Forgets the values before `end` without knowing their keys, and returns how many there were.
@@ -60,9 +84,15 @@ class Catalog : Pinned {
     void replay_entry(const SummaryEntry& entry, Fingerprint key, const Observer& observer);
     io::Task<> drop_until(const Segment& incomplete, const Observer& observer);
 
-    Version::Part part_at(const Extent& extent) const;
+    Version::Part part_at(const Extent& extent, Position tail) const;
+    Version version_at(const Location& location, Position tail) const;
 
     Log& log_;
+    // A copy, since the log's superblock changes under other threads.
+    const std::uint64_t ring_size_ = log_.geometry().ring_size();
+    // A sequence lock, which is odd during Reclaiming.
+    std::atomic<std::uint64_t> reclaim_steps_{0};
+    std::atomic<Position> shared_tail_{0};
     Index index_;
     Damage damage_;
 };

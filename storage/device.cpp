@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "portico/base/error.hpp"
 #include "portico/io/fiber.hpp"
 
 namespace portico::storage {
@@ -21,6 +22,10 @@ Buffer Buffer::copy_of(std::string_view bytes) {
 
 io::Task<> Device::read_batch(std::span<Read> batch) {
     for (Read& each : batch) each.error = co_await read(each.offset, each.target);
+}
+
+std::unique_ptr<Device> Device::for_thread(ReadingThread& /*thread*/) {
+    throw Error("this kind of device can be used by one thread only");
 }
 
 void run_blocking(io::Task<> task) {

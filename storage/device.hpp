@@ -2,6 +2,7 @@
 #pragma once
 
 #include <cstdint>
+#include <memory>
 #include <span>
 #include <string_view>
 
@@ -17,6 +18,8 @@ class DeviceFailure : public Error {
   public:
     using Error::Error;
 };
+
+struct ReadingThread;
 
 // Memory that starts and ends on a block boundary.
 struct Buffer {
@@ -59,6 +62,8 @@ class Device {
     // While blocking, tasks end without suspending: that is how a store opens and closes without running its
     // owner's loop. Turning it on waits for the writes of tasks that were destroyed.
     virtual void set_blocking(bool blocking) = 0;
+    // The same device, for that thread to read. It does not block, and must end first. Throws Error.
+    virtual std::unique_ptr<Device> for_thread(ReadingThread& thread);
 };
 
 // Runs a task that waits for nothing but blocking devices.

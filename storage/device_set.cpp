@@ -6,6 +6,7 @@
 
 #include "format.hpp"
 #include "portico/io/gather.hpp"
+#include "set_reader.hpp"
 
 namespace portico::storage {
 
@@ -77,7 +78,8 @@ DeviceSet::DeviceSet(std::size_t count, std::size_t failed, const Opener& open, 
         members_.push_back(std::move(member));
     }
     forwarder_->opening = false;
-    if (!forwarder_->duplicates.empty()) maintenance_.start(remove_duplicates());
+    has_duplicates_ = !forwarder_->duplicates.empty();
+    if (has_duplicates_) maintenance_.start(remove_duplicates());
     watch_.emplace(members_, loop, listener);
 }
 
@@ -88,6 +90,7 @@ io::Task<> DeviceSet::remove_duplicates() {
     for (const std::string& key : keys) {
         for (const auto& member : members_) co_await member->remove(key);
     }
+    has_duplicates_ = false;
     duplicates_removed_.notify();
 }
 
@@ -177,6 +180,12 @@ std::vector<BanLog*> DeviceSet::ban_logs() {
     std::vector<BanLog*> logs;
     for (const auto& member : members_) std::ranges::copy(member->ban_logs(), std::back_inserter(logs));
     return logs;
+}
+
+std::unique_ptr<StoreReader> DeviceSet::make_reader(ReadingThread& thread) {
+    SetReader::Members readers;
+    for (const auto& member : members_) readers.push_back(member->make_reader(thread));
+    return std::make_unique<SetReader>(std::move(readers), has_duplicates_);
 }
 
 void DeviceSet::reconfigure(const config::Store& settings, std::uint64_t admission_threshold) {

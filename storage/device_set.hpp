@@ -3,6 +3,7 @@
 // anything.
 #pragma once
 
+#include <atomic>
 #include <memory>
 #include <unordered_map>
 #include <vector>
@@ -30,6 +31,7 @@ class DeviceSet final : public Store, Pinned {
     io::Task<std::uint64_t> remove_if(KeyPredicate matches) override;
     io::Task<bool> sync() override;
     std::vector<BanLog*> ban_logs() override;
+    std::unique_ptr<StoreReader> make_reader(ReadingThread& thread) override;
     void reconfigure(const config::Store& settings, std::uint64_t admission_threshold) override;
     std::uint64_t identity() const override { return members_.front()->identity(); }
     std::uint64_t capacity() const override;
@@ -55,6 +57,7 @@ class DeviceSet final : public Store, Pinned {
     std::size_t failed_at_start_;
     // By hash, for keys that are away from home and have operations under way.
     std::unordered_map<std::uint64_t, Pin> pins_;
+    std::atomic<bool> has_duplicates_{false};
     io::Signal duplicates_removed_;
     io::Fiber maintenance_;
     std::optional<DeviceWatch> watch_;

@@ -13,6 +13,7 @@
 #include "portico/base/log.hpp"
 #include "portico/base/progress.hpp"
 #include "portico/io/fiber.hpp"
+#include "portico/storage/store.hpp"
 
 namespace portico::storage {
 namespace {
@@ -90,6 +91,24 @@ FileDevice::FileDevice(std::string path, Sharing sharing) : path_(std::move(path
     open(O_RDONLY, sharing);
 }
 
+FileDevice::FileDevice(const FileDevice& original, ReadingThread& thread)
+    : path_(original.path_),
+      ring_(&thread.ring),
+      buffers_(thread.buffers),
+      file_(::fcntl(original.file_.get(), F_DUPFD_CLOEXEC, 0)),
+      is_block_device_(original.is_block_device_),
+      sector_size_(original.sector_size_),
+      blocking_(false),
+      holds_lock_(false) {
+    if (!file_) throw Error("cannot open the store {} for another core: {}", path_, errno_text(errno));
+}
+
+std::unique_ptr<Device> FileDevice::for_thread(ReadingThread& thread) {
+    if (buffers_ && !thread.buffers)
+        thread.buffers = std::make_shared<RegisteredBuffers>(thread.ring, buffers_->size());
+    return std::unique_ptr<Device>(new FileDevice(*this, thread));
+}
+
 void FileDevice::open(int access, Sharing sharing) {
     struct stat status {};
     const bool exists = ::stat(path_.c_str(), &status) == 0;
@@ -119,7 +138,7 @@ void FileDevice::open(int access, Sharing sharing) {
 FileDevice::~FileDevice() {
     set_blocking(true);
     // An abandoned read may keep the file open a little longer.
-    ::flock(file_.get(), LOCK_UN);
+    if (holds_lock_) ::flock(file_.get(), LOCK_UN);
 }
 
 void FileDevice::lock() {

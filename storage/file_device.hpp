@@ -46,8 +46,11 @@ class FileDevice final : public Device, Pinned {
     io::Task<int> write(std::uint64_t offset, Buffer source) override;
     io::Task<int> sync() override;
     void set_blocking(bool blocking) override;
+    std::unique_ptr<Device> for_thread(ReadingThread& thread) override;
 
   private:
+    FileDevice(const FileDevice& original, ReadingThread& thread);
+
     void open(int access, Sharing sharing);
     void lock();
     void try_direct_io();
@@ -64,6 +67,7 @@ class FileDevice final : public Device, Pinned {
     std::size_t sector_size_ = block_size;
     std::size_t writes_in_flight_ = 0;
     bool blocking_ = true;
+    bool holds_lock_ = true;
 };
 
 }  // namespace portico::storage

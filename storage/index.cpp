@@ -13,6 +13,7 @@ namespace {
 constexpr int remainder_bits = 48;
 constexpr std::size_t shard_count = std::size_t{1} << (64 - remainder_bits);
 constexpr std::size_t shard_growth = 8;
+constexpr std::size_t lock_count = 4096;
 
 // Eight classes for each doubling.
 constexpr std::size_t size_class_of(std::size_t size) {
@@ -46,6 +47,15 @@ Extent Index::Entry::extent() const {
 
 Index::Index() : shards_(shard_count) {
     fill_random(secret_);
+}
+
+void Index::share() {
+    if (locks_.empty()) locks_ = std::vector<Lock>(lock_count);
+}
+
+std::unique_lock<std::mutex> Index::lock(Fingerprint key) const {
+    if (locks_.empty()) return {};
+    return std::unique_lock(locks_[(static_cast<std::uint64_t>(key) >> remainder_bits) % lock_count].mutex);
 }
 
 Fingerprint Index::fingerprint(std::string_view key) const {
@@ -100,6 +110,7 @@ void Index::replace(Range range, std::optional<Entry> entry) {
 }
 
 std::optional<Location> Index::find(Fingerprint key) const {
+    const auto held = lock(key);
     const Range range = locate(key);
     if (range.count == 0) return std::nullopt;
     const Entry* entries = &shards_[range.shard][range.first];
@@ -109,6 +120,7 @@ std::optional<Location> Index::find(Fingerprint key) const {
 }
 
 bool Index::set_value(Fingerprint key, Extent value) {
+    const auto held = lock(key);
     const Range range = locate(key);
     replace(range, make_entry(key, value));
     if (range.count == 0) ++objects_;
@@ -116,11 +128,13 @@ bool Index::set_value(Fingerprint key, Extent value) {
 }
 
 void Index::set_meta(Fingerprint key, Extent meta) {
+    const auto held = lock(key);
     const Range range = locate(key);
     if (range.count > 0) replace({range.shard, range.first + 1, range.count - 1}, make_entry(key, meta));
 }
 
 bool Index::mark_hit(Fingerprint key) {
+    const auto held = lock(key);
     const Range range = locate(key);
     if (range.count == 0) return false;
     Entry& entry = shards_[range.shard][range.first];
@@ -130,6 +144,7 @@ bool Index::mark_hit(Fingerprint key) {
 }
 
 bool Index::erase(Fingerprint key) {
+    const auto held = lock(key);
     const Range range = locate(key);
     if (range.count == 0) return false;
     replace(range, std::nullopt);
@@ -140,11 +155,13 @@ bool Index::erase(Fingerprint key) {
 std::size_t Index::erase_if(const std::function<bool(const Extent& value)>& matches) {
     const std::size_t before = objects_;
     for (std::uint64_t number = 0; number < shard_count; ++number) {
+        const auto held = lock(Fingerprint{number << remainder_bits});
         const Shard& shard = shards_[number];
         for (std::size_t i = 0; i < shard.size();) {
             const bool is_value = i == 0 || shard[i - 1].remainder != shard[i].remainder;
             if (is_value && matches(shard[i].extent())) {
-                erase(Fingerprint{number << remainder_bits | shard[i].remainder});
+                replace(locate(Fingerprint{number << remainder_bits | shard[i].remainder}), std::nullopt);
+                --objects_;
             } else {
                 ++i;
             }

@@ -7,6 +7,7 @@
 #include <cstddef>
 #include <cstdint>
 #include <functional>
+#include <mutex>
 #include <optional>
 #include <string_view>
 #include <vector>
@@ -33,6 +34,9 @@ struct Location {
 class Index {
   public:
     Index();
+
+    // From now on, any thread may call fingerprint(), find() and mark_hit().
+    void share();
 
     // Keyed with a secret that lasts as long as the index.
     Fingerprint fingerprint(std::string_view key) const;
@@ -87,6 +91,12 @@ class Index {
         std::size_t count;
     };
 
+    struct alignas(64) Lock {
+        std::mutex mutex;
+    };
+
+    // Of the key's shard. It holds nothing unless the index is shared.
+    std::unique_lock<std::mutex> lock(Fingerprint key) const;
     // The shard of the one, and the entries of the other.
     void prefetch(Fingerprint later, Fingerprint sooner) const;
     Range locate(Fingerprint key) const;
@@ -97,6 +107,7 @@ class Index {
 
     std::array<std::byte, 192> secret_{};
     std::vector<Shard> shards_;
+    mutable std::vector<Lock> locks_;
     std::size_t objects_ = 0;
     std::size_t allocated_entries_ = 0;
     std::uint64_t stored_bytes_ = 0;

@@ -11,7 +11,8 @@ namespace {
 
 io::Task<> visit_objects(Log& log, Catalog& catalog, Depth depth,
                          const std::function<void(const InspectedObject&)>& visit, Inspection& result) {
-    Reader reader(log, catalog, {});
+    OwnLog own_log(log, catalog);
+    Reader reader(own_log, {});
     Progress progress((depth == Depth::bodies ? "checking the store " : "listing the store ") + log.name(),
                       log.head() - log.tail());
     Scanner scanner(log);

@@ -7,7 +7,8 @@ namespace {
 io::Chain fit_for_keeping(io::Chain bytes) {
     std::size_t held = 0;
     for (const io::Slice& slice : bytes) held += slice.block->capacity;
-    return bytes.size() < block_size && held > 4 * bytes.size() ? bytes.compacted() : std::move(bytes);
+    const bool is_wasteful = bytes.size() < block_size && held > 4 * bytes.size();
+    return is_wasteful || bytes.is_borrowed() ? bytes.compacted() : std::move(bytes);
 }
 
 }  // namespace
@@ -28,7 +29,21 @@ const LocalityBuffers::Item* LocalityBuffers::first_in(LocalityGroup group) cons
     return found == groups_.end() ? nullptr : &found->second.items.front();
 }
 
+void LocalityBuffers::share() {
+    if (!counts_.empty()) return;
+    counts_ = std::vector<std::atomic<int>>(slot_count);
+    for (const auto& item : items_) count(item.first, 1);
+}
+
+void LocalityBuffers::count(Fingerprint key, int change) {
+    if (counts_.empty()) return;
+    std::atomic<int>& slot = counts_[slot_of(key)];
+    slot.store(slot.load(std::memory_order_relaxed) + change, std::memory_order_release);
+}
+
 void LocalityBuffers::add(Fingerprint key, Record record, Instant now) {
+    // First, so that a key that is replaced never seems absent.
+    count(key, 1);
     drop(key);
     Item& item = items_[key];
     item.fingerprint = key;
@@ -66,6 +81,7 @@ bool LocalityBuffers::drop(Fingerprint key) {
     group->second.bytes -= found->second.record.size();
     bytes_ -= found->second.record.size();
     items_.erase(found);
+    count(key, -1);
     if (group->second.items.empty()) groups_.erase(group);
     return true;
 }

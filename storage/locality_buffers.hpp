@@ -2,7 +2,9 @@
 #pragma once
 
 #include <algorithm>
+#include <atomic>
 #include <unordered_map>
+#include <vector>
 
 #include "index.hpp"
 #include "portico/base/list.hpp"
@@ -25,6 +27,11 @@ class LocalityBuffers : Pinned {
     std::size_t bytes() const noexcept { return bytes_; }
     std::size_t bytes_in(LocalityGroup group) const;
     const Item* find(Fingerprint key) const;
+    // The first allows the second, from any thread. False means absent; true is rarely wrong.
+    void share();
+    bool may_hold(Fingerprint key) const {
+        return counts_[slot_of(key)].load(std::memory_order_acquire) != 0;
+    }
     // The group that has waited longest, and since when. There must be one.
     LocalityGroup oldest_group() const { return by_age_.front().id; }
     Instant oldest_arrival() const { return by_age_.front().since; }
@@ -55,7 +62,13 @@ class LocalityBuffers : Pinned {
     using Map =
         std::unordered_map<Key, T, std::hash<Key>, std::equal_to<>, PoolAllocator<std::pair<const Key, T>>>;
 
-    List<Group> by_age_;
+    static constexpr std::size_t slot_count = 65536;
+    static std::size_t slot_of(Fingerprint key) { return static_cast<std::uint64_t>(key) % slot_count; }
+    void count(Fingerprint key, int change);
+
+    // Of the items, by slot. Empty unless they are shared.
+    std::vector<std::atomic<int>> counts_;
+    alignas(64) List<Group> by_age_;
     Map<LocalityGroup, Group> groups_;
     Map<Fingerprint, Item> items_;
     std::size_t bytes_ = 0;

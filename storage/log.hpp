@@ -5,6 +5,7 @@
 // damage. In the same way, space is overwritten only once the superblock's tail has moved past it.
 #pragma once
 
+#include <atomic>
 #include <optional>
 #include <string>
 
@@ -49,6 +50,8 @@ class Log : Pinned {
     Position committed() const noexcept { return committed_; }
     // No crash or damage moves the head back before this.
     Position settled() const noexcept { return superblocks_.settled_head(); }
+    // From any thread. The writes of all records before this have ended.
+    Position written() const noexcept { return written_.load(std::memory_order_acquire); }
     // The last attempt to write the superblock failed.
     bool failing() const noexcept { return failing_; }
     // Notified when a write or commit ends, and when the tail moves.
@@ -149,9 +152,12 @@ class Log : Pinned {
     Position tail_;
     Position head_;
     Position committed_;
+    // Other threads read these two, so they have a cache line to themselves.
+    alignas(64) std::atomic<Position> written_{head_};
+    std::atomic<bool> abandoned_{false};
 
     // Records that end at the head, and are not yet queued.
-    Write filling_;
+    alignas(64) Write filling_;
     Summary summary_;
     std::size_t queued_summary_size_ = 0;
     std::size_t last_summary_size_ = 0;
@@ -168,7 +174,6 @@ class Log : Pinned {
     Instant commit_due_ = never;
     bool committing_ = false;
     bool failing_ = false;
-    bool abandoned_ = false;
     std::uint64_t lost_writes_ = 0;
     std::uint64_t failed_commits_ = 0;
     Instant next_warning_{};

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "log_reader.hpp"
 #include "portico/base/log.hpp"
 #include "portico/base/scoped.hpp"
 
@@ -30,7 +31,7 @@ LogStore::LogStore(std::unique_ptr<Device> device, std::string name, const Super
       tuning_(tuning),
       log_(*device_, std::move(name), superblocks, loop, tuning),
       catalog_(log_),
-      reader_(log_, catalog_, tuning),
+      reader_(own_log_, tuning),
       reclaimer_(loop),
       gatherer_(loop) {
     const auto stored = [&](const SummaryEntry& entry, bool is_new) {
@@ -267,9 +268,17 @@ void LogStore::append(Fingerprint key, const Record& record) {
 }
 
 void LogStore::drop() {
+    const Catalog::Reclaiming reclaiming(catalog_);
     packing_.cancel();
     lost_keys_ += catalog_.forget_before(log_.head());
     log_.abandon();
+}
+
+std::unique_ptr<StoreReader> LogStore::make_reader(ReadingThread& thread) {
+    catalog_.share();
+    gathered_.share();
+    return std::make_unique<LogReader>(LogReader::Shared{log_, catalog_, gathered_, bans_},
+                                       device_->for_thread(thread), thread.loop, tuning_);
 }
 
 void LogStore::reconfigure(const config::Store& settings, std::uint64_t admission_threshold) {
@@ -292,9 +301,7 @@ void LogStore::report(metrics::Report& report) const {
     report.counter("store.carried_bytes", "Bytes stored again, not evicted, because they were hit",
                    carried_bytes_);
     report.counter("store.written_bytes", "Bytes written to the device", device.written_bytes);
-    report.counter("store.read_bytes", "Bytes read from the device", log_.reads().bytes_read());
-    report.counter("store.reads", "Reads of the device", log_.reads().device_reads());
-    report.counter("store.merged_reads", "Reads that went with a neighbour's", log_.reads().merged_reads());
+    log_.reads().report(report);
     report.gauge("store.slow_devices", "Devices that are treated as spinning disks",
                  log_.reads().device_is_slow() ? 1 : 0);
     reader_.report(report);

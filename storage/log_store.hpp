@@ -37,6 +37,7 @@ class LogStore final : public Store, BanLog, Pinned {
     std::vector<BanLog*> ban_logs() override {
         return is_dropped() ? std::vector<BanLog*>() : std::vector<BanLog*>{this};
     }
+    std::unique_ptr<StoreReader> make_reader(ReadingThread& thread) override;
     void reconfigure(const config::Store& settings, std::uint64_t admission_threshold) override;
     std::uint64_t identity() const override { return log_.identity(); }
     std::uint64_t capacity() const override { return log_.geometry().ring_size(); }
@@ -126,6 +127,7 @@ class LogStore final : public Store, BanLog, Pinned {
     Log log_;
     Catalog catalog_;
     Packer packer_{log_};
+    OwnLog own_log_{log_, catalog_};
     Reader reader_;
     LocalityBuffers gathered_;
     // By fingerprint: the count of commits after which no value that has gone can return.

@@ -134,6 +134,7 @@ io::Task<> Log::perform(Write& write) {
         if (!queue_.front().is_summary && spare_buffers_.size() < max_spare_buffers)
             spare_buffers_.push_back(queue_.front().buffer);
     }
+    written_.store(first_unwritten(), std::memory_order_release);
     writer_.wake();
     progress_.notify();
 }

@@ -60,6 +60,12 @@ void ReadScheduler::stop() noexcept {
     merge_limit_ = 0;
 }
 
+void ReadScheduler::report(metrics::Report& report) const {
+    report.counter("store.read_bytes", "Bytes read from the device", bytes_read_);
+    report.counter("store.reads", "Reads of the device", device_reads_);
+    report.counter("store.merged_reads", "Reads that went with a neighbour's", merged_reads_);
+}
+
 bool ReadScheduler::begin_sweep() {
     const Instant due = first_gathered_ + wait_.value_or((device_is_slow() ? spinning : solid_state).wait);
     if (gathered_.empty()) return false;

@@ -6,6 +6,7 @@
 #include "device.hpp"
 #include "portico/base/counted.hpp"
 #include "portico/io/fiber.hpp"
+#include "portico/metrics/report.hpp"
 #include "tuning.hpp"
 
 namespace portico::storage {
@@ -39,6 +40,7 @@ class ReadScheduler final : io::Waker {
     std::uint64_t device_reads() const noexcept { return device_reads_; }
     std::uint64_t bytes_read() const noexcept { return bytes_read_; }
     std::uint64_t merged_reads() const noexcept { return merged_reads_; }
+    void report(metrics::Report& report) const;
 
   private:
     static constexpr int max_slowness = 64;

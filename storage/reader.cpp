@@ -4,7 +4,7 @@
 
 namespace portico::storage {
 
-Reader::Reader(Log& log, const Catalog& catalog, const Tuning& tuning) : log_(log), catalog_(catalog) {
+Reader::Reader(Source& source, const Tuning& tuning) : source_(source) {
     reconfigure(tuning);
 }
 
@@ -45,7 +45,7 @@ std::optional<Reader::Result> Reader::recall(std::string_view key, Position posi
 // After a seek it is nearly free. Otherwise it has to pay, and is tried now and then to see whether it would.
 std::size_t Reader::bytes_to_read_ahead(std::size_t size) {
     if (size >= read_ahead_) return 0;
-    if (log_.reads().device_is_slow()) return read_ahead_;
+    if (source_.is_slow()) return read_ahead_;
     credit_ = std::min(credit_ + 1, max_credit);
     if (credit_ < credit_unit) return 0;
     credit_ -= credit_unit;
@@ -56,10 +56,10 @@ io::Task<Reader::Result> Reader::read_record(std::string_view key, Catalog::Vers
     if (std::optional<Result> known = recall(key, part.position, use)) co_return std::move(*known);
 
     const std::size_t ahead = use == Use::upkeep ? 0 : bytes_to_read_ahead(part.size);
-    std::optional<io::Slice> slice = co_await log_.read(part.position, part.size + ahead);
-    if (!slice && ahead > 0) slice = co_await log_.read(part.position, part.size);
+    std::optional<io::Slice> slice = co_await source_.read(part.position, part.size + ahead);
+    if (!slice && ahead > 0) slice = co_await source_.read(part.position, part.size);
     if (!slice) co_return Result{Status::io_error};
-    auto record = parse_record(*slice, log_.seed(part.position));
+    auto record = parse_record(*slice, source_.seed(part.position));
     if (!record) co_return Result{Status::corrupt};
     if (record->key != key) co_return Result{Status::other_key};
     record->key = key;
@@ -72,9 +72,9 @@ io::Task<Reader::Result> Reader::read_record(std::string_view key, Catalog::Vers
 }
 
 void Reader::keep_neighbours(io::Slice bytes, Position position, LocalityGroup group) {
-    while (const auto record = parse_record(bytes, log_.seed(position))) {
+    while (const auto record = parse_record(bytes, source_.seed(position))) {
         if (record->group != group) return;
-        if (catalog_.is_current({record->kind, position, record->size(), record->key}))
+        if (source_.is_current({record->kind, position, record->size(), record->key}))
             neighbours_.keep(position, *record);
         position += record->size();
         bytes.bytes.remove_prefix(record->size());

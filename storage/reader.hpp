@@ -18,7 +18,18 @@ class Reader : Pinned {
     // Only what is asked for again is kept in memory, so that a scan cannot empty it.
     enum class Use : std::uint8_t { upkeep, first, repeated };
 
-    Reader(Log& log, const Catalog& catalog, const Tuning& tuning);
+    // The log, as one thread reads it.
+    class Source {
+      public:
+        virtual ~Source() = default;
+        // It may give fewer bytes.
+        virtual io::Task<std::optional<io::Slice>> read(Position position, std::size_t size) = 0;
+        virtual std::uint64_t seed(Position position) const = 0;
+        virtual bool is_slow() const = 0;
+        virtual bool is_current(const SummaryEntry& entry) const = 0;
+    };
+
+    Reader(Source& source, const Tuning& tuning);
 
     void reconfigure(const Tuning& tuning);
 
@@ -37,14 +48,30 @@ class Reader : Pinned {
     // Takes the records of one group that follow each other from `position` on.
     void keep_neighbours(io::Slice bytes, Position position, LocalityGroup group);
 
-    Log& log_;
-    const Catalog& catalog_;
+    Source& source_;
     std::size_t read_ahead_ = 0;
     MemoryCache neighbours_;
     MemoryCache hot_;
     int credit_ = max_credit;
     std::uint64_t memory_hits_ = 0;
     std::uint64_t read_ahead_hits_ = 0;
+};
+
+// For the thread that writes the log.
+class OwnLog final : public Reader::Source {
+  public:
+    OwnLog(Log& log, const Catalog& catalog) : log_(log), catalog_(catalog) {}
+
+    io::Task<std::optional<io::Slice>> read(Position position, std::size_t size) override {
+        return log_.read(position, size);
+    }
+    std::uint64_t seed(Position position) const override { return log_.seed(position); }
+    bool is_slow() const override { return log_.reads().device_is_slow(); }
+    bool is_current(const SummaryEntry& entry) const override { return catalog_.is_current(entry); }
+
+  private:
+    Log& log_;
+    const Catalog& catalog_;
 };
 
 }  // namespace portico::storage

@@ -37,6 +37,7 @@ io::Task<> LogStore::reclaim_segment() {
 
     // No waiting from here on. A key that is gone gets no tombstone when it is removed, so it must leave the
     // index in the same step as the tail passes it.
+    const Catalog::Reclaiming reclaiming(catalog_);
     std::erase_if(survivors, [&](const Survivor& survivor) {
         return purges_ > 0 || catalog_.find(fingerprint(survivor.record.key)) != survivor.version;
     });

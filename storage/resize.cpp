@@ -32,7 +32,8 @@ io::Task<std::uint64_t> measure_values(Log& log, const Catalog& catalog) {
 }
 
 io::Task<> copy_newest(Log& source, Catalog& catalog, Log& target) {
-    Reader reader(source, catalog, {});
+    OwnLog own_log(source, catalog);
+    Reader reader(own_log, {});
     std::uint64_t left = co_await measure_values(source, catalog);
     const std::uint64_t to_copy = std::min(left, target.geometry().ring_size());
     Progress progress("resizing the store " + source.name(), to_copy);

@@ -7,6 +7,7 @@ foreach part : ['io', 'uring', 'config', 'hints', 'dns', 'http', 'rules', 'cachi
                 'tcp', 'net', 'port', 'cli', 'tools']
   subdir('unit' / part)
 endforeach
+subdir('unit/races')
 subdir('simulation')
 subdir('fuzz')
 

@@ -29,8 +29,10 @@ class HandoffService::Delivery : Pinned {
           url_{order_.url, service.deps_.hasher(order_.url)},
           loader_(service.deps_.loop),
           sender_(service.deps_.loop) {
+        ++service_.deps_.deliveries;
         sender_.start(run());
     }
+    ~Delivery() { --service_.deps_.deliveries; }
 
     void release() {
         sender_.cancel();
@@ -60,11 +62,11 @@ class HandoffService::Delivery : Pinned {
     }
 
     io::Task<> run() {
-        if (service_.under_way_ > service_.limit_) co_return tell(Stage::busy);
+        if (service_.deps_.deliveries > service_.limit_) co_return tell(Stage::busy);
         co_await load_from(order_.range.begin);
         if (next_.empty()) co_return tell(Stage::missing);
         if (const std::optional<Stage> refusal = take_connection()) co_return tell(*refusal);
-        service_.deps_.hot.note_hit(url_);
+        service_.deps_.hits.note_hit(url_);
 
         io::Chain bytes(order_.head);
         for (std::uint64_t position = order_.range.begin; !next_.empty();) {

@@ -1,12 +1,15 @@
 // A node's side of handoff: it sends stored slices straight to an accelerator's client.
 #pragma once
 
+#include <atomic>
 #include <map>
 
-#include "hot_list.hpp"
+#include "hit_counter.hpp"
 #include "portico/cluster/handoff.hpp"
+#include "portico/io/fiber.hpp"
 #include "portico/io/ring.hpp"
-#include "store_tier.hpp"
+#include "portico/metrics/report.hpp"
+#include "portico/proxy/tier.hpp"
 
 namespace portico::wp {
 
@@ -16,9 +19,11 @@ class HandoffService : Pinned {
     struct Dependencies {
         io::Loop& loop;
         io::Ring& ring;
-        StoreTier& tier;
+        proxy::Tier& tier;
         const hints::Hasher& hasher;
-        HotList& hot;
+        HitCounter& hits;
+        // Of all cores together.
+        std::atomic<std::size_t>& deliveries;
     };
 
     HandoffService(const Dependencies& dependencies, const config::Handoff& settings)

@@ -5,41 +5,48 @@
 #include "portico/cluster/feed.hpp"
 
 namespace portico::wp {
+namespace {
 
-HotList::HotList(io::Loop& loop, const config::Node& settings) : counts_(std::size_t{1} << 20), fiber_(loop) {
-    reconfigure(settings);
+io::Task<HitCounter::Candidates> take_from(HitCounter& counter) {
+    co_return counter.take();
+}
+
+}  // namespace
+
+HotList::HotList(io::Loop& loop, const config::Node& settings, service::EngineGroup* cores)
+    : cores_(cores),
+      counters_(cores != nullptr ? cores->size() : 1, {HitCounter(settings)}),
+      length_(settings.hot_objects),
+      fiber_(loop) {
     fiber_.start(run());
 }
 
-void HotList::reconfigure(const config::Node& settings) {
-    length_ = settings.hot_objects;
-    threshold_ = settings.hot_hits;
-}
-
-void HotList::note_hit(proxy::Key key) {
-    if (length_ == 0 || proxy::is_slice_key(key.text)) return;
-    counting_ = true;
-    std::uint8_t& count = counts_[key.hash.value % counts_.size()];
-    if (count < threshold_) ++count;
-    if (count < threshold_ || just_listed_.contains(key.hash.value)) return;
-    if (candidates_.size() >= max_candidates && !candidates_.contains(key.hash.value)) return;
-    Candidate& candidate = candidates_[key.hash.value];
-    if (candidate.hits++ == 0) candidate.key = key.text;
+io::Task<HitCounter::Candidates> HotList::collect() {
+    if (cores_ == nullptr) co_return hits().take();
+    auto asking = cores_->ask_all<HitCounter::Candidates>(
+        cores_->executor(0), [this](std::size_t core) { return take_from(hits(core)); });
+    PoolVector<HitCounter::Candidates> parts = co_await asking;
+    HitCounter::Candidates all;
+    for (HitCounter::Candidates& part : parts) {
+        all.merge(part);
+        for (const auto& [hash, repeated] : part) all[hash].hits += repeated.hits;
+    }
+    co_return all;
 }
 
 io::Task<> HotList::run() {
     for (;;) {
         co_await io::sleep(1s);
+        HitCounter::Candidates candidates = co_await collect();
+        for (const std::uint64_t hash : just_listed_) candidates.erase(hash);
         just_listed_.clear();
-        if (!candidates_.empty()) publish();
-        if (std::exchange(counting_, false)) std::fill(counts_.begin(), counts_.end(), 0);
+        if (!candidates.empty()) publish(std::move(candidates));
     }
 }
 
-void HotList::publish() {
-    std::vector<std::pair<std::uint64_t, Candidate>> ranking(std::make_move_iterator(candidates_.begin()),
-                                                             std::make_move_iterator(candidates_.end()));
-    candidates_.clear();
+void HotList::publish(HitCounter::Candidates candidates) {
+    std::vector<std::pair<std::uint64_t, HitCounter::Candidate>> ranking(
+        std::make_move_iterator(candidates.begin()), std::make_move_iterator(candidates.end()));
     std::sort(ranking.begin(), ranking.end(),
               [](const auto& a, const auto& b) { return a.second.hits > b.second.hits; });
     keys_.clear();

@@ -1,24 +1,22 @@
-// Finds, each second, the objects that were asked for most. Hits are counted by hash, so only a key that is
-// hot costs memory.
+// Finds, each second, the objects that were asked for most.
 #pragma once
 
-#include <string>
-#include <unordered_map>
 #include <unordered_set>
-#include <vector>
 
-#include "portico/config/settings.hpp"
+#include "hit_counter.hpp"
 #include "portico/io/fiber.hpp"
-#include "portico/proxy/key.hpp"
+#include "portico/service/engine_group.hpp"
 
 namespace portico::wp {
 
 class HotList : Pinned {
   public:
-    HotList(io::Loop& loop, const config::Node& settings);
+    // It runs on the group's first core. Without a group, that is the only one.
+    HotList(io::Loop& loop, const config::Node& settings, service::EngineGroup* cores = nullptr);
 
-    void reconfigure(const config::Node& settings);
-    void note_hit(proxy::Key key);
+    void reconfigure(const config::Node& settings) { length_ = settings.hot_objects; }
+    // For that core's use alone.
+    HitCounter& hits(std::size_t core = 0) noexcept { return counters_[core].hits; }
 
     // The latest list, the hottest first, as the payload of a frame. Its edition counts from 1.
     const std::string& keys() const noexcept { return keys_; }
@@ -26,21 +24,17 @@ class HotList : Pinned {
     std::uint64_t objects_listed() const noexcept { return listed_; }
 
   private:
-    static constexpr std::size_t max_candidates = 4096;
-
-    struct Candidate {
-        std::string key;
-        std::uint64_t hits = 0;
+    struct alignas(64) Counter {
+        HitCounter hits;
     };
 
     io::Task<> run();
-    void publish();
+    io::Task<HitCounter::Candidates> collect();
+    void publish(HitCounter::Candidates candidates);
 
-    std::size_t length_ = 0;
-    unsigned threshold_ = 0;
-    std::vector<std::uint8_t> counts_;
-    bool counting_ = false;
-    std::unordered_map<std::uint64_t, Candidate> candidates_;
+    service::EngineGroup* cores_;
+    std::vector<Counter> counters_;
+    std::size_t length_;
     // The accelerators fetch what is listed, which must not list it again.
     std::unordered_set<std::uint64_t> just_listed_;
     std::string keys_;

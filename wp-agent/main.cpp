@@ -7,13 +7,6 @@
 namespace portico::wp {
 namespace {
 
-std::unique_ptr<io::SharedHeap> make_shared_heap(const config::Settings& settings) {
-    // For records that have been read and are on their way to clients.
-    constexpr std::size_t besides_the_cache = 128 * config::mib;
-    if (!settings.node.listen || settings.cluster.socket_folder.empty()) return nullptr;
-    return std::make_unique<io::SharedHeap>(settings.store.memory_cache + besides_the_cache);
-}
-
 void serve(service::Launch& launch) {
     const config::Settings given = launch.load_settings();
     log::set_level(given.log.level);
@@ -22,25 +15,19 @@ void serve(service::Launch& launch) {
     const config::Settings& settings = compiled->settings;
     if (settings.store.path.empty()) throw Error("store.path is not set");
 
-    const std::unique_ptr<io::SharedHeap> heap = make_shared_heap(settings);
-    io::Driver driver;
+    service::EngineGroup cores(settings.node.cores);
+    Core core(settings, cores, 0);
+    io::Driver& driver = core.driver;
     service::Shutdown shutdown(driver);
-    io::Ring ring;
-    driver.add(ring);
-    io::Sockets sockets(driver.loop(), ring);
-    io::SharedSockets shared_sockets(driver.loop(), ring, heap.get());
-    driver.add(shared_sockets);
     const bool has_clients = !settings.node.listen || settings.overload.enabled();
-    service::AccessLog access_log(settings.access_log, has_clients ? 1 : 0);
-    const Runtime runtime{driver, ring, sockets, shared_sockets,
-                          has_clients ? &access_log.transaction_log(0) : nullptr};
+    service::AccessLog access_log(settings.access_log, has_clients ? cores.size() : 0);
     // Opening a store may take long, and is safe to end at any point.
     std::optional<service::Interruptible> opening_store(std::in_place);
-    const auto role =
-        settings.node.listen ? make_cluster_node(compiled, runtime) : make_lone_proxy(compiled, runtime);
+    const auto role = settings.node.listen ? make_cluster_node(compiled, core, access_log)
+                                           : make_lone_proxy(compiled, core, access_log);
     opening_store.reset();
     service::Reloader reloader({driver.loop(), launch, *role, access_log}, given, compiled);
-    const service::AdminServer admin(driver.loop(), sockets, {*role, reloader, access_log, shutdown});
+    const service::AdminServer admin(driver.loop(), core.sockets, {*role, reloader, access_log, shutdown});
 
     const bool hands_off = settings.node.listen && settings.handoff.enabled;
     launch.finish_starting(settings.process,

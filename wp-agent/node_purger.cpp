@@ -6,13 +6,13 @@ io::Task<StoreTier::Purged> NodePurger::begin(proxy::PurgeRef purge) {
     // A node's tasks end with the connection that asked.
     struct Ending {
         ~Ending() {
-            if (engine != nullptr) engine->end_purge(what);
+            if (engines != nullptr) engines->end_purge(engines->executor(0), what);
         }
-        proxy::Engine* engine;
-        const proxy::Purge& what;
+        service::EngineGroup* engines;
+        proxy::PurgeRef what;
     };
-    const Ending ending{engine_, *purge};
-    if (engine_ != nullptr) co_await engine_->begin_purge(purge);
+    const Ending ending{engines_, purge};
+    if (engines_ != nullptr) co_await engines_->begin_purge(engines_->executor(0), purge);
     co_return co_await tier_.purge(purge);
 }
 
@@ -22,7 +22,8 @@ io::Task<proxy::PurgeResult> NodePurger::run(proxy::PurgeRef purge, Instant dead
     if (!purged.is_durable)
         result.error = "the store could not be written, so the purge may not survive a restart";
     if (purge->awaits_sweep() && purged.ban) co_await tier_.bans().wait_for_sweep(*purged.ban, deadline);
-    if (purge->awaits_sweep() && engine_ != nullptr) co_await engine_->wait_for_sweep();
+    if (purge->awaits_sweep() && engines_ != nullptr)
+        co_await engines_->wait_for_sweep(engines_->executor(0));
     result.removed = purge->counted();
     co_return result;
 }

@@ -1,15 +1,15 @@
-// A purge on a node: in its store, and in its engine if it has one.
+// A purge on a node: in its store, and in its engines if it has any. It runs on the first core.
 #pragma once
 
-#include "portico/proxy/engine.hpp"
+#include "portico/service/engine_group.hpp"
 #include "store_tier.hpp"
 
 namespace portico::wp {
 
 class NodePurger {
   public:
-    // `engine` may be null.
-    NodePurger(StoreTier& tier, proxy::Engine* engine) : tier_(tier), engine_(engine) {}
+    // `engines` may be null.
+    NodePurger(StoreTier& tier, service::EngineGroup* engines) : tier_(tier), engines_(engines) {}
 
     // Ends when it is in force.
     io::Task<StoreTier::Purged> begin(proxy::PurgeRef purge);
@@ -18,7 +18,7 @@ class NodePurger {
 
   private:
     StoreTier& tier_;
-    proxy::Engine* engine_;
+    service::EngineGroup* engines_;
 };
 
 }  // namespace portico::wp

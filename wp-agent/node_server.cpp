@@ -57,17 +57,21 @@ io::Task<> NodeServer::serve(io::StreamPtr stream) {
     const Instant deadline = io::now() + request_timeout;
     while (stream->input().empty() && !stream->finished_reading() && io::now() < deadline)
         co_await io::wait(deadline);
-    Member member{{}, *session, io::Fiber::current()};
-    if (stream->input().empty() || !register_member(member)) co_return stream->abort();
+    if (stream->input().empty()) co_return stream->abort();
+    Sessions::Member member(deps_.sessions, *session, deps_.executor);
+    const Sessions::Connection& connection = *member.connection();
 
     const std::optional<cluster::Request> last = co_await serve_requests(*stream, member);
     if (last && last->head.target == cluster::path::client) co_return take_client(std::move(stream), *last);
     if (last && last->head.target == cluster::path::handoff) {
-        co_await deps_.handoffs.serve(*stream, member.dismissed);
+        co_await deps_.handoffs.serve(*stream, connection.dismissed);
     } else if (last) {
-        member.is_feed = true;
-        co_await deps_.feeds.serve(*stream, *last, member.session, member.dismissed);
-        dismiss_up_to(member.session);
+        member.become_feed();
+        auto feeding = deps_.relay != nullptr
+                           ? deps_.relay->serve_feed(*stream, *last, connection)
+                           : deps_.feeds.serve(*stream, *last, *session, connection.dismissed);
+        co_await feeding;
+        member.end_session();
     }
     stream->abort();
 }
@@ -79,49 +83,26 @@ void NodeServer::log_refusal(const io::Endpoint& peer, const std::string& reason
     log::warning("refused a connection from {}: {}", peer.to_string(), reason);
 }
 
-bool NodeServer::register_member(Member& member) {
-    const cluster::Session session = member.session;
-    for (const Member& other : members_) {
-        if (other.session.accelerator == session.accelerator && other.session.number > session.number)
-            return false;
-    }
-    const auto number = static_cast<std::uint64_t>(session.number);
-    if (number > 0) dismiss_up_to({session.accelerator, cluster::SessionNumber(number - 1)});
-    members_.push_back(member);
-    return true;
-}
-
-void NodeServer::dismiss_up_to(cluster::Session session) {
-    for (Member& member : members_) {
-        if (member.session.accelerator != session.accelerator || member.session.number > session.number)
-            continue;
-        member.dismissed = true;
-        member.fiber.wake();
-    }
-}
-
-bool NodeServer::has_feed(cluster::Session session) const {
-    return std::any_of(members_.begin(), members_.end(), [&](const Member& member) {
-        return member.is_feed && member.session.accelerator == session.accelerator &&
-               member.session.number == session.number;
+io::Task<std::optional<cluster::Request>> NodeServer::serve_requests(io::Stream& stream,
+                                                                     const Sessions::Member& member) {
+    const std::shared_ptr<Sessions::Connection>& connection = member.connection();
+    Pipeline pipeline(deps_.loop, stream, [this, &connection](cluster::Request& request) {
+        return deps_.relay != nullptr ? deps_.relay->answer(request, connection)
+                                      : deps_.records.answer(request, connection->session);
     });
-}
-
-io::Task<std::optional<cluster::Request>> NodeServer::serve_requests(io::Stream& stream, Member& member) {
-    Pipeline pipeline(deps_.loop, stream, deps_.records, member.session);
     const http::ReceiveLimits limits{request_timeout, cluster::max_message_body};
-    while (!member.dismissed && !stream.failed()) {
+    while (!connection->is_over && !stream.failed()) {
         if (stream.input().empty() || !pipeline.has_room() || stream.write_space() == 0) {
             if (stream.input().empty() && stream.input_ended() && pipeline.empty() && stream.backlog() == 0)
                 break;
             // An accelerator that dies sends no reset; its feed's heartbeats find that out.
             const bool woken = co_await pipeline.wait(io::now() + request_timeout);
-            if (!woken && !has_feed(member.session)) break;
+            if (!woken && !member.session_has_feed()) break;
             continue;
         }
         cluster::Request request;
         const unsigned error = co_await http::receive_whole(stream, request, limits);
-        if (error != 0 || member.dismissed) break;
+        if (error != 0 || connection->is_over) break;
         const std::string_view target = request.head.target;
         const bool takes_connection = target == cluster::path::feed || target == cluster::path::client ||
                                       target == cluster::path::handoff;

@@ -1,4 +1,4 @@
-// A node's connections from accelerators: logins, sessions, and what each connection is for.
+// One core's connections from accelerators: logins, sessions, and what each connection is for.
 #pragma once
 
 #include <string>
@@ -7,7 +7,7 @@
 #include "pending_logins.hpp"
 #include "portico/cluster/login.hpp"
 #include "portico/io/fiber.hpp"
-#include "record_service.hpp"
+#include "request_relay.hpp"
 
 namespace portico::wp {
 
@@ -16,14 +16,20 @@ class NodeServer final : public io::Acceptor, Pinned {
     // All of it outlives the server.
     struct Dependencies {
         io::Loop& loop;
+        Sessions& sessions;
+        // These two are the first core's.
         RecordService& records;
         Feeds& feeds;
         HandoffService& handoffs;
         // Null if the node takes no clients.
         LocalProxy* proxy;
+        // Null if the node can have no other core.
+        io::Executor* executor = nullptr;
+        // Null on the first core.
+        RequestRelay* relay = nullptr;
     };
 
-    // `max_connections` is the limit of each listener that feeds it.
+    // `max_connections` is its share of the limit of each listener that feeds it.
     NodeServer(const Dependencies& dependencies, std::string secret, cluster::StoreFacts store,
                std::size_t max_connections);
 
@@ -31,23 +37,12 @@ class NodeServer final : public io::Acceptor, Pinned {
     void report(metrics::Report& report) const;
 
   private:
-    // A connection that has logged in.
-    struct Member : ListHook<> {
-        cluster::Session session;
-        io::Fiber& fiber;
-        bool is_feed = false;
-        bool dismissed = false;
-    };
-
     io::Task<> serve(io::StreamPtr stream);
     // Nothing if it was refused, and the stream has then been reset.
     io::Task<std::optional<cluster::Session>> take_login(io::Stream& stream);
-    // False if the accelerator has a newer session.
-    bool register_member(Member& member);
-    void dismiss_up_to(cluster::Session session);
-    bool has_feed(cluster::Session session) const;
     // Gives the request that takes the connection for itself, if one comes.
-    io::Task<std::optional<cluster::Request>> serve_requests(io::Stream& stream, Member& member);
+    io::Task<std::optional<cluster::Request>> serve_requests(io::Stream& stream,
+                                                             const Sessions::Member& member);
     void take_client(io::StreamPtr stream, const cluster::Request& request);
     void log_refusal(const io::Endpoint& peer, const std::string& reason);
 
@@ -56,7 +51,6 @@ class NodeServer final : public io::Acceptor, Pinned {
     cluster::StoreFacts store_;
     PendingLogins network_logins_;
     PendingLogins local_logins_;
-    List<Member> members_;
     std::uint64_t refused_logins_ = 0;
     Instant next_refusal_log_;
     io::FiberGroup connections_;

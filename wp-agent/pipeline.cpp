@@ -10,7 +10,7 @@ void Pipeline::submit(cluster::Request request) {
 
 io::Task<> Pipeline::work(cluster::Request request, Ref<Answer> answer) {
     const std::size_t size = request.body.size();
-    answer->message = co_await records_.answer(request, session_);
+    answer->message = co_await handler_(request);
     bytes_ -= size;
     for (; !answers_.empty() && !answers_.front()->message.empty(); answers_.pop_front()) {
         stream_.write(std::move(answers_.front()->message));

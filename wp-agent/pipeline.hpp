@@ -1,16 +1,21 @@
 // Works on several of a connection's requests at once, and answers them in order.
 #pragma once
 
+#include <functional>
+
 #include "portico/base/counted.hpp"
+#include "portico/cluster/protocol.hpp"
 #include "portico/io/fiber.hpp"
-#include "record_service.hpp"
 
 namespace portico::wp {
 
 class Pipeline : Pinned {
   public:
-    Pipeline(io::Loop& loop, io::Stream& stream, RecordService& records, cluster::Session session)
-        : stream_(stream), records_(records), session_(session), workers_(loop) {}
+    // Gives the whole response. After one that is empty, no more are sent.
+    using Handler = std::function<io::Task<io::Chain>(cluster::Request&)>;
+
+    Pipeline(io::Loop& loop, io::Stream& stream, Handler handler)
+        : stream_(stream), handler_(std::move(handler)), workers_(loop) {}
 
     // Requests begin in the order given.
     void submit(cluster::Request request);
@@ -30,8 +35,7 @@ class Pipeline : Pinned {
     io::Task<> work(cluster::Request request, Ref<Answer> answer);
 
     io::Stream& stream_;
-    RecordService& records_;
-    cluster::Session session_;
+    Handler handler_;
     PoolDeque<Ref<Answer>> answers_;
     // Of the requests' bodies.
     std::size_t bytes_ = 0;

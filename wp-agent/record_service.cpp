@@ -49,7 +49,7 @@ io::Task<io::Chain> RecordService::answer(cluster::Request& request, cluster::Se
     const std::string_view text = request.field(cluster::field::key);
     if (text.empty() || text.size() > storage::max_key_size) co_return bare_response(400);
     const proxy::Key key{text, deps_.hasher(text)};
-    if (is(http::Method::get, path::record)) co_return co_await load(key);
+    if (is(http::Method::get, path::record)) co_return co_await lookups_.load(key);
     if (is(http::Method::post, path::record)) co_return co_await store(key, request, session);
     if (is(http::Method::get, path::presence)) co_return bare_response(deps_.tier.may_hold(key) ? 200 : 404);
     if (is(http::Method::post, path::meta)) {
@@ -62,22 +62,13 @@ io::Task<io::Chain> RecordService::answer(cluster::Request& request, cluster::Se
 
 io::Task<io::Chain> RecordService::remove(proxy::Key key, const cluster::Request& request) {
     ++removals_;
-    if (deps_.proxy != nullptr) deps_.proxy->engine().apply(proxy::Change::invalidated, key);
+    if (deps_.proxy != nullptr) deps_.proxy->invalidate(key);
     if (request.number(cluster::field::durable) != 1U) {
         co_await deps_.tier.remove(key, proxy::Reach::where_hinted);
         co_return bare_response(200);
     }
     const bool durable = co_await deps_.tier.remove_durably(key);
     co_return bare_response(durable ? 200 : 507);
-}
-
-io::Task<io::Chain> RecordService::load(proxy::Key key) {
-    std::optional<proxy::Encoded> record = co_await deps_.tier.load(key);
-    ++(record ? found_ : not_found_);
-    if (!record) co_return bare_response(404);
-    deps_.hot.note_hit(key);
-    http::HeadWriter head = http::begin_response(200);
-    co_return cluster::with_record(head, std::move(*record));
 }
 
 io::Task<io::Chain> RecordService::store(proxy::Key key, cluster::Request& request,
@@ -118,8 +109,7 @@ io::Chain RecordService::answer_about_sweep(const cluster::Request& request) {
 }
 
 void RecordService::report(metrics::Report& report) const {
-    report.counter("node.lookups", "Records asked for by accelerators", found_, {"result", "found"});
-    report.counter("node.lookups", "Records asked for by accelerators", not_found_, {"result", "not_found"});
+    lookups_.report(report);
     report.counter("node.pushes", "Records pushed by accelerators", pushes_);
     report.counter("node.removals", "Removals asked for by accelerators", removals_);
 }

@@ -3,6 +3,7 @@
 
 #include "feeds.hpp"
 #include "local_proxy.hpp"
+#include "lookup_service.hpp"
 #include "node_purger.hpp"
 #include "portico/cluster/protocol.hpp"
 
@@ -23,7 +24,8 @@ class RecordService : Pinned {
 
     explicit RecordService(const Dependencies& dependencies)
         : deps_(dependencies),
-          purger_(deps_.tier, deps_.proxy != nullptr ? &deps_.proxy->engine() : nullptr) {}
+          purger_(deps_.tier, deps_.proxy != nullptr ? &deps_.proxy->all_engines() : nullptr),
+          lookups_(deps_.tier, deps_.hot.hits()) {}
 
     // Gives the whole response.
     io::Task<io::Chain> answer(cluster::Request& request, cluster::Session session);
@@ -31,7 +33,6 @@ class RecordService : Pinned {
     void report(metrics::Report& report) const;
 
   private:
-    io::Task<io::Chain> load(proxy::Key key);
     io::Task<io::Chain> store(proxy::Key key, cluster::Request& request, cluster::Session session);
     io::Task<io::Chain> remove(proxy::Key key, const cluster::Request& request);
     io::Task<io::Chain> answer_purge(const cluster::Request& request);
@@ -42,8 +43,7 @@ class RecordService : Pinned {
     // The purges whose counts accelerators will ask for. Beyond the limit the oldest is forgotten.
     static constexpr std::size_t max_polled = 1024;
     std::map<storage::BanId, proxy::PurgeRef> polled_;
-    std::uint64_t found_ = 0;
-    std::uint64_t not_found_ = 0;
+    LookupService lookups_;
     std::uint64_t pushes_ = 0;
     std::uint64_t removals_ = 0;
 };

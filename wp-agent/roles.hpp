@@ -3,21 +3,10 @@
 
 #include <memory>
 
-#include "portico/io/driver.hpp"
-#include "portico/io/shared_sockets.hpp"
-#include "portico/io/sockets.hpp"
+#include "core.hpp"
 #include "portico/service/admin_server.hpp"
 
 namespace portico::wp {
-
-struct Runtime {
-    io::Driver& driver;
-    io::Ring& ring;
-    io::Sockets& sockets;
-    io::SharedSockets& shared_sockets;
-    // Null if the program answers no clients.
-    proxy::TransactionLog* transaction_log;
-};
 
 class Role : public service::AdminBackend {
   public:
@@ -31,10 +20,10 @@ inline std::shared_ptr<const tls::Identities> no_identities() {
     return std::make_shared<tls::Identities>(std::vector<config::Certificate>());
 }
 
-// Both open the store and listen, or throw Error.
-std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::CompiledConfig> compiled,
-                                        const Runtime& runtime);
-std::unique_ptr<Role> make_lone_proxy(std::shared_ptr<const proxy::CompiledConfig> compiled,
-                                      const Runtime& runtime);
+// Both open the store, start the other cores and listen, or throw Error.
+std::unique_ptr<Role> make_cluster_node(std::shared_ptr<const proxy::CompiledConfig> compiled, Core& core,
+                                        service::AccessLog& access_log);
+std::unique_ptr<Role> make_lone_proxy(std::shared_ptr<const proxy::CompiledConfig> compiled, Core& core,
+                                      service::AccessLog& access_log);
 
 }  // namespace portico::wp

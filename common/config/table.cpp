@@ -178,6 +178,7 @@ Fields fields_of(Settings& s) {
         {"limits.client_request_rate", s.limits.client_request_rate, Count{}},
 
         {"node.listen", s.node.listen, Listener{}},
+        {"node.cores", s.node.cores, Count{1, 256}},
         {"node.max_connections", s.node.max_connections, Count{1}},
         {"node.hot_objects", s.node.hot_objects, Count{0, 1024}},
         {"node.hot_hits", s.node.hot_hits, Count{1, 255}},

@@ -39,6 +39,12 @@ bool is_own(const Block& block) noexcept {
     return block.release == release_pool_block || block.release == release_to_block_memory;
 }
 
+struct BorrowedBlock : Block, Pooled {};
+
+void release_borrowed_block(Block* block) noexcept {
+    delete static_cast<BorrowedBlock*>(block);
+}
+
 const char* end_of(std::string_view bytes) {
     return bytes.data() + bytes.size();
 }
@@ -154,6 +160,21 @@ Chain Chain::compacted() const {
     Chain copy;
     copy.append_copy(*this);
     return copy;
+}
+
+Chain Chain::borrow(const Chain& lent) {
+    Chain borrowed;
+    if (lent.empty()) return borrowed;
+    const BlockRef block(new BorrowedBlock{{release_borrowed_block}, {}});
+    for (const Slice& slice : lent) borrowed.link(new Node{{block, slice.bytes}});
+    return borrowed;
+}
+
+bool Chain::is_borrowed() const noexcept {
+    for (const Slice& slice : *this) {
+        if (slice.block->release == release_borrowed_block) return true;
+    }
+    return false;
 }
 
 Chain Chain::take(std::size_t length) {

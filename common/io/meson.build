@@ -1,9 +1,9 @@
-io_dep = declare_dependency(
-  link_with: library('portico-io',
+io_sources = files(
     'address.cpp', 'chain.cpp', 'driver.cpp', 'fiber.cpp', 'loop.cpp', 'mailbox.cpp', 'pipe.cpp',
     'shared_channel.cpp', 'shared_heap.cpp', 'shared_loans.cpp',
-    'shared_memory.cpp', 'executor.cpp', 'stream.cpp', 'tunnel.cpp',
-    dependencies: base_dep, kwargs: hot),
+    'shared_memory.cpp', 'call_channel.cpp', 'executor.cpp', 'stream.cpp', 'tunnel.cpp')
+io_dep = declare_dependency(
+  link_with: library('portico-io', io_sources, dependencies: base_dep, kwargs: hot),
   dependencies: base_dep)
 
 uring_dep = declare_dependency(

@@ -217,14 +217,21 @@ SharedListener::~SharedListener() {
 
 Task<> SharedListener::keep_accepting() {
     constexpr Duration retry_delay = 50ms;
+    const auto open = [most = max_streams_](FileDescriptor socket, SharedSockets& sockets,
+                                            Acceptor& acceptor) {
+        if (sockets.open_streams() >= most) return;
+        auto peer = std::make_unique<SharedSockets::Peer>(sockets, std::move(socket), "");
+        acceptor.accept(sockets.streams_.open(std::move(peer), {}));
+    };
     for (;;) {
         co_await sockets_.ring_.wait_until_ready(socket_.get(), POLLIN);
         FileDescriptor socket(::accept4(socket_.get(), nullptr, nullptr, SOCK_CLOEXEC | SOCK_NONBLOCK));
         if (!socket) {
             co_await sleep(retry_delay);
-        } else if (sockets_.open_streams() < max_streams_) {
-            auto peer = std::make_unique<SharedSockets::Peer>(sockets_, std::move(socket), "");
-            acceptor_.accept(sockets_.streams_.open(std::move(peer), {}));
+        } else if (const auto* other = rota_.next()) {
+            rota_.pass(std::move(socket), *other, open);
+        } else {
+            open(std::move(socket), sockets_, acceptor_);
         }
     }
 }

@@ -16,6 +16,8 @@ constexpr Duration accept_retry_delay = 50ms;
 constexpr Duration accept_warning_interval = 60s;
 }  // namespace
 
+using SharedCount = std::shared_ptr<std::atomic<std::size_t>>;
+
 // The ring only says when clients wait. Accepting by plain calls keeps the limit exact, takes a burst in one
 // turn, and leaves no accepted socket behind in a cancelled request.
 class detail::Listening final : public ConnectionCount,
@@ -52,11 +54,37 @@ class detail::Listening final : public ConnectionCount,
         return Endpoint::from_sockaddr(address);
     }
 
-    std::size_t connections() const noexcept { return connections_; }
+    const SharedCount& connections() const noexcept { return connections_; }
+    void spread_over(Rota<Sockets> rota) { rota_ = std::move(rota); }
 
   private:
+    // For a connection on another thread.
+    class DistantCount final : public ConnectionCount {
+      public:
+        DistantCount(Listening& listening, Executor& own)
+            : listening_(listening.weak_from_this()),
+              connections_(listening.connections_),
+              limit_(listening.limit_),
+              own_(own),
+              listeners_(listening.rota_.own_executor()) {}
+
+        void connection_ended() noexcept override {
+            if ((*connections_)-- != limit_) return;
+            own_.send(listeners_, [weak = listening_] {
+                if (const auto listening = weak.lock()) listening->wake();
+            });
+        }
+
+      private:
+        std::weak_ptr<Listening> listening_;
+        SharedCount connections_;
+        std::size_t limit_;
+        Executor& own_;
+        Executor& listeners_;
+    };
+
     void connection_ended() noexcept override {
-        if (connections_-- == limit_) wake();
+        if ((*connections_)-- == limit_) wake();
     }
 
     void complete(int /*result*/, std::uint32_t /*flags*/) override {
@@ -80,7 +108,7 @@ class detail::Listening final : public ConnectionCount,
         io_uring_prep_poll_add(&context_.ring.start(*this), socket_.get(), POLLIN);
     }
 
-    bool may_accept() const noexcept { return acceptor_ != nullptr && connections_ < limit_; }
+    bool may_accept() const noexcept { return acceptor_ != nullptr && *connections_ < limit_; }
 
     // Returns errno, or 0.
     int accept_one() {
@@ -89,9 +117,20 @@ class detail::Listening final : public ConnectionCount,
         FileDescriptor socket(
             ::accept4(socket_.get(), reinterpret_cast<sockaddr*>(&address), &length, SOCK_CLOEXEC));
         if (!socket) return errno;
-        ++connections_;
-        acceptor_->accept(SocketStream::connected_to(context_, std::move(socket),
-                                                     Endpoint::from_sockaddr(address), shared_from_this()));
+        ++*connections_;
+        const Endpoint remote = Endpoint::from_sockaddr(address);
+        const Rota<Sockets>::Thread* const other = rota_.next();
+        if (other == nullptr) {
+            acceptor_->accept(
+                SocketStream::connected_to(context_, std::move(socket), remote, shared_from_this()));
+            return 0;
+        }
+        rota_.pass(std::move(socket), *other,
+                   [remote, count = std::make_shared<DistantCount>(*this, other->executor)](
+                       FileDescriptor passed, Sockets& sockets, Acceptor& acceptor) {
+                       acceptor.accept(
+                           SocketStream::connected_to(*sockets.context_, std::move(passed), remote, count));
+                   });
         return 0;
     }
 
@@ -108,7 +147,8 @@ class detail::Listening final : public ConnectionCount,
     std::string path_;
     Acceptor* acceptor_;
     std::size_t limit_;
-    std::size_t connections_ = 0;
+    SharedCount connections_ = std::make_shared<std::atomic<std::size_t>>(0);
+    Rota<Sockets> rota_;
     std::shared_ptr<Listening> kept_for_request_;
     Instant next_warning_{};
 };
@@ -151,7 +191,15 @@ Endpoint SocketListener::local() const {
 }
 
 std::size_t SocketListener::connections() const noexcept {
+    return *listening_->connections();
+}
+
+std::shared_ptr<const std::atomic<std::size_t>> SocketListener::connection_count() const noexcept {
     return listening_->connections();
+}
+
+void SocketListener::spread_over(Rota<Sockets> rota) {
+    listening_->spread_over(std::move(rota));
 }
 
 }  // namespace portico::io

@@ -20,6 +20,7 @@ SharedState::SharedState(const config::Settings& settings, std::size_t core_coun
       id(cluster::AcceleratorId(random_u64())),
       hints(settings.hints.shape()),
       access_log(settings.access_log, core_count),
-      cores(core_count) {}
+      cores(core_count),
+      workers(core_count) {}
 
 }  // namespace portico::accelerator

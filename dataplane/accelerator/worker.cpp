@@ -1,7 +1,6 @@
 #include "worker.hpp"
 
 #include "control/plane/control_plane.hpp"
-#include "portico/io/pipe.hpp"
 #include "portico/io/tunnel.hpp"
 
 namespace portico::accelerator {
@@ -22,9 +21,10 @@ io::Task<bool> tell_peers(SharedState& shared_state, proxy::Change change, std::
 Worker::Worker(SharedState& shared_state, std::size_t core,
                const std::shared_ptr<const proxy::CompiledConfig>& compiled, io::Driver& driver,
                Network& network, dns::Resolver& resolver)
-    : shared_state_(shared_state),
+    : Member(shared_state.cores, core),
+      shared_state_(shared_state),
       core_(core),
-      executor_(shared_state.cores[core].executor),
+      executor_(shared_state.cores.executor(core)),
       network_(network),
       attachment_(std::in_place, executor_, driver.loop()),
       nodes_({driver.loop(), network, network.record_dialer(), *this, shared_state.secret, shared_state.id},
@@ -45,36 +45,17 @@ Worker::Worker(SharedState& shared_state, std::size_t core,
                .transaction_log = &shared_state.access_log.transaction_log(core),
                .is_crowded = [&network] { return network.is_crowded(); },
                .purger = [this](proxy::PurgeRef purge) { return purge_everywhere(std::move(purge)); }}) {
-    shared_state_.cores[core_].worker = this;
+    join(engine_);
+    shared_state_.workers[core_] = this;
 }
 
 Worker::~Worker() {
     // The executor's tasks use the engine.
     attachment_.reset();
-    shared_state_.cores[core_].worker = nullptr;
+    shared_state_.workers[core_] = nullptr;
 }
 
-std::optional<std::size_t> Worker::claimant(hints::KeyHash url) const {
-    if (shared_state_.cores.size() == 1) return std::nullopt;
-    const std::optional<std::size_t> core = shared_state_.claims.claimant(url);
-    return core == core_ ? std::nullopt : core;
-}
-
-io::StreamPtr Worker::forward(std::size_t core, proxy::ForwardedRequest request) {
-    SharedState::CoreSlot& slot = shared_state_.cores[core];
-    return io::open_pipe(executor_, slot.executor, request.dialled, request.client,
-                         [&slot, request](io::StreamPtr stream) {
-                             slot.worker->engine().answer_forwarded(request, std::move(stream));
-                         });
-}
-
-io::Task<> Worker::announce(proxy::Change change, proxy::OwnedKey key) {
-    co_await executor_.wait_for_room();
-    for (SharedState::CoreSlot& slot : shared_state_.cores) {
-        if (&slot.executor == &executor_) continue;
-        executor_.send(slot.executor, [&slot, change, key] { slot.worker->engine().apply(change, key); });
-    }
-    co_await executor_.wait_for_room();
+io::Task<> Worker::tell_accelerators(proxy::Change change, proxy::Key key) {
     if (!nodes_.cluster_view().has_peers) co_return;
     auto asking = executor_.ask<bool>(shared_state_.control_executor,
                                       [&shared_state = shared_state_, change, text = std::string(key.text)] {
@@ -133,11 +114,6 @@ io::Task<> Worker::reconfigure(const std::shared_ptr<const proxy::CompiledConfig
     spillover_.reconfigure(compiled->settings);
     handoff_.reconfigure(compiled->settings);
     return engine_.reconfigure(compiled);
-}
-
-io::Task<proxy::Explanation> Worker::explain(std::string url) {
-    return engine_.explain(std::move(url),
-                           core_ == 0 ? proxy::Engine::Depth::with_tier : proxy::Engine::Depth::ram_only);
 }
 
 io::Task<> Worker::drain_clients(Duration timeout) {

@@ -21,7 +21,7 @@ class Network : public io::Dialer {
     virtual void report(metrics::Report& report) = 0;
 };
 
-class Worker final : proxy::Siblings, MembershipClient, Pinned {
+class Worker final : service::EngineGroup::Member, MembershipClient {
   public:
     // The core's executor must be polled by the driver.
     Worker(SharedState& shared_state, std::size_t core,
@@ -37,17 +37,11 @@ class Worker final : proxy::Siblings, MembershipClient, Pinned {
     // Joins the control thread's stream to a new connection to its remote().
     void connect_onward(io::StreamPtr stream);
     io::Task<> reconfigure(const std::shared_ptr<const proxy::CompiledConfig>& compiled);
-    // Only the first core asks the nodes.
-    io::Task<proxy::Explanation> explain(std::string url);
     io::Task<> drain_clients(Duration timeout);
     void report(metrics::Report& report) const;
 
   private:
-    std::optional<std::size_t> claimant(hints::KeyHash url) const override;
-    bool claim(hints::KeyHash url) override { return shared_state_.claims.claim(url, core_); }
-    void release(hints::KeyHash url) noexcept override { shared_state_.claims.release(url); }
-    io::StreamPtr forward(std::size_t core, proxy::ForwardedRequest request) override;
-    io::Task<> announce(proxy::Change change, proxy::OwnedKey key) override;
+    io::Task<> tell_accelerators(proxy::Change change, proxy::Key key) override;
 
     void note_failure(cluster::SessionNumber session, std::string reason) override;
     io::Task<> repeat_removal(cluster::MissedRemoval missed) override;

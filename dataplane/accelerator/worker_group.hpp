@@ -24,8 +24,7 @@ class WorkerGroup final : public control::Cores {
 
   private:
     void tell_all(const std::function<void(Worker&)>& job);
-    template <typename Result>
-    io::Task<PoolVector<Result>> ask_all(const std::function<io::Task<Result>(Worker&)>& work);
+    io::Task<> run_on_all(const std::function<io::Task<>(Worker&)>& work);
 
     SharedState& shared_state_;
 };

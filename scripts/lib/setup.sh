@@ -37,7 +37,8 @@ isolated() {
     local name own=()
     for name in "${!PORTICO_@}"; do own+=("$name=${!name}"); done
     as_root env PATH="$PATH" "${own[@]}" PORTICO_BUILD="$build" PYTHONDONTWRITEBYTECODE=1 \
-        ASAN_OPTIONS="${ASAN_OPTIONS-}" UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
+        ASAN_OPTIONS="${ASAN_OPTIONS-}" TSAN_OPTIONS="${TSAN_OPTIONS-}" \
+        UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
         unshare --net --mount -- sh -c 'ip link set lo up && exec "$@"' sh "$@"
 }
 

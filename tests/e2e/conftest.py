@@ -5,6 +5,7 @@ Each test has a network namespace of its own, unless it shares a proxy. Either k
 """
 
 import itertools
+import os
 import shutil
 from contextlib import ExitStack
 
@@ -23,6 +24,8 @@ from support.site import Site
 
 # Touching the default sizes' memory would take most of a test's time, and so would large objects.
 SMALL = {"store.size": "64MiB", "hints.size": "256KiB", "dataplane.mbufs": 4096, "handoff.threshold": "64KiB"}
+if "PORTICO_NODE_CORES" in os.environ:
+    SMALL["node.cores"] = int(os.environ["PORTICO_NODE_CORES"])
 
 
 def pytest_configure(config):

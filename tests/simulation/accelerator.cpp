@@ -28,7 +28,8 @@ bool Accelerator::poll() {
         had_mail = executor.poll() || had_mail;
     };
     visit(shared_state_.control_executor);
-    for (accelerator::SharedState::CoreSlot& slot : shared_state_.cores) visit(slot.executor);
+    for (std::size_t core = 0; core < shared_state_.cores.size(); ++core)
+        visit(shared_state_.cores.executor(core));
     return had_mail;
 }
 

@@ -18,8 +18,8 @@ struct Node : Pinned {
           hot(driver.loop(), settings.node),
           feeds(driver, settings, hints, log_id, hot),
           records({tier, hasher, hints, hot, feeds, nullptr}),
-          handoffs({driver.loop(), unused_ring(), tier, hasher, hot}, settings.handoff),
-          server({driver.loop(), records, feeds, handoffs, nullptr}, secret,
+          handoffs({driver.loop(), unused_ring(), tier, hasher, hot.hits(), deliveries}, settings.handoff),
+          server({driver.loop(), sessions, records, feeds, handoffs, nullptr}, secret,
                  {cluster::StoreId(store->identity()), store->capacity()}, settings.node.max_connections),
           rebuilder(driver.loop()) {
         rebuilder.start(hints.keep_rebuilding(*store));
@@ -39,6 +39,8 @@ struct Node : Pinned {
     wp::HotList hot;
     wp::Feeds feeds;
     wp::RecordService records;
+    std::atomic<std::size_t> deliveries{0};
+    wp::Sessions sessions;
     wp::HandoffService handoffs;
     wp::NodeServer server;
     io::Fiber rebuilder;

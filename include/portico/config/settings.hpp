@@ -292,6 +292,8 @@ struct Limits {
 struct Node {
     // Where accelerators connect. Unset: the node is a caching proxy by itself, on proxy.listen.
     std::optional<io::Endpoint> listen;
+    // Threads that serve connections. The first also writes the store.
+    std::uint32_t cores = 1;
     std::uint32_t max_connections = 16384;
     // Each second, this many of the objects with at least `hot_hits` hits in it go to the accelerators' RAM.
     std::uint32_t hot_objects = 64;

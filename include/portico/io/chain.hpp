@@ -141,6 +141,11 @@ class Chain {
     // A copy in as few blocks as possible. Whatever is kept for long is compacted, to free the mbufs.
     Chain compacted() const;
 
+    // Another thread's bytes, without a copy. That thread must leave the chain alone until all that refers to
+    // the result has gone, so whoever keeps bytes for longer copies those that are borrowed.
+    static Chain borrow(const Chain& lent);
+    bool is_borrowed() const noexcept;
+
     // Each handles the first `length` bytes, or as many as there are.
     Chain take(std::size_t length);
     void drop(std::size_t length) noexcept;

@@ -7,6 +7,7 @@
 #include <functional>
 #include <memory>
 #include <optional>
+#include <tuple>
 #include <utility>
 
 #include "portico/io/fiber.hpp"
@@ -33,6 +34,11 @@ class Executor final : public EventSource, Pinned {
         Loop& loop_;
         FiberGroup fibers_;
     };
+
+    // From any thread: the attached one takes another turn. A full mailbox sees to that as well.
+    void interrupt() {
+        std::ignore = mailbox_.post([] {});
+    }
 
     // Everything below is for the attached thread.
     Loop& loop() const noexcept { return attachment_->loop_; }

@@ -10,6 +10,7 @@
 #include "portico/base/file_descriptor.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/io/ring.hpp"
+#include "portico/io/rota.hpp"
 #include "portico/io/shared_heap.hpp"
 #include "portico/io/shared_memory.hpp"
 
@@ -55,6 +56,9 @@ class SharedListener : Pinned {
     SharedListener(SharedSockets& sockets, std::string path, Acceptor& acceptor, std::size_t max_streams);
     ~SharedListener();
 
+    // These threads take their turns of the connections.
+    void spread_over(Rota<SharedSockets> rota) { rota_ = std::move(rota); }
+
   private:
     Task<> keep_accepting();
 
@@ -63,6 +67,7 @@ class SharedListener : Pinned {
     Acceptor& acceptor_;
     std::size_t max_streams_;
     FileDescriptor socket_;
+    Rota<SharedSockets> rota_;
     Fiber fiber_;
 };
 

@@ -2,6 +2,7 @@
 // Destroy in this order: streams and listeners, then Sockets, then the Ring, then the Loop.
 #pragma once
 
+#include <atomic>
 #include <cstddef>
 #include <memory>
 #include <string>
@@ -9,6 +10,7 @@
 #include "portico/base/file_descriptor.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/io/ring.hpp"
+#include "portico/io/rota.hpp"
 #include "portico/io/stream.hpp"
 
 namespace portico::io {
@@ -41,6 +43,7 @@ class Sockets final : public Dialer, Pinned {
 
   private:
     friend class SocketListener;
+    friend class detail::Listening;
     std::unique_ptr<detail::SocketContext> context_;
 };
 
@@ -58,6 +61,10 @@ class SocketListener : Pinned {
 
     Endpoint local() const;
     std::size_t connections() const noexcept;
+    // The same, for any thread.
+    std::shared_ptr<const std::atomic<std::size_t>> connection_count() const noexcept;
+    // These threads take their turns of the connections. The limit is for all together.
+    void spread_over(Rota<Sockets> rota);
 
   private:
     std::shared_ptr<detail::Listening> listening_;

@@ -4,6 +4,7 @@
 // A store is used from the fibers of one thread. Operations on one key take effect in the order in which they
 // were started (a Task starts when it is awaited). The key must stay valid until the task ends. A task may be
 // destroyed at any time, and has then had all of its effect or none; all must end before the store does.
+// A put or an update keeps no borrowed bytes once it has ended.
 #pragma once
 
 #include <cstddef>
@@ -57,6 +58,37 @@ class Listener {
     virtual void lost_unnamed_keys() {}
 };
 
+class RegisteredBuffers;
+
+// What belongs to a thread that reads another's store.
+struct ReadingThread {
+    io::Loop& loop;
+    io::Ring& ring;
+    // Null at first. The devices leave here what they share on this thread.
+    std::shared_ptr<RegisteredBuffers> buffers;
+};
+
+// Reads a store from a thread other than its own, with a ring and a memory cache of its own. It sees every
+// change that has ended. Whatever is unusual, it leaves to the store's thread.
+class StoreReader {
+  public:
+    struct Result {
+        std::optional<Value> value;
+        // If false, only Store::get() can tell.
+        bool is_certain = true;
+    };
+
+    virtual ~StoreReader() = default;
+
+    virtual io::Task<Result> get(std::string_view key) = 0;
+    // As in Store.
+    virtual bool may_contain(std::string_view key) const = 0;
+    // Takes on the memory cache and read-ahead.
+    virtual void reconfigure(const config::Store& settings) = 0;
+    // What it gives adds to the store's report.
+    virtual void report(metrics::Report& report) const = 0;
+};
+
 class Store {
   public:
     using KeyPredicate = std::function<bool(std::string_view key)>;
@@ -87,6 +119,10 @@ class Store {
 
     // One for each device that is in use. Keys that begin with a space are kept for bans, and cannot be put.
     virtual std::vector<BanLog*> ban_logs() { return {}; }
+
+    // Call it from that thread, while the store's own stands still. The reader must end before the store
+    // does. Null if the store is of a kind that has none. Throws Error.
+    virtual std::unique_ptr<StoreReader> make_reader(ReadingThread& /*thread*/) { return nullptr; }
 
     // Takes on the watermarks, the memory cache, read-ahead and the admission threshold.
     virtual void reconfigure(const config::Store& /*settings*/, std::uint64_t /*admission_threshold*/) {}

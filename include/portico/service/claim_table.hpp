@@ -8,7 +8,7 @@
 
 #include "portico/hints/key_hash.hpp"
 
-namespace portico::accelerator {
+namespace portico::service {
 
 // Only the claimant changes a slot that is taken, so the one contended step is taking a free one.
 class ClaimTable {
@@ -45,4 +45,4 @@ class ClaimTable {
     std::vector<std::atomic<std::uint32_t>> slots_ = std::vector<std::atomic<std::uint32_t>>(slot_count);
 };
 
-}  // namespace portico::accelerator
+}  // namespace portico::service

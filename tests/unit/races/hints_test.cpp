@@ -2,8 +2,8 @@
 #include <mutex>
 #include <thread>
 
-#include "dataplane/accelerator/claim_table.hpp"
-#include "deliver.hpp"
+#include "portico/service/claim_table.hpp"
+#include "tests/unit/hints/deliver.hpp"
 
 namespace portico::hints {
 namespace {
@@ -55,7 +55,7 @@ TEST(Races, EagerHintsSurviveClears) {
 }
 
 TEST(Races, AClaimIsOneCoresAndOrdersItsWork) {
-    accelerator::ClaimTable claims;
+    service::ClaimTable claims;
     int guarded = 0;
     std::atomic<int> granted{0};
     const auto contend = [&](std::size_t core) {
