@@ -8,7 +8,8 @@ from statistics import median
 
 from lab.bench import load
 from lab.network import Namespace, ip, isolate
-from lab.portico import HOST_ADDRESS, ORIGIN_PORT, PROXY_ADDRESS, PROXY_PORT, Cluster, Program, Proxy, Settings
+from lab.portico import (HOST_ADDRESS, ORIGIN_PORT, PROXY_ADDRESS, PROXY_PORT, Cluster, Program, Proxy,
+                         Settings)
 from lab.process import Argument, LabError, cpu_seconds
 from lab.report import figure, machine, run_benchmark, table
 
@@ -41,7 +42,8 @@ CASES = {
 
 
 def make_proxy(case: Case, cores: int, folder: Path, shared_memory: bool) -> Proxy:
-    settings = {"node.cores": cores, "proxy.origin": f"http://{ORIGIN}", "store.size": "1GiB", **case.settings}
+    settings = {"node.cores": cores, "proxy.origin": f"http://{ORIGIN}", "store.size": "1GiB",
+                **case.settings}
     if case.in_cluster:
         # Small objects use half of the connections for look-ups, so this gives each core one.
         return Cluster(folder, {**settings, "cluster.lookup_connections": 2 * cores,
@@ -88,7 +90,7 @@ def measure(case: Case, cores: int, arguments: argparse.Namespace) -> tuple[floa
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="scripts/bench cores",
-                                     description="A node's CPU time for a request, with two cores and with one.")
+                                     description="Compares a node's CPU time with two cores and with one.")
     parser.add_argument("--case", action="append", choices=CASES, help="default: all")
     parser.add_argument("--runs", type=int, choices=range(1, 100), default=5, metavar="N")
     parser.add_argument("--seconds", type=int, choices=range(1, 100), default=3, metavar="N")

@@ -244,8 +244,8 @@ class Link(Client):
 
 
 def record_request(method, key, body=b""):
-    return encode(f"{method} /record HTTP/1.1", {"Host": "node", "Portico-Key": key, "Portico-Meta-Length": 0},
-                  body)
+    fields = {"Host": "node", "Portico-Key": key, "Portico-Meta-Length": 0}
+    return encode(f"{method} /record HTTP/1.1", fields, body)
 
 
 @pytest.fixture
