@@ -1,9 +1,17 @@
 #include "catalog.hpp"
 
+#include <algorithm>
+
 #include "portico/base/progress.hpp"
 #include "scanner.hpp"
 
 namespace portico::storage {
+namespace {
+
+// One segment of large records has too few keys for the index to fetch its memory ahead.
+constexpr std::size_t summary_bytes_per_batch = 64 * config::kib;
+
+}  // namespace
 
 void Catalog::replay(const Observer& observer, Packer* packer) {
     run_blocking(replay_segments(observer, packer));
@@ -13,11 +21,14 @@ io::Task<> Catalog::replay_segments(const Observer& observer, Packer* packer) {
     const Position start = log_.tail();
     Progress progress("opening the store " + log_.name(), log_.head() - start);
     Scanner scanner(log_);
+    std::vector<Summary> batch;
+    std::size_t batch_bytes = 0;
     while (std::optional<Segment> segment = co_await scanner.next()) {
         progress.advance_to(segment->end - start);
         if (packer != nullptr) co_await packer->add(scanner, *segment);
         if (segment->health == Segment::Health::incomplete) {
             ++damage_.incomplete;
+            replay_batch(std::exchange(batch, {}), observer);
             if (index_.objects() > 0) co_await drop_until(*segment, observer);
             log_.discard_until(segment->end);
             continue;
@@ -26,11 +37,23 @@ io::Task<> Catalog::replay_segments(const Observer& observer, Packer* packer) {
             ++damage_.rebuilt;
             co_await log_.rewrite_slot(segment->summary);
         }
-        index_.for_each_of(segment->summary.entries(), [&](const SummaryEntry& entry, Fingerprint key) {
-            replay_entry(entry, key, observer);
-        });
-        log_.continue_summary(std::move(segment->summary));
+        batch_bytes += segment->summary.bytes().size();
+        batch.push_back(std::move(segment->summary));
+        if (batch_bytes < summary_bytes_per_batch) continue;
+        replay_batch(std::exchange(batch, {}), observer);
+        batch_bytes = 0;
     }
+    replay_batch(std::move(batch), observer);
+}
+
+void Catalog::replay_batch(std::vector<Summary> summaries, const Observer& observer) {
+    if (summaries.empty()) return;
+    std::vector<SummaryEntry> entries;
+    for (const Summary& summary : summaries)
+        std::ranges::copy(summary.entries(), std::back_inserter(entries));
+    index_.for_each_of(
+        entries, [&](const SummaryEntry& entry, Fingerprint key) { replay_entry(entry, key, observer); });
+    log_.continue_summary(std::move(summaries.back()));
 }
 
 void Catalog::replay_entry(const SummaryEntry& entry, Fingerprint key, const Observer& observer) {

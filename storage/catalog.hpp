@@ -81,6 +81,7 @@ class Catalog : Pinned {
 
   private:
     io::Task<> replay_segments(const Observer& observer, Packer* packer);
+    void replay_batch(std::vector<Summary> summaries, const Observer& observer);
     void replay_entry(const SummaryEntry& entry, Fingerprint key, const Observer& observer);
     io::Task<> drop_until(const Segment& incomplete, const Observer& observer);
 

@@ -15,6 +15,11 @@ constexpr std::size_t shard_count = std::size_t{1} << (64 - remainder_bits);
 constexpr std::size_t shard_growth = 8;
 constexpr std::size_t lock_count = 4096;
 
+// Short shards grow in smaller steps, so that their slack does not outweigh their entries.
+constexpr std::size_t grown_capacity(std::size_t size) {
+    return size + (size < 4 * shard_growth ? shard_growth / 2 : shard_growth);
+}
+
 // Eight classes for each doubling.
 constexpr std::size_t size_class_of(std::size_t size) {
     const std::size_t last_unit = (size - 1) / record_alignment;
@@ -65,7 +70,11 @@ Fingerprint Index::fingerprint(std::string_view key) const {
 void Index::prefetch(Fingerprint later, Fingerprint sooner) const {
     portico::prefetch(&shards_[static_cast<std::uint64_t>(later) >> remainder_bits]);
     const Shard& shard = shards_[static_cast<std::uint64_t>(sooner) >> remainder_bits];
-    portico::prefetch(shard.data() + likely_place(remainder_of(sooner), shard.size()));
+    // The guess may be a little high, and an insertion moves all that follows.
+    constexpr std::size_t margin = 5;
+    constexpr std::size_t most = 96;
+    const std::size_t first = std::max(likely_place(remainder_of(sooner), shard.size()), margin) - margin;
+    portico::prefetch(shard.data() + first, std::min(shard.size() - first + margin, most) * sizeof(Entry));
 }
 
 Index::Range Index::locate(Fingerprint key) const {
@@ -99,7 +108,7 @@ void Index::replace(Range range, std::optional<Entry> entry) {
     if (entry) stored_bytes_ += entry->extent().size;
 
     if (entry && range.count == 0) {
-        if (shard.size() == shard.capacity()) set_capacity(shard, shard.size() + shard_growth);
+        if (shard.size() == shard.capacity()) set_capacity(shard, grown_capacity(shard.size()));
         shard.insert(shard.begin() + first, *entry);
         return;
     }

@@ -22,7 +22,9 @@ io::Task<bool> Log::note_run(Lineage lineage) {
 
 void Log::abandon() {
     abandoned_ = true;
-    release_until(committed_);
+    // Whole segments, so that nothing is left for a sweep or the reclaimer to wait for.
+    end_segment();
+    release_until(head_);
 }
 
 }  // namespace portico::storage

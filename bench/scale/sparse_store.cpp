@@ -24,8 +24,11 @@ void write_summary(const FileDescriptor& file, const Geometry& geometry, Summary
     summary.close_section();
     const std::string_view bytes = summary.bytes();
     const auto offset = static_cast<off_t>(geometry.slot_offset(summary.segment_start()));
-    if (::pwrite(file.get(), bytes.data(), bytes.size(), offset) != std::ssize(bytes))
+    // Left to itself, ext4 scatters these blocks over the whole disk, and takes minutes to write them.
+    if (::fallocate(file.get(), 0, offset, std::ssize(bytes)) != 0 ||
+        ::pwrite(file.get(), bytes.data(), bytes.size(), offset) != std::ssize(bytes)) {
         throw Error("cannot write a summary: {}", errno_text(errno));
+    }
 }
 
 // Gives the log's head.

@@ -7,10 +7,8 @@ import pytest
 
 from lab.portico import BUILD
 from lab.process import wait_until
-from support.client import fetch
-
-
 from support import released_sample
+from support.client import fetch
 from support.library import objects
 
 RELEASED = Path(f"{BUILD}-released/build")

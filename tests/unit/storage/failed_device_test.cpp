@@ -108,6 +108,15 @@ TEST_F(FailedDeviceTest, OneThatCannotBeReadIsDroppedToo) {
     EXPECT_TRUE(members[1]->is_dropped());
 }
 
+TEST_F(FailedDeviceTest, APurgeThatIsUnderWayEnds) {
+    const std::size_t kept = stored - held_by(0).size();
+    disks[0].latency = 300ms;
+    break_disk(0);
+    while (!members[0]->is_dropped()) run(store->remove_if([](std::string_view) { return false; }));
+    EXPECT_TRUE(run(store->sync()));
+    EXPECT_EQ(count(0, stored), kept);
+}
+
 TEST_F(FailedDeviceTest, TwoMayFailOneAfterTheOther) {
     const std::size_t kept = held_by(2).size();
     for (const std::size_t number : {0, 1}) {

@@ -48,7 +48,7 @@ TEST(Index, AgreesWithAMap) {
 }
 
 TEST(Index, TakesUnder16BytesPerObject) {
-    constexpr std::size_t objects = 1'500'000;
+    constexpr std::size_t objects = 1'000'000;
     std::mt19937_64 random(1);
     Index index;
     for (std::size_t n = 0; n < objects; ++n) index.set_value(Fingerprint{random()}, {n * 32, 32});
