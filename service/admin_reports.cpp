@@ -27,16 +27,29 @@ AdminReply health_reply(const AdminContext& context) {
 
 AdminReply hints_reply(const AdminContext& context, const metrics::Report& report) {
     const config::Hints& settings = context.reloader.settings().hints;
+    const Json counters = Json::parse(report.to_json()).value("hints", Json::object());
+    // A node reports its own hints, and an accelerator the largest and the worst of its nodes'.
+    std::uint64_t size =
+        std::max<std::uint64_t>(settings.shape().size(), counters.value("size_bytes", std::uint64_t{0}));
+    double rate = counters.value("false_hit_ppm", 0.0) / 1e6;
     Json nodes = Json::array();
     for (const NodeListing& node : context.program.nodes()) {
+        size = std::max(size, node.hints_size);
+        rate = std::max(rate, node.hints_false_hit_rate);
         nodes.push_back({{"address", node.address.to_string()},
                          {"complete", node.hints_complete},
-                         {"fill", node.hints_fill}});
+                         {"fill", node.hints_fill},
+                         {"size", node.hints_size},
+                         {"false_hit_rate", node.hints_false_hit_rate},
+                         {"crowded", hints::is_crowded(node.hints_false_hit_rate)}});
     }
     return json_reply({{"scheme", settings.scheme == hints::Scheme::bloom ? "bloom" : "directory"},
-                       {"size", settings.size},
+                       {"size", size},
+                       {"automatic", !settings.size},
+                       {"false_hit_rate", rate},
+                       {"crowded", hints::is_crowded(rate)},
                        {"bits_per_key", settings.bits_per_key},
-                       {"counters", Json::parse(report.to_json()).value("hints", Json::object())},
+                       {"counters", counters},
                        {"nodes", nodes}});
 }
 
@@ -61,7 +74,8 @@ AdminReply nodes_reply(const AdminBackend& program) {
                         {"reason", node.reason},
                         {"capacity", node.capacity},
                         {"busy_percent", node.busy_percent},
-                        {"owed_removals", node.owed_removals}});
+                        {"owed_removals", node.owed_removals},
+                        {"hints_crowded", hints::is_crowded(node.hints_false_hit_rate)}});
     }
     return json_reply({{"nodes", list}});
 }

@@ -33,6 +33,7 @@ class ClusterNode final : public Role, CoreService {
                       return std::make_unique<NodeCore>(*this, other, caller);
                   }),
           rebuilder_(core.loop()) {
+        hints_.finish_opening(*store_);
         listener_.spread_over(others_.socket_rota());
         if (!settings().cluster.socket_folder.empty())
             local_listeners_.emplace(core, others_, settings(), front_.server);

@@ -4,6 +4,7 @@
 #include <map>
 
 #include "portico/base/log.hpp"
+#include "portico/config/units.hpp"
 #include "portico/hints/feed.hpp"
 
 namespace portico::wp {
@@ -11,6 +12,14 @@ namespace {
 
 // An accelerator that has not answered so many heartbeats is not waited for.
 constexpr int missed_heartbeats = 5;
+// The pieces of a large, empty filter never fill the stream, and would keep the thread for seconds.
+constexpr int max_hint_messages_per_turn = 16;
+
+hints::Abilities abilities_in(const cluster::Request& request) {
+    const std::string_view sizes = request.field(cluster::field::hint_sizes);
+    return {.sizes = sizes == "any" ? hints::Sizes::any : hints::Sizes::fixed,
+            .updates_during_copy = !sizes.empty()};
+}
 
 Duration milliseconds_in(const cluster::Request& request, std::string_view field, Duration least,
                          Duration most) {
@@ -30,7 +39,7 @@ class Feeds::Subscription : Pinned {
           reader_(session.accelerator),
           knows_bans_(request.number(cluster::field::bans) == 1U),
           period_(milliseconds_in(request, cluster::field::period, 10ms, 1min)),
-          hints_(feeds.hints_.publisher(), subscriber_of(session)),
+          hints_(feeds.hints_.publisher(), subscriber_of(session), abilities_in(request)),
           hot_edition_(feeds.hot_.edition()),
           last_heard_(io::now()),
           listener_(feeds.loop_) {
@@ -95,7 +104,11 @@ class Feeds::Subscription : Pinned {
     }
 
     void send_hints() {
-        while (io::now() >= next_update_ && stream_.write_space() > 0) {
+        for (int sent = 0; io::now() >= next_update_ && stream_.write_space() > 0; ++sent) {
+            if (sent == max_hint_messages_per_turn) {
+                next_update_ = io::now() + 1ms;
+                return;
+            }
             const hints::Feed before = hints_;
             if (hints_.next(message_)) {
                 feeds_.hint_updates_ += hints_.updates_sent() - before.updates_sent();
@@ -104,8 +117,22 @@ class Feeds::Subscription : Pinned {
                 stream_.write(cluster::encode_frame(cluster::FrameType::hints, message_));
             } else {
                 next_update_ = io::now() + feeds_.update_period_;
+                warn_if_folded_too_small();
             }
         }
+    }
+
+    // An accelerator of release 0.1.0 would not say so itself.
+    void warn_if_folded_too_small() {
+        const hints::Holdings& holdings = feeds_.hints_.publisher().holdings();
+        if (hints_.shape() == holdings.shape() ||
+            holdings.keys() <= 2 * hints::records_that_fit(hints_.shape()) ||
+            std::exchange(has_warned_of_folding_, true))
+            return;
+        log::warning(
+            "the hints are crowded at an accelerator that takes only {} of them: upgrade it, and unset its "
+            "hints.size",
+            config::format_size(hints_.shape().size()));
     }
 
     void send_notices() {
@@ -173,6 +200,7 @@ class Feeds::Subscription : Pinned {
     bool knows_bans_;
     Duration period_;
     hints::Feed hints_;
+    bool has_warned_of_folding_ = false;
     std::string message_;
     std::uint64_t hot_edition_;
     std::uint64_t next_notice_ = 0;
@@ -233,6 +261,8 @@ void Feeds::report(metrics::Report& report) const {
                    hot_.objects_listed());
     report.counter("node.notices", "Purges and changes passed on between accelerators",
                    notice_log_.end() - 1);
+    report.gauge("node.notice_bytes", "Memory of the notices kept for accelerators that were cut off",
+                 notice_log_.bytes());
     report.counter("hints.sent_updates", "Keys whose coming or going accelerators were told of",
                    hint_updates_);
     report.counter("hints.sent_copies", "Full copies sent to accelerators", hint_copies_);

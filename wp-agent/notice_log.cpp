@@ -8,7 +8,9 @@ namespace portico::wp {
 namespace {
 
 std::size_t cost_of(const NoticeLog::Entry& entry) {
-    return sizeof entry + entry.notice.text.size();
+    // The text's terminator, and the allocator's header and rounding.
+    constexpr std::size_t overhead = 24;
+    return sizeof entry + entry.notice.text.capacity() + overhead;
 }
 
 }  // namespace

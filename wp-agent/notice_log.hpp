@@ -30,6 +30,8 @@ class NoticeLog : Pinned {
     std::uint64_t id() const noexcept { return id_; }
     std::uint64_t first() const noexcept { return first_; }
     std::uint64_t end() const noexcept { return first_ + entries_.size(); }
+    // The memory that the entries take.
+    std::size_t bytes() const noexcept { return bytes_; }
     const Entry& at(std::uint64_t number) const { return entries_[number - first_]; }
     io::Signal& changed() noexcept { return changed_; }
 

@@ -9,6 +9,8 @@
 #include <random>
 #include <span>
 
+#include "portico/hints/feed.hpp"
+#include "portico/hints/sizing.hpp"
 #include "portico/hints/table.hpp"
 
 namespace portico::micro {
@@ -117,6 +119,39 @@ void look_up(benchmark::State& state) {
     }
 }
 
+// New URLs against one node of 10 TB, whose hints have the least size or have sized themselves.
+void look_up_absent(benchmark::State& state, hints::Scheme scheme, hints::Sizes sizes) {
+    constexpr std::uint64_t records = 9'600'000;
+    const hints::Hasher hasher("a secret of some length");
+    const hints::Shape base(hints::base_size, scheme);
+    hints::Holdings holdings(hints::grown_for(base, records));
+    for (std::uint64_t number = 0; number < records; ++number) holdings.add(hasher(url_of(number)));
+    hints::Publisher publisher(base);
+    publisher.replace(std::move(holdings));
+    hints::Table table(base, sizes);
+    table.expect_nodes(1);
+    hints::Feed feed(publisher, hints::Subscriber::none, {sizes});
+    for (std::string message; feed.next(message);) {
+        if (table.apply(0, message) != hints::Refusal::none) return state.SkipWithError("a refused copy");
+    }
+    std::uint64_t number = records;
+    double false_hits = 0;
+    while (state.KeepRunning())
+        false_hits += table.lookup(hasher(url_of(number++)), hints::NodeSet(1)).size();
+    state.counters["false_hit_percent"] = {100 * false_hits, benchmark::Counter::kAvgIterations};
+    state.counters["MiB"] = static_cast<double>(table.shape_of(0).size() >> 20);
+}
+
+constexpr int probes = 2'000'000;
+BENCHMARK_CAPTURE(look_up_absent, , hints::Scheme::bloom, hints::Sizes::any)
+    ->Name("false_hits_bloom")
+    ->Iterations(probes);
+BENCHMARK_CAPTURE(look_up_absent, , hints::Scheme::bloom, hints::Sizes::fixed)
+    ->Name("false_hits_folded")
+    ->Iterations(probes);
+BENCHMARK_CAPTURE(look_up_absent, , hints::Scheme::directory, hints::Sizes::any)
+    ->Name("false_hits_directory")
+    ->Iterations(probes);
 BENCHMARK_TEMPLATE(look_up, InterleavedFilters)->Name("hints_portico");
 BENCHMARK_TEMPLATE(look_up, Md5Filters)->Name("hints_md5");
 

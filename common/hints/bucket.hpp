@@ -50,6 +50,14 @@ class Bucket {
         return found;
     }
 
+    // Adds all that another bucket says yes to. No other thread may use either.
+    void merge(const std::uint64_t* other) noexcept {
+        for (unsigned i = 0; i < slots; ++i) {
+            if (other[i] != 0) add({other[i]});
+        }
+        words_[slots] |= other[slots];
+    }
+
   private:
     static constexpr unsigned slots = Shape::bucket_words - 1;
     static std::uint64_t entry_for(KeyHash key) noexcept { return key.value == 0 ? 1 : key.value; }

@@ -1,13 +1,22 @@
 #include "portico/hints/holdings.hpp"
 
+#include <algorithm>
+#include <functional>
+#include <numeric>
+
 #include "bucket.hpp"
 #include "portico/base/pointer_table.hpp"
+#include "sample.hpp"
 
 namespace portico::hints {
 namespace {
 
 constexpr std::uint8_t full_counter = UINT8_MAX;
 constexpr std::uint8_t every_bit = UINT8_MAX;
+
+std::uint64_t union_of(std::span<const std::uint64_t> words) {
+    return std::reduce(words.begin(), words.end(), std::uint64_t{0}, std::bit_or());
+}
 
 }  // namespace
 
@@ -79,6 +88,39 @@ std::optional<Update> Holdings::correction(KeyHash key) noexcept {
             update.cleared |= counter(key, number) == 0 ? 1U << number : 0;
     }
     return update.cleared != 0 ? std::optional(update) : std::nullopt;
+}
+
+void Holdings::fold_words(const Shape& folded, std::uint32_t first,
+                          std::span<std::uint64_t> words) const noexcept {
+    const std::size_t factor = shape_.words() / folded.words();
+    const auto source = words_.all().subspan(first * factor, words.size() * factor);
+    if (factor == 1) {
+        std::ranges::copy(source, words.begin());
+        return;
+    }
+    std::ranges::fill(words, 0);
+    if (shape_.scheme() == Scheme::bloom) {
+        for (std::size_t index = 0; index < words.size(); ++index)
+            words[index] = union_of(source.subspan(index * factor, factor));
+        return;
+    }
+    for (std::size_t index = 0; index < source.size(); index += Shape::bucket_words) {
+        Bucket(&words[index / Shape::bucket_words / factor * Shape::bucket_words]).merge(&source[index]);
+    }
+}
+
+std::optional<Update> Holdings::fold_update(const Shape& folded, Update update) const noexcept {
+    if (update.cleared == 0 || folded == shape_ || shape_.scheme() == Scheme::directory) return update;
+    const std::size_t factor = shape_.words() / folded.words();
+    const std::uint64_t word = union_of(words().subspan(folded.word_of(update.key) * factor, factor));
+    for (unsigned number = 0; number < shape_.bits_per_key(); ++number) {
+        if ((word >> shape_.bit_of(update.key, number) & 1) != 0) update.cleared &= ~(1U << number);
+    }
+    return update.cleared != 0 ? std::optional(update) : std::nullopt;
+}
+
+double Holdings::false_hit_rate() const noexcept {
+    return sample_false_hit_rate(shape_, [this](std::uint32_t index) { return words_[index]; });
 }
 
 double Holdings::fill() const noexcept {

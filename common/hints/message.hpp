@@ -3,7 +3,8 @@
 //     u8 version, u8 kind, u8 scheme, u8 bits per key, u32 words, u32 first, u32 end, u64 from, u64 to
 //
 // A piece of a copy covers the words from `first` to before `end`, and `from` and `to` are the sequence at
-// which the copy began. Each word that is not zero follows, as a u16 offset from `first` and its u64 value.
+// which the copy began, or at which the last batch since then ended. Each word that is not zero follows, as a
+// u16 offset from `first` and its u64 value.
 //
 // A batch has the changes from `from` to before `to`, each as a u64 hash and the u8 of the bits that it
 // cleared.

@@ -6,10 +6,10 @@
 namespace portico::hints {
 
 Publisher::Publisher(const Shape& shape, std::size_t log_capacity)
-    : holdings_(shape), log_(std::max<std::size_t>(log_capacity, 2)) {}
+    : base_shape_(shape), holdings_(shape), log_(std::max<std::size_t>(log_capacity, 2)) {}
 
 Label& Publisher::last_clear_near(KeyHash key) noexcept {
-    return last_clears_[holdings_.shape().word_of(key) % last_clears_.size()];
+    return last_clears_[base_shape_.word_of(key) % last_clears_.size()];
 }
 
 void Publisher::add(KeyHash key, Origin origin) noexcept {
@@ -41,7 +41,11 @@ void Publisher::recount(KeyHash key) noexcept {
 }
 
 void Publisher::finish_rebuild() {
-    holdings_ = std::move(*std::exchange(rebuilt_, nullptr));
+    replace(std::move(*std::exchange(rebuilt_, nullptr)));
+}
+
+void Publisher::replace(Holdings holdings) noexcept {
+    holdings_ = std::move(holdings);
     ++rebuilds_;
 }
 

@@ -76,7 +76,7 @@ int top(const Target& target, const TopOptions& options, bool as_json);
 int capture(const Target& target, const CaptureOptions& options);
 int check(const std::string& file);
 int import_squid(const std::string& file, bool as_json);
-int doctor(const std::optional<std::string>& config, bool is_node, bool as_json);
+int doctor(const Target& target, const std::optional<std::string>& config, bool is_node, bool as_json);
 int list_nics(const NicOptions& options, bool as_json);
 int bind_nic(const NicOptions& options, bool as_json);
 int unbind_nic(const NicOptions& options, bool as_json);

@@ -45,12 +45,20 @@ int print_metrics(const Target& target, std::size_t node) {
 int show_hints(const Target& target, bool as_json) {
     const Json hints = ask(programs_of(target).socket, "/v1/hints");
     if (as_json) return print_json(hints), 0;
-    fmt::print("Scheme {}, {} for each node\n\n{}", text_of(hints.at("scheme")),
-               config::format_size(hints.at("size")), stats_table(hints.at("counters")));
-    if (!hints.at("nodes").empty()) fmt::print("\n{:<24} {:<10} {:>7}\n", "NODE", "COPY", "FILL");
+    // A program of release 0.1.0 gives neither sizes nor rates of its nodes.
+    fmt::print("Scheme {}, {}{} for each node\n\n{}", text_of(hints.at("scheme")),
+               hints.value("automatic", false) ? "up to " : "", config::format_size(hints.at("size")),
+               stats_table(hints.at("counters")));
+    if (!hints.at("nodes").empty())
+        fmt::print("\n{:<24} {:<10} {:>7} {:>8} {:>11}\n", "NODE", "COPY", "FILL", "SIZE", "FALSE HITS");
     for (const Json& node : hints.at("nodes")) {
-        fmt::print("{:<24} {:<10} {:>6.2f}%\n", text_of(node.at("address")),
-                   node.at("complete") == true ? "complete" : "missing", 100 * node.at("fill").get<double>());
+        const std::string rate = node.contains("false_hit_rate")
+                                     ? fmt::format("{:.2f}%", 100 * node.at("false_hit_rate").get<double>())
+                                     : "-";
+        fmt::print("{:<24} {:<10} {:>6.2f}% {:>8} {:>11}{}\n", text_of(node.at("address")),
+                   node.at("complete") == true ? "complete" : "missing", 100 * node.at("fill").get<double>(),
+                   config::format_size(node.value("size", hints.at("size"))), rate,
+                   node.value("crowded", false) ? "  crowded" : "");
     }
     return 0;
 }

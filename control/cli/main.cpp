@@ -220,8 +220,9 @@ class CommandLine {
     }
 
     void declare_doctor() {
-        CLI::App& command = with_json(add_command("doctor", "Check this machine, and say how to fix it",
-                                                  [this] { return doctor(config_, is_node_, json_); }));
+        CLI::App& command =
+            with_json(add_command("doctor", "Check this machine, and say how to fix it",
+                                  [this] { return doctor(target_, config_, is_node_, json_); }));
         command.add_option("--config", config_, "Judge it by what these settings need")->type_name("FILE");
         command.add_flag("--node", is_node_, "This machine is only a node: skip what the dataplane needs");
         command.footer("It changes nothing. The exit status is 1 if a check fails; warnings do not count.");

@@ -4,7 +4,7 @@ cli_dep = declare_dependency(
     'nodes.cpp', 'operate.cpp', 'plan.cpp', 'process.cpp', 'programs.cpp', 'state.cpp', 'stats_table.cpp',
     'supervisor.cpp', 'top.cpp', 'tune.cpp',
     'host/dataplane_checks.cpp', 'host/node_checks.cpp', 'host/doctor.cpp', 'host/nic.cpp',
-    'host/store_checks.cpp',
+    'host/hint_checks.cpp', 'host/store_checks.cpp',
     'squid/access.cpp', 'squid/acls.cpp', 'squid/conf.cpp', 'squid/freshness.cpp', 'squid/import.cpp',
     'squid/networks.cpp',
     include_directories: tree_headers,

@@ -46,6 +46,7 @@ void Membership::follow(const config::Cluster& settings) {
 
 void Membership::match_discovery() {
     const Discovery::Addresses wanted = discovery_.addresses();
+    deps_.hints.expect_nodes(static_cast<unsigned>(wanted.size()));
     hints::NodeSet free(~std::uint64_t{0});
     std::vector<Member> former = std::exchange(members_, {});
     Discovery::Addresses newcomers;
@@ -229,7 +230,8 @@ std::vector<service::NodeListing> Membership::list() const {
         listings.push_back({state.endpoint, entry.to_string(), condition, monitor->error(), state.capacity,
                             monitor->status() ? monitor->status()->busy_percent : 0U,
                             state_.pending_purges().pending(state.store), deps_.hints.fill(state.index),
-                            deps_.hints.synchronised(state.index)});
+                            deps_.hints.synchronised(state.index), deps_.hints.shape_of(state.index).size(),
+                            deps_.hints.false_hit_rate(state.index)});
     }
     return listings;
 }
@@ -237,9 +239,11 @@ std::vector<service::NodeListing> Membership::list() const {
 void Membership::report(metrics::Report& report) const {
     std::uint64_t up = 0;
     std::uint64_t draining = 0;
+    std::uint64_t crowded = 0;
     for (const cluster::NodeState& node : cluster_view_.nodes) {
         up += node.up() ? 1 : 0;
         draining += node.up() && node.draining ? 1 : 0;
+        crowded += hints::is_crowded(deps_.hints.false_hit_rate(node.index)) ? 1 : 0;
     }
     report.gauge("cluster.nodes", "Nodes in the cluster", members_.size());
     report.gauge("cluster.nodes_up", "Nodes in use", up);
@@ -248,6 +252,7 @@ void Membership::report(metrics::Report& report) const {
                    counters_.failures);
     report.gauge("cluster.owed_removals", "Removals and purges waiting for a node to return",
                  state_.pending_purges().pending());
+    report.gauge("hints.crowded", "Nodes whose hints say yes to over 1% of absent keys", crowded);
     report.counter("hints.received_messages", "Hint updates and pieces of copies applied",
                    counters_.hint_messages);
     report.counter("hints.received_bytes", "Bytes of hint updates and copies received", counters_.hint_bytes);

@@ -70,6 +70,7 @@ io::Task<std::string> NodeMonitor::run_session() {
 io::Chain NodeMonitor::feed_request(Duration timeout) const {
     http::HeadWriter request = cluster::begin_request("GET", cluster::path::feed);
     request.field(cluster::field::period, static_cast<std::uint64_t>(timeout / 6 / 1ms));
+    request.field(cluster::field::hint_sizes, deps_.hints.sizes() == hints::Sizes::any ? "any" : "fixed");
     request.field(cluster::field::log_id, bookmark_.log_id);
     request.field(cluster::field::next_notice, bookmark_.next);
     request.field(cluster::field::uptime, static_cast<std::uint64_t>((io::now() - deps_.start) / 1ms));
@@ -124,13 +125,25 @@ std::string NodeMonitor::take_status(std::string_view payload) {
     state_.busy_percent = status_->busy_percent / 10 * 10U;
     state_.draining = status_->draining;
     state_.takes_clients = status_->takes_clients;
+    check_hints();
     line_->write(cluster::unpurged_stores_frame(deps_.owner.unpurged_stores()));
     deps_.owner.review();
     return {};
 }
 
+void NodeMonitor::check_hints() {
+    if (io::now() < next_hint_check_ || !deps_.hints.has_copy(state_.index)) return;
+    next_hint_check_ = io::now() + 1s;
+    const double rate = deps_.hints.false_hit_rate(state_.index);
+    if (!crowding_.is_set_off_by(rate)) return;
+    log::warning(
+        "the hints of node {} are crowded, and {:.1f}% of new URLs are false hits: raise hints.size "
+        "everywhere, or unset it",
+        state_.endpoint.to_string(), 100 * rate);
+}
+
 io::Task<> NodeMonitor::keep_replaying_purges() {
-    while (!status_ || !deps_.hints.synchronised(state_.index)) co_await changed_.wait();
+    while (!status_ || !deps_.hints.has_copy(state_.index)) co_await changed_.wait();
     const Instant deadline = io::now() + peer_timeout;
     while (end_reason_.empty()) {
         if (deps_.pending_purges.pending(state_.store) > 0) {

@@ -10,6 +10,7 @@
 #include "notice_channel.hpp"
 #include "pending_purges.hpp"
 #include "portico/cluster/node_connection.hpp"
+#include "portico/hints/sizing.hpp"
 #include "portico/hints/table.hpp"
 
 namespace portico::control {
@@ -110,6 +111,7 @@ class NodeMonitor : Pinned {
     // Each gives the reason if the session cannot go on.
     std::string take_frame(const cluster::Frame& frame);
     std::string take_status(std::string_view payload);
+    void check_hints();
 
     io::Task<> keep_replaying_purges();
     io::Task<bool> settle();
@@ -131,6 +133,8 @@ class NodeMonitor : Pinned {
     std::string error_ = "it has not answered yet";
     bool caught_up_ = false;
     bool tried_ = false;
+    hints::CrowdingAlarm crowding_;
+    Instant next_hint_check_;
     io::Signal changed_;
     io::Fiber purge_replayer_;
     io::Fiber fiber_;

@@ -18,7 +18,7 @@ SharedState::SharedState(const config::Settings& settings, std::size_t core_coun
     : secret(secret_for(settings)),
       hasher(secret),
       id(cluster::AcceleratorId(random_u64())),
-      hints(settings.hints.shape()),
+      hints(settings.hints.shape(), settings.hints.sizes()),
       access_log(settings.access_log, core_count),
       cores(core_count),
       workers(core_count) {}

@@ -121,7 +121,7 @@ function showNodes(nodes) {
     add(row, "td", node.state, {class: node.state});
     add(row, "td", bytes(node.capacity));
     add(row, "td", `${node.busy_percent}%`);
-    add(row, "td", node.reason);
+    add(row, "td", node.reason || (node.hints_crowded ? "its hints are crowded" : ""));
   }
   if (nodes.length === 0) return;
   plot("load", "Nodes' load, %", Object.fromEntries(nodes.map(node => [node.address, node.state === "down" ? null : node.busy_percent])));
@@ -144,6 +144,7 @@ async function refresh(last) {
     (stats.requests ? plotProxy : plotLoad)(before.stats, stats, reading.time - before.time);
     showTotals(stats);
     showNodes(nodes);
+    document.getElementById("crowded").hidden = !stats.hints?.crowded;
     showHealth(status);
   } catch (error) {
     console.warn(error);

@@ -14,6 +14,7 @@ from lab.bench import Serving, load
 from lab.portico import HOST_ADDRESS
 from lab.process import resident_bytes, wait_until
 from support.checked_load import CHANGING, LASTING, Load
+from support.peer import post_invalidations
 
 MINUTES = float(os.environ.get("PORTICO_SOAK_MINUTES", 30))
 ORIGIN = f"{HOST_ADDRESS}:8080"
@@ -31,7 +32,7 @@ def take_stock(accelerator, node):
     stats = accelerator.stats()
     stock = {"mbufs in use": stats["mbufs"]["capacity"] - stats["mbufs"]["free"]}
     for name, host in [("accelerator", accelerator), ("node", node)]:
-        stock[f"{name} MiB"] = resident_bytes(host.process.pid) >> 20
+        stock[f"{name} MiB"] = round(resident_bytes(host.process.pid) / 2**20, 1)
         stock[f"{name} descriptors"] = len(os.listdir(f"/proc/{host.process.pid}/fd"))
     return stock
 
@@ -42,6 +43,8 @@ def take_stock(accelerator, node):
                        "store.memory_cache": "8MiB", "hints.size": "256KiB"})
 def test_soak(site, library, cleanup, new_path):
     nodes = [site.add_node() for _ in range(3)]
+    # This load would take most of an hour to fill the notice log, and look like a leak until then.
+    post_invalidations(site, nodes[0], (library.url(f"/changing/{number}/3000") for number in range(100_000)))
     steady, other = pair = site.add_accelerator(), site.add_accelerator()
     site.route_service_to(*pair)
     cleanup.enter_context(Serving("origin", ORIGIN, log=new_path("origin.log")))

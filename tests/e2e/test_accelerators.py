@@ -2,9 +2,10 @@
 
 import pytest
 
-from lab.process import wait_until
+from lab.process import resident_bytes, wait_until
 from support.client import fetch
 from support.library import objects
+from support.peer import post_invalidations
 
 
 @pytest.fixture
@@ -111,3 +112,15 @@ def test_an_accelerator_that_missed_a_purge_waits_for_the_one_that_made_it(site,
     first.ctl("reload")
     second.wait_for(away, "up")
     assert not any(library.is_cached(second, path) for path in paths)
+
+
+@pytest.mark.unsanitized("the sanitizers hold freed memory back")
+def test_notices_take_only_so_much_of_a_nodes_memory(site):
+    node = site.add_node()
+    at_first = resident_bytes(node.process.pid)
+    # Ten times what the log holds, in sizes that vary as URLs' do.
+    post_invalidations(site, node, ("http://h/" + "x" * (number * 37 % 300) for number in range(340_000)))
+    assert 7.9 < node.stats()["node"]["notice_bytes"] / 2**20 <= 8
+    # The receive buffers become resident as they are used.
+    notice_log, receive_buffers, slack = 8, 16, 6
+    assert resident_bytes(node.process.pid) - at_first < (notice_log + receive_buffers + slack) << 20

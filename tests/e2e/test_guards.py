@@ -1,7 +1,5 @@
 """What one client, an origin or a stranger must not be able to do to the others."""
 
-import hashlib
-import hmac
 import socket
 from contextlib import ExitStack
 
@@ -13,6 +11,7 @@ from lab.process import wait_until
 from support.client import Client, fetch
 from support.library import objects
 from support.names import DNS_PORT, NameServer
+from support.peer import greet, log_in
 from support.wire import Truncated, chunked, response
 
 FRESH = {"Cache-Control": "max-age=60"}
@@ -119,19 +118,6 @@ def test_a_denied_destination_stays_denied(start_proxy, origin, start_origin, sp
     assert not forbidden.connections
     asked = [request.target.rpartition("/")[2] for request in origin.requests]
     assert asked == [str(number) for number in range(len(hosts))]
-
-
-def greet(node):
-    """Returns the connection, and what a proof must cover."""
-    connection = Client(node.address)
-    hello = connection.request("POST", "/hello", {"Portico-Protocol": 1, "Portico-Nonce": "0" * 32}, b"")
-    return connection, f"{'0' * 32} {hello.headers['Portico-Nonce']} 7 1"
-
-
-def log_in(connection, secret, role, transcript):
-    proof = hmac.new(secret, f"portico 1 {role} {transcript}".encode(), hashlib.sha256).hexdigest()
-    fields = {"Portico-Accelerator": 7, "Portico-Session": 1, "Portico-Proof": proof}
-    return connection.request("POST", "/login", fields, b"").status
 
 
 @pytest.mark.settings({"ram_cache.size": 0})

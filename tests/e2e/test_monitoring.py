@@ -97,6 +97,18 @@ def test_the_status_page_follows_the_cluster(cluster, library, browser):
     wait_until(lambda: text_of("#health") == "unreachable", "the page to notice")
 
 
+@pytest.mark.settings({"hints.size": 8})
+def test_the_status_page_tells_of_crowded_hints(cluster, library, browser):
+    def text():
+        return browser.execute_script("return document.body.innerText")
+
+    browser.get("http://127.0.0.1:9180/")
+    wait_until(lambda: "10:7400" in text(), "the first reading")
+    assert "crowded" not in text()
+    library.stock(cluster, [f"/{number}/1" for number in range(60)])
+    wait_until(lambda: "Hints are crowded" in text() and "its hints are crowded" in text(), "the warning")
+
+
 def test_top_shows_rates(cluster, library, spawn):
     top = spawn(BUILD / "porticoctl", "--dir", cluster.folder, "top", "--json", "--interval", "100ms")
     library.stock(cluster, ["/a/1"])

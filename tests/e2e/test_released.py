@@ -10,6 +10,7 @@ from lab.process import wait_until
 from support import released_sample
 from support.client import fetch
 from support.library import objects
+from support.peer import push_records
 
 RELEASED = Path(f"{BUILD}-released/build")
 PATHS = objects(30, 9000) + objects(3, 2_500_000, folder="large")
@@ -21,7 +22,11 @@ pytestmark = [pytest.mark.settings({"ram_cache.size": 0, "cluster.placement": "r
 
 
 @pytest.mark.parametrize("order", ["nodes first", "accelerator first"])
-def test_a_cluster_is_upgraded_and_taken_back_one_program_at_a_time(site, library, tmp_path_factory, order):
+@pytest.mark.parametrize("hints_size", ["set", "unset"])
+def test_a_cluster_is_upgraded_and_taken_back_one_program_at_a_time(site, library, tmp_path_factory, order,
+                                                                    hints_size):
+    if hints_size == "unset":
+        del site.settings["hints.size"]
     nodes = [site.add_node(start=False) for _ in range(2)]
     accelerator = site.add_accelerator(start=False)
     hosts = [*nodes, accelerator] if order == "nodes first" else [accelerator, *nodes]
@@ -83,3 +88,20 @@ def test_the_release_opens_a_store_that_has_packs(start_node, tmp_path):
     node.build = RELEASED
     node.start()
     released_sample.assert_held_by(node)
+
+
+@pytest.mark.settings({"hints.bits_per_key": 1, "store.size": "256MiB", "cluster.timeout": "30s"})
+def test_a_released_accelerator_goes_on_using_a_node_whose_hints_grow(site, library):
+    del site.settings["hints.size"]
+    node = site.add_node()
+    released, other = site.add_accelerator(start=False), site.add_accelerator()
+    released.build = RELEASED
+    released.start()
+    paths = library.stock(released, objects(10))
+    push_records(site, node, (f"k{number}" for number in range(2**18)))
+    wait_until(lambda: other.ask("hints")["size"] == 8 << 20, "the hints to grow", timeout=60)
+
+    paths += library.stock(other, objects(10, folder="b"))
+    wait_until(lambda: all(library.is_cached(released, path) for path in paths), "the folded hints")
+    assert released.stats()["cluster"]["node_failures"] == 0
+    assert "complete" in released.ctl("hints").stdout

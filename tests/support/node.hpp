@@ -22,6 +22,7 @@ struct Node : Pinned {
           server({driver.loop(), sessions, records, feeds, handoffs, nullptr}, secret,
                  {cluster::StoreId(store->identity()), store->capacity()}, settings.node.max_connections),
           rebuilder(driver.loop()) {
+        hints.finish_opening(*store);
         rebuilder.start(hints.keep_rebuilding(*store));
     }
 

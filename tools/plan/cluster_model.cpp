@@ -6,7 +6,9 @@
 namespace portico::plan {
 
 ClusterModel::ClusterModel(const Scenario& scenario)
-    : settings_(scenario.settings), table_(settings_.hints.shape()), placer_(settings_.cluster.placement) {
+    : settings_(scenario.settings),
+      table_(settings_.hints.shape(), settings_.hints.sizes()),
+      placer_(settings_.cluster.placement) {
     const config::RamCache& ram = settings_.ram_cache;
     if (ram.admit != config::RamAdmission::all)
         throw Error("only ram_cache.admit = \"all\" can be simulated");
@@ -16,17 +18,16 @@ ClusterModel::ClusterModel(const Scenario& scenario)
             EvictionPolicy::Limits{ram.size / cores, ram.max_evictions}, ram.replacement));
     largest_object_ = largest_in_ram_ = std::min(ram.max_object_size, ram.size / cores);
 
+    table_.expect_nodes(scenario.nodes);
     for (hints::NodeIndex index = 0; index < scenario.nodes; ++index) {
         StoreModel& node = nodes_.emplace_back(std::make_unique<Node>(index, settings_, inventory_))->store;
         all_.insert(index);
         placer_.describe(index, node.capacity(), 0);
         send_updates(index);
         largest_object_ = std::max(largest_object_, node.capacity() / 4 * 3);
-        counts_.node_hint_memory = node.publisher().holdings().memory();
     }
     if (settings_.cache.max_object_size != 0)
         largest_object_ = std::min(largest_object_, settings_.cache.max_object_size);
-    counts_.accelerator_hint_memory = table_.memory(scenario.nodes);
     counts_.hint_update_bytes = 0;
 }
 
@@ -265,7 +266,7 @@ void ClusterModel::check_memory() const {
 
 void ClusterModel::send_updates(hints::NodeIndex index) {
     Node& node = *nodes_[index];
-    node.store.rebuild_hints_if_saturated();
+    node.store.rebuild_hints_if_due();
     const std::uint64_t before = node.feed.updates_sent();
     while (node.feed.next(message_)) {
         counts_.hint_update_bytes += message_.size();
@@ -274,6 +275,9 @@ void ClusterModel::send_updates(hints::NodeIndex index) {
     }
     counts_.hint_updates += node.feed.updates_sent() - before;
     node.sent = node.store.publisher().sequence();
+    counts_.node_hint_memory =
+        std::max<std::uint64_t>(counts_.node_hint_memory, node.store.publisher().holdings().memory());
+    counts_.accelerator_hint_memory = table_.memory(static_cast<unsigned>(nodes_.size()));
 }
 
 void ClusterModel::note_history() {

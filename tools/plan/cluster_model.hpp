@@ -60,7 +60,8 @@ class ClusterModel : Pinned {
   private:
     struct Node {
         Node(hints::NodeIndex index, const config::Settings& settings, Inventory& inventory)
-            : store(index, settings, inventory), feed(store.publisher(), subscriber) {}
+            : store(index, settings, inventory),
+              feed(store.publisher(), subscriber, {settings.hints.sizes(), true}) {}
         StoreModel store;
         hints::Feed feed;
         hints::Label sent = 0;

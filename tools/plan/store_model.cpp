@@ -70,9 +70,14 @@ void StoreModel::outdate(Stored& record) {
     inventory_.erase(record.key.value, record);
 }
 
-void StoreModel::rebuild_hints_if_saturated() {
-    if (!publisher_.needs_rebuild(settings_.hints.rebuild_threshold)) return;
-    publisher_.begin_rebuild();
+void StoreModel::rebuild_hints_if_due() {
+    const hints::Holdings& holdings = publisher_.holdings();
+    const std::uint64_t records =
+        std::max<std::uint64_t>(holdings.keys(), hints::expected_records(capacity()));
+    const hints::Shape shape =
+        settings_.hints.size ? holdings.shape() : hints::grown_for(holdings.shape(), records);
+    if (shape == holdings.shape() && !publisher_.needs_rebuild(settings_.hints.rebuild_threshold)) return;
+    publisher_.begin_rebuild(shape);
     for (const Stored& record : log_) {
         if (record.is_current) publisher_.recount(record.key);
     }

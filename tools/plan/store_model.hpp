@@ -32,7 +32,7 @@ class StoreModel : Pinned {
     Stored* find(hints::KeyHash key) const;
     void put(hints::KeyHash key, std::uint64_t size, Content content, hints::Origin origin);
     void remove(hints::KeyHash key);
-    void rebuild_hints_if_saturated();
+    void rebuild_hints_if_due();
 
     hints::Publisher& publisher() noexcept { return publisher_; }
     std::uint64_t capacity() const noexcept { return geometry_.ring_size(); }

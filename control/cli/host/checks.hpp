@@ -1,6 +1,7 @@
 // The doctor's checks. None changes anything.
 #pragma once
 
+#include "control/cli/commands.hpp"
 #include "portico/config/settings.hpp"
 
 namespace portico::cli {
@@ -18,5 +19,7 @@ struct Diagnosis {
 std::vector<Diagnosis> examine_for_dataplane(const config::Settings& settings);
 std::vector<Diagnosis> examine_for_node(const config::Settings& settings);
 std::vector<Diagnosis> examine_store(const config::Store& settings);
+// Asks the running program, or else judges by the settings. Nothing if neither tells.
+std::optional<Diagnosis> examine_hints(const Target& target, const config::Settings& settings);
 
 }  // namespace portico::cli

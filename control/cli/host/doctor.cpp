@@ -5,9 +5,10 @@
 
 namespace portico::cli {
 
-int doctor(const std::optional<std::string>& config, bool is_node, bool as_json) {
+int doctor(const Target& target, const std::optional<std::string>& config, bool is_node, bool as_json) {
     const config::Settings settings = config::load(config);
     std::vector<Diagnosis> all = is_node ? std::vector<Diagnosis>() : examine_for_dataplane(settings);
+    if (const auto hints = examine_hints(target, settings)) all.push_back(*hints);
     for (const Diagnosis& each : examine_for_node(settings)) all.push_back(each);
     for (const Diagnosis& each : examine_store(settings.store)) all.push_back(each);
 

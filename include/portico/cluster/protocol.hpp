@@ -50,6 +50,7 @@ inline constexpr std::string_view bans = "Portico-Bans";
 inline constexpr std::string_view count = "Portico-Count";
 inline constexpr std::string_view period = "Portico-Period";
 inline constexpr std::string_view store = "Portico-Store";
+inline constexpr std::string_view hint_sizes = "Portico-Hint-Sizes";
 inline constexpr std::string_view label = "Portico-Label";
 inline constexpr std::string_view durable = "Portico-Durable";
 inline constexpr std::string_view log_id = "Portico-Board";

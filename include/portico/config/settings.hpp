@@ -10,7 +10,7 @@
 #include "portico/base/log.hpp"
 #include "portico/base/replacement_policy.hpp"
 #include "portico/base/time.hpp"
-#include "portico/hints/shape.hpp"
+#include "portico/hints/sizing.hpp"
 #include "portico/io/address.hpp"
 
 namespace portico::config {
@@ -245,8 +245,8 @@ enum class Registration { eager, node };
 struct Hints {
     // These three are the same in the whole cluster.
     hints::Scheme scheme = hints::Scheme::bloom;
-    // For each node. Allow 4 bytes per record, or 16 in a directory.
-    Bytes size = 4 * mib;
+    // For each node. Allow 4 bytes per record, or 16 in a directory. Unset: each node sizes its own.
+    std::optional<Bytes> size;
     std::uint32_t bits_per_key = 8;
 
     // "eager": an accelerator sets the hints of its own pushes.
@@ -259,8 +259,9 @@ struct Hints {
     // One in this many misses is checked against the nodes. 0: none.
     std::uint32_t audit_every = 100;
 
-    // Throws Error.
-    hints::Shape shape() const { return hints::Shape(size, scheme, bits_per_key); }
+    // The least, if the size is unset. Throws Error.
+    hints::Shape shape() const { return hints::Shape(size.value_or(hints::base_size), scheme, bits_per_key); }
+    hints::Sizes sizes() const noexcept { return size ? hints::Sizes::fixed : hints::Sizes::any; }
 };
 
 struct Handoff {

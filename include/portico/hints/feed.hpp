@@ -15,24 +15,43 @@ namespace portico::hints {
 
 inline constexpr std::size_t max_message_size = std::size_t{64} << 10;
 
+// What a subscriber can take. The defaults are those of release 0.1.0.
+struct Abilities {
+    Sizes sizes = Sizes::fixed;
+    // Without this, a copy that takes longer than the log lasts is followed by another.
+    bool updates_during_copy = false;
+};
+
 class Feed {
   public:
     // The publisher outlives the feed, and may change between calls.
-    explicit Feed(Publisher& publisher, Subscriber subscriber = Subscriber::none) noexcept
-        : publisher_(&publisher), subscriber_(subscriber) {}
+    explicit Feed(Publisher& publisher, Subscriber subscriber = Subscriber::none,
+                  Abilities abilities = {}) noexcept
+        : publisher_(&publisher),
+          subscriber_(subscriber),
+          abilities_(abilities),
+          shape_(publisher.base_shape()) {}
 
     // Replaces `message` with the next one. False if the subscriber has been told everything.
     bool next(std::string& message);
+    // Of the latest copy.
+    const Shape& shape() const noexcept { return shape_; }
     // Full copies begun.
     std::uint64_t copies() const noexcept { return copies_; }
     std::uint64_t updates_sent() const noexcept { return updates_sent_; }
 
   private:
+    void begin_copy(const Shape& shape) noexcept;
+    bool is_copying() const noexcept { return copied_ < shape_.words(); }
     void write_copy_piece(std::string& message);
     bool write_batch(std::string& message);
 
     Publisher* publisher_;
     Subscriber subscriber_;
+    Abilities abilities_;
+    Shape shape_;
+    // During a copy, pieces and batches take turns, so that neither holds the other up.
+    bool is_batch_due_ = false;
     std::uint64_t rebuilds_seen_ = 0;
     // Words of the current copy that have been sent.
     std::uint32_t copied_ = 0;

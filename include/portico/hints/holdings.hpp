@@ -4,9 +4,9 @@
 
 #include <optional>
 #include <span>
-#include <vector>
 
 #include "portico/hints/shape.hpp"
+#include "portico/hints/zeroed_array.hpp"
 
 namespace portico::hints {
 
@@ -24,7 +24,14 @@ class Holdings {
     void prefetch(KeyHash key) const noexcept;
 
     const Shape& shape() const noexcept { return shape_; }
-    std::span<const std::uint64_t> words() const noexcept { return words_; }
+    std::span<const std::uint64_t> words() const noexcept { return words_.all(); }
+    // The next two *fold* the hints: they give what the same keys would make of a shape whose size divides
+    // this one's. `first` and the number of words are whole buckets of a directory.
+    void fold_words(const Shape& folded, std::uint32_t first, std::span<std::uint64_t> words) const noexcept;
+    // Nothing if other keys still need all that it cleared.
+    std::optional<Update> fold_update(const Shape& folded, Update update) const noexcept;
+    // The share of absent keys that these hints say yes to, from a sample.
+    double false_hit_rate() const noexcept;
     // The share of bits that are set, or of a directory's words that are taken.
     double fill() const noexcept;
     // Counters that have reached 255, or buckets that have overflowed. They say yes for good.
@@ -38,8 +45,8 @@ class Holdings {
     std::uint8_t& counter(KeyHash key, unsigned number) noexcept;
 
     Shape shape_;
-    std::vector<std::uint64_t> words_;
-    std::vector<std::uint8_t> counters_;
+    ZeroedArray<std::uint64_t> words_;
+    ZeroedArray<std::uint8_t> counters_;
     std::size_t taken_ = 0;
     std::size_t saturated_ = 0;
     std::size_t lost_removals_ = 0;

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <memory>
+#include <vector>
 
 #include "portico/base/list.hpp"
 #include "portico/hints/holdings.hpp"
@@ -24,7 +25,8 @@ struct Origin {
 // Belongs to one thread.
 class Publisher : Pinned {
   public:
-    // A Feed that falls more than `log_capacity` changes behind starts afresh.
+    // A Feed that falls more than `log_capacity` changes behind starts afresh. The hints may grow to
+    // multiples of the shape, and are folded to it for subscribers that take no other.
     explicit Publisher(const Shape& shape, std::size_t log_capacity = 65536);
 
     // Each remove() pairs with an earlier add(). A newer version of an object needs neither.
@@ -34,6 +36,7 @@ class Publisher : Pinned {
     void retract(KeyHash key) noexcept;
 
     const Holdings& holdings() const noexcept { return holdings_; }
+    const Shape& base_shape() const noexcept { return base_shape_; }
     Label sequence() const noexcept { return sequence_; }
 
     // Whether so much is saturated, and so much has been removed since, that counting again would help.
@@ -41,11 +44,12 @@ class Publisher : Pinned {
     // Between these two, recount() every key that is held, including any whose value is replaced meanwhile.
     // Changes go on as usual. A key that is counted twice, or goes during the count, leaves only a false hit
     // behind.
-    void begin_rebuild() { rebuilt_ = std::make_unique<Holdings>(holdings_.shape()); }
+    void begin_rebuild(const Shape& shape) { rebuilt_ = std::make_unique<Holdings>(shape); }
     void finish_rebuild();
+    // The same at once, with keys that the caller has counted.
+    void replace(Holdings holdings) noexcept;
     // Does nothing at other times.
     void recount(KeyHash key) noexcept;
-    std::uint64_t rebuilds() const noexcept { return rebuilds_; }
 
   private:
     friend class Feed;
@@ -61,14 +65,15 @@ class Publisher : Pinned {
     void log_clear(const std::optional<Update>& update) noexcept;
     Label& last_clear_near(KeyHash key) noexcept;
 
+    Shape base_shape_;
     Holdings holdings_;
     std::unique_ptr<Holdings> rebuilt_;
     std::uint64_t rebuilds_ = 0;
     // A ring: change n is at n % size.
     std::vector<Change> log_;
     Label sequence_ = 0;
-    // By word: the label that includes its latest clear. Words that share a place only cause a needless
-    // update.
+    // By word of the base shape: the label that includes its latest clear. Words that share a place only
+    // cause a needless update.
     std::vector<Label> last_clears_ = std::vector<Label>(65536);
 };
 

@@ -15,6 +15,9 @@ namespace portico::hints {
 
 enum class Scheme : std::uint8_t { bloom, directory };
 
+// What an accelerator takes: hints of one size, or of whatever size each node has.
+enum class Sizes : std::uint8_t { fixed, any };
+
 // The number of changes that a node's hints have seen. A push is labelled with the last that its sender had
 // applied.
 using Label = std::uint64_t;
@@ -22,15 +25,20 @@ using Label = std::uint64_t;
 class Shape {
   public:
     static constexpr std::uint32_t bucket_words = 32;
+    static constexpr std::size_t max_size = std::size_t{1} << 30;
 
     // Throws Error.
     explicit Shape(std::size_t size, Scheme scheme = Scheme::bloom, unsigned bits_per_key = 8);
+    Shape with_size(std::size_t size) const { return Shape(size, scheme_, bits_per_key_); }
+    static bool is_valid_size(std::size_t size, Scheme scheme) noexcept;
 
+    std::size_t size() const noexcept { return words_ * sizeof(std::uint64_t); }
     Scheme scheme() const noexcept { return scheme_; }
     std::uint32_t words() const noexcept { return words_; }
     unsigned bits_per_key() const noexcept { return bits_per_key_; }
 
-    // From the hash's high 36 bits, which leaves room for the product with 2^27 words.
+    // From the hash's high 36 bits, which leaves room for the product with 2^27 words. With n times
+    // as many words, each word's or bucket's keys are spread over n neighbours.
     std::uint32_t word_of(KeyHash key) const noexcept {
         return static_cast<std::uint32_t>((key.value >> 28) * words_ >> 36);
     }

@@ -30,6 +30,8 @@ struct NodeListing {
     // Of the accelerator's copy of its hints.
     double hints_fill = 0;
     bool hints_complete = false;
+    std::uint64_t hints_size = 0;
+    double hints_false_hit_rate = 0;
 };
 
 class AdminBackend {

@@ -45,7 +45,7 @@ TEST(HoldingsOfANode, SaturateAndAreRebuiltWhileTheyChange) {
         EXPECT_FALSE(publisher.needs_rebuild(65));
         ASSERT_TRUE(publisher.needs_rebuild(1));
 
-        publisher.begin_rebuild();
+        publisher.begin_rebuild(publisher.base_shape());
         publisher.add(numbered_key(5000));
         publisher.recount(numbered_key(0));
         publisher.finish_rebuild();
@@ -85,7 +85,7 @@ TEST(FalseHits, AreNoneInADirectory) {
 TEST(HintTable, NamesTheRightNodesAndClearsOneAlone) {
     for (const auto instructions : {Table::Instructions::best, Table::Instructions::portable}) {
         for (const Scheme scheme : {Scheme::bloom, Scheme::directory}) {
-            Table table(Shape(8192, scheme), instructions);
+            Table table(Shape(8192, scheme), Sizes::fixed, instructions);
             Publisher empty{Shape(8192, scheme)};
             Feed feed(empty);
             deliver(feed, table, 9);

@@ -17,19 +17,23 @@ class Crossings {
   public:
     Crossings(const Shape& shape, unsigned seed, bool labelled)
         : random_(seed), labelled_(labelled), node_(shape, seed % 2 == 0 ? 12 : 1000) {
-        for (std::uint64_t number = 1; number <= 3; ++number)
-            peers_.emplace_back(shape, node_, Subscriber(number));
+        peers_.emplace_back(shape, node_, Subscriber(1), Abilities{});
+        peers_.emplace_back(shape, node_, Subscriber(2), Abilities{Sizes::fixed, true});
+        peers_.emplace_back(shape, node_, Subscriber(3), Abilities{Sizes::any, true});
     }
 
-    void run(Tally& tally) {
-        for (int step = 0; step < 400; ++step) act(peers_[random_() % peers_.size()]);
+    void run(Tally& tally, bool grows) {
+        for (int step = 0; step < 400; ++step) {
+            if (grows && step % 150 == 100) grow();
+            act(peers_[random_() % peers_.size()]);
+        }
         for (Peer& peer : peers_) {
             while (!peer.pushes.empty()) take_push(peer);
         }
-        Table exact(node_.holdings().shape());
-        Feed fresh(node_);
-        deliver(fresh, exact);
         for (Peer& peer : peers_) {
+            Table exact(node_.base_shape(), peer.table.sizes());
+            Feed fresh(node_, Subscriber::none, {peer.table.sizes()});
+            deliver(fresh, exact);
             while (!peer.updates.empty()) take_update(peer);
             deliver(peer.feed, peer.table);
             for (unsigned number = 0; number < key_count; ++number) {
@@ -44,8 +48,8 @@ class Crossings {
     static constexpr unsigned key_count = 24;
 
     struct Peer {
-        Peer(const Shape& shape, Publisher& node, Subscriber name)
-            : subscriber(name), table(shape), feed(node, name) {}
+        Peer(const Shape& shape, Publisher& node, Subscriber name, Abilities abilities)
+            : subscriber(name), table(shape, abilities.sizes), feed(node, name, abilities) {}
 
         Subscriber subscriber;
         Table table;
@@ -54,6 +58,13 @@ class Crossings {
         // On several connections, so in any order.
         std::vector<std::pair<unsigned, Label>> pushes;
     };
+
+    void grow() {
+        const Shape& shape = node_.holdings().shape();
+        node_.begin_rebuild(shape.with_size(2 * shape.size()));
+        for (const unsigned number : held_) node_.recount(numbered_key(number));
+        node_.finish_rebuild();
+    }
 
     void take_push(Peer& peer) {
         std::swap(peer.pushes[random_() % peer.pushes.size()], peer.pushes.back());
@@ -89,9 +100,9 @@ class Crossings {
     std::deque<Peer> peers_;
 };
 
-Tally cross(const Shape& shape, bool labelled) {
+Tally cross(const Shape& shape, bool labelled, bool grows = false) {
     Tally tally;
-    for (unsigned seed = 0; seed < 150; ++seed) Crossings(shape, seed, labelled).run(tally);
+    for (unsigned seed = 0; seed < 150; ++seed) Crossings(shape, seed, labelled).run(tally, grows);
     return tally;
 }
 
@@ -101,6 +112,15 @@ TEST(Labels, LeaveNoFalseMissAtRest) {
         EXPECT_EQ(tally.false_misses, 0);
         EXPECT_EQ(tally.stray_hints, 0);
         EXPECT_GT(cross(shape, false).false_misses, 0) << "the orders must include those that need labels";
+    }
+}
+
+TEST(Labels, LeaveNoFalseMissWhenTheHintsGrow) {
+    // The last is copied in several pieces.
+    for (const Shape& shape : {Shape(32), Shape(256, Scheme::directory), Shape(40'000)}) {
+        const Tally tally = cross(shape, true, true);
+        EXPECT_EQ(tally.false_misses, 0);
+        EXPECT_EQ(tally.stray_hints, 0);
     }
 }
 

@@ -54,6 +54,31 @@ TEST(Races, EagerHintsSurviveClears) {
     }
 }
 
+TEST(Races, CoresKeepFindingAKeyWhileTheHintsGrow) {
+    for (const Scheme scheme : {Scheme::bloom, Scheme::directory}) {
+        // Too small for whole pages to be given back, which may cost a core one false miss.
+        Shape shape(256, scheme);
+        Publisher node(shape);
+        Table table(shape, Sizes::any);
+        table.expect_nodes(1);
+        Feed feed(node, Subscriber(1), {Sizes::any, true});
+        node.add(numbered_key(0));
+        deliver(feed, table);
+        const std::jthread core([&](const std::stop_token& stop) {
+            do {
+                table.set(0, numbered_key(1));
+                EXPECT_EQ(table.lookup(numbered_key(0), NodeSet(1)), NodeSet(1));
+            } while (!stop.stop_requested());
+        });
+        for (int round = 0; round < 300; ++round) {
+            node.begin_rebuild(shape.with_size(shape.size() << round % 4));
+            node.recount(numbered_key(0));
+            node.finish_rebuild();
+            deliver(feed, table);
+        }
+    }
+}
+
 TEST(Races, AClaimIsOneCoresAndOrdersItsWork) {
     service::ClaimTable claims;
     int guarded = 0;
