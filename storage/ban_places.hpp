@@ -3,9 +3,9 @@
 
 #include <atomic>
 #include <map>
-#include <shared_mutex>
 
 #include "catalog.hpp"
+#include "portico/base/read_write_lock.hpp"
 #include "portico/storage/bans.hpp"
 
 namespace portico::storage {
@@ -32,7 +32,7 @@ class BanPlaces : Pinned {
     void enforced(const Verdict& verdict) const { judge_->enforced(verdict.ban); }
 
   private:
-    mutable std::shared_mutex mutex_;
+    mutable ReadWriteLock mutex_;
     BanJudge* judge_ = nullptr;
     std::map<Position, BanId> by_position_;
     std::map<BanId, Position> by_id_;

@@ -15,6 +15,7 @@ constexpr std::size_t summary_bytes_per_batch = 64 * config::kib;
 
 void Catalog::replay(const Observer& observer, Packer* packer) {
     run_blocking(replay_segments(observer, packer));
+    if (is_unreadable_) throw DeviceFailure("cannot read the store {}", log_.name());
 }
 
 io::Task<> Catalog::replay_segments(const Observer& observer, Packer* packer) {
@@ -44,6 +45,7 @@ io::Task<> Catalog::replay_segments(const Observer& observer, Packer* packer) {
         batch_bytes = 0;
     }
     replay_batch(std::move(batch), observer);
+    is_unreadable_ = scanner.has_given_up();
 }
 
 void Catalog::replay_batch(std::vector<Summary> summaries, const Observer& observer) {

@@ -96,6 +96,7 @@ class Catalog : Pinned {
     std::atomic<Position> shared_tail_{0};
     Index index_;
     Damage damage_;
+    bool is_unreadable_ = false;
 };
 
 }  // namespace portico::storage

@@ -150,9 +150,13 @@ io::Task<bool> DeviceSet::remove(std::string_view key) {
     co_return co_await route->remove(key);
 }
 
-// Any of them may have evicted it a moment ago.
 io::Task<bool> DeviceSet::remove_durably(std::string_view key) {
     co_await remove(key);
+    co_return co_await finalise_removal(key);
+}
+
+// Any of them may have evicted it a moment ago.
+io::Task<bool> DeviceSet::finalise_removal(std::string_view key) {
     bool durable = true;
     for (const auto& member : members_) {
         const bool done = co_await member->finalise_removal(key);

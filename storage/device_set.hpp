@@ -28,6 +28,7 @@ class DeviceSet final : public Store, Pinned {
     io::Task<bool> update_meta(std::string_view key, io::Chain meta) override;
     io::Task<bool> remove(std::string_view key) override;
     io::Task<bool> remove_durably(std::string_view key) override;
+    io::Task<bool> finalise_removal(std::string_view key) override;
     io::Task<std::uint64_t> remove_if(KeyPredicate matches) override;
     io::Task<bool> sync() override;
     std::vector<BanLog*> ban_logs() override;

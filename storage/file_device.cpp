@@ -197,7 +197,10 @@ void FileDevice::fill_holes(std::uint64_t size) {
     if (is_block_device_ || ::fstat(file_.get(), &file) != 0 || ::fstatvfs(file_.get(), &disk) != 0) return;
     const std::uint64_t allocated = static_cast<std::uint64_t>(file.st_blocks) * S_BLKSIZE;
     if (allocated >= size) return;
-    if (size - allocated <= std::uint64_t{disk.f_bavail} * disk.f_frsize) return allocate(size);
+    if (size - allocated <= std::uint64_t{disk.f_bavail} * disk.f_frsize) {
+        const int error = allocate_in_steps(file_.get(), path_, size);
+        if (error == 0 || error == EOPNOTSUPP) return;
+    }
     log::warning("the store {} is sparse, and its file system has no room for all of it: writes may fail",
                  path_);
 }

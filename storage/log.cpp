@@ -32,6 +32,7 @@ Log::Log(Device& device, std::string name, const Superblocks& superblocks, io::L
 bool Log::succeeded(int error, std::string_view action) {
     if (error == 0) return true;
     ++counters_.io_errors;
+    is_full_ = error == ENOSPC || error == EDQUOT;
     if (!abandoned_ && writer_.loop().now() >= next_warning_) {
         next_warning_ = writer_.loop().now() + error_warning_interval;
         log::warning("cannot {} the store {}: {}", action, name_, errno_text(error));

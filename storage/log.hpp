@@ -99,6 +99,8 @@ class Log : Pinned {
     // Empties the log for good. From then on nothing in it needs to be durable, so sync() succeeds.
     void abandon();
     bool abandoned() const noexcept { return abandoned_; }
+    // Whether a superblock can be read.
+    io::Task<bool> is_readable();
 
   private:
     struct Write {
@@ -155,6 +157,8 @@ class Log : Pinned {
     // Other threads read these two, so they have a cache line to themselves.
     alignas(64) std::atomic<Position> written_{head_};
     std::atomic<bool> abandoned_{false};
+    // The last error was for want of space.
+    bool is_full_ = false;
 
     // Records that end at the head, and are not yet queued.
     alignas(64) Write filling_;

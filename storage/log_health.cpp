@@ -3,15 +3,22 @@
 
 namespace portico::storage {
 
-io::Task<bool> Log::probe() {
+io::Task<bool> Log::is_readable() {
     bool readable = false;
     for (std::size_t copy = 0; copy < superblock_copies && !readable; ++copy) {
         const ReadScheduler::Result result = co_await reads_.read_now(copy * block_size, block_size);
         readable = succeeded(result.error, "read");
     }
+    co_return readable;
+}
+
+io::Task<bool> Log::probe() {
+    const bool readable = co_await is_readable();
     if (!readable) co_return false;
     note_change();
-    co_return co_await sync();
+    const bool committed = co_await sync();
+    // A full file system is no failed disk.
+    co_return committed || is_full_;
 }
 
 io::Task<bool> Log::note_run(Lineage lineage) {

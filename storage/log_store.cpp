@@ -242,7 +242,7 @@ io::Task<> LogStore::evict_until(Position end) {
     if (log_.head() < end) log_.end_segment();
     forced_tail_ = std::max(forced_tail_, end);
     reclaimer_.wake();
-    while (log_.tail() < end) co_await log_.progress().wait();
+    while (log_.tail() < end && !is_dropped()) co_await log_.progress().wait();
 }
 
 io::Task<> LogStore::wait_for_room(Turn& turn, const Record& record) {

@@ -17,7 +17,9 @@ const Record* MemoryCache::find(Position position) {
 }
 
 void MemoryCache::keep(Position position, const Record& record) {
-    if (record.size() > budget_ / 16) return;
+    // A budget that many cores and devices share still takes slices of the usual size.
+    constexpr std::uint64_t usual_slice = (1 << 20) + (64 << 10);
+    if (record.size() > std::max(budget_ / 16, budget_ >= 4 * usual_slice ? usual_slice : 0)) return;
     const auto [place, is_new] = entries_.try_emplace(position);
     if (!is_new) return;
 

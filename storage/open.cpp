@@ -3,6 +3,8 @@
 #include <sys/stat.h>
 
 #include <filesystem>
+#include <set>
+#include <thread>
 
 #include "device_set.hpp"
 #include "file_device.hpp"
@@ -105,31 +107,42 @@ void take_place_of(const std::string& original, const std::string& replacement) 
     sync_folder_or_warn(original);
 }
 
-// Builds a second file and renames it, so that a crash leaves either store whole. Returns the new one.
+// Builds a second file and renames it, so that a crash leaves either store whole. Returns the new one, or
+// null if the old one cannot be read.
 std::unique_ptr<FileDevice> resize_file(FileDevice& file, const Superblocks& superblocks, std::uint64_t size,
                                         io::Ring& ring) {
     log::info("resizing the store {} from {} to {} bytes", file.path(),
               superblocks.current().geometry.file_size, size);
     const std::string path = std::filesystem::canonical(file.path());
     const std::string new_path = path + ".resizing";
-    auto new_file = std::make_unique<FileDevice>(new_path, ring);
+    std::unique_ptr<FileDevice> new_file;
+    std::optional<Superblocks> left;
+    try {
+        new_file = std::make_unique<FileDevice>(new_path, ring);
+        left = examine(*new_file);
+    } catch (const DeviceFailure& failure) {
+        // The old file is sound, and must not be dropped.
+        throw Error("{}", failure.what());
+    }
     // What an interrupted attempt left is ours to reuse; anything else is refused.
-    if (const auto left = examine(*new_file)) {
+    if (left) {
         if (left->current().lineage.identity != superblocks.current().lineage.identity)
             throw Error("cannot resize the store {}: {} belongs to another store", path, new_path);
         std::filesystem::resize_file(new_path, 0);
     }
+    io::Loop loop;
+    Log source(file, path, superblocks, loop, {});
     try {
-        io::Loop loop;
-        Log source(file, path, superblocks, loop, {});
         Log target(*new_file, new_path, format_device(*new_file, size, superblocks.current().lineage), loop,
                    {});
         copy_values(source, target);
         take_place_of(path, new_path);
     } catch (const Error& error) {
         ::unlink(new_path.c_str());
-        // Not as a DeviceFailure: the old file is sound, and must not be dropped.
-        throw Error("{}", error.what());
+        if (source.counters().io_errors == 0) throw Error("{}", error.what());
+        // Every further start would copy as much again, and fail at the same place.
+        log::error("cannot resize the store, which keeps its old size: {}", error.what());
+        return nullptr;
     }
     return new_file;
 }
@@ -151,8 +164,8 @@ void fit_to_size(Member& member, std::uint64_t file_size, const Lineage& lineage
         device.allocate(size);
     } else if (device.is_block_device()) {
         log::warning("the store {} has grown; clear it to use all of it", device.path());
-    } else {
-        member.device = resize_file(device, *member.superblocks, size, ring);
+    } else if (auto resized = resize_file(device, *member.superblocks, size, ring)) {
+        member.device = std::move(resized);
         member.superblocks = examine(*member.device);
     }
 }
@@ -210,14 +223,31 @@ void check_settings(const config::Store& settings) {
     }
 }
 
-}  // namespace
+// Going on without a device costs all that it holds, so one that is only late is waited for.
+void wait_for_devices(const config::Store& settings) {
+    const auto is_missing = [](const std::filesystem::path& path) {
+        std::error_code ignored;
+        const bool is_device = path.native().starts_with("/dev/") && !path.native().starts_with("/dev/shm/");
+        return !std::filesystem::exists(is_device ? path : std::filesystem::absolute(path).parent_path(),
+                                        ignored);
+    };
+    if (std::ranges::all_of(settings.path, is_missing)) return;
+    const Instant deadline = std::chrono::steady_clock::now() + settings.device_timeout;
+    for (const std::string& path : settings.path) {
+        if (is_missing(path)) log::warning("waiting for the store {}, which is missing", path);
+        while (is_missing(path) && std::chrono::steady_clock::now() < deadline)
+            std::this_thread::sleep_for(100ms);
+    }
+}
 
-std::unique_ptr<Store> open_store(const config::Store& settings, io::Loop& loop, io::Ring& ring,
-                                  Listener& listener, std::uint64_t admission_threshold) {
-    check_settings(settings);
+// Null if one more device has proved unreadable, and the others are to be opened without it.
+std::unique_ptr<Store> open_readable(const config::Store& settings, io::Loop& loop, io::Ring& ring,
+                                     Listener& listener, std::uint64_t admission_threshold,
+                                     std::set<std::string>& unreadable) {
     std::vector<Member> members;
     for (const std::string& path : settings.path) members.push_back({path});
     on_every_member(members, [&](Member& member) {
+        if (unreadable.contains(member.path)) throw DeviceFailure("cannot read the store {}", member.path);
         member.device = std::make_unique<FileDevice>(member.path, ring);
         member.superblocks = examine(*member.device);
         member.holds_store = member.superblocks.has_value();
@@ -230,15 +260,35 @@ std::unique_ptr<Store> open_store(const config::Store& settings, io::Loop& loop,
     for (const Member& member : members) total_size += member.superblocks->current().geometry.file_size;
     const auto buffers =
         std::make_shared<RegisteredBuffers>(ring, std::min(settings.registered_buffers, total_size / 16));
+    std::string opening;
     const DeviceSet::Opener open = [&](std::size_t number, Listener& hearer) {
         Member& member = members[number];
+        opening = member.path;
         member.device->use_buffers(buffers);
         return std::make_unique<LogStore>(std::move(member.device), member.path, *member.superblocks, loop,
                                           hearer, Tuning::from(settings, admission_threshold));
     };
     if (settings.path.size() == 1) return open(0, listener);
-    return std::make_unique<DeviceSet>(members.size(), settings.path.size() - members.size(), open, loop,
-                                       listener);
+    try {
+        return std::make_unique<DeviceSet>(members.size(), settings.path.size() - members.size(), open, loop,
+                                           listener);
+    } catch (const DeviceFailure&) {
+        if (!unreadable.insert(opening).second) throw;
+        listener.lost_unnamed_keys();
+        return nullptr;
+    }
+}
+
+}  // namespace
+
+std::unique_ptr<Store> open_store(const config::Store& settings, io::Loop& loop, io::Ring& ring,
+                                  Listener& listener, std::uint64_t admission_threshold) {
+    check_settings(settings);
+    wait_for_devices(settings);
+    for (std::set<std::string> unreadable;;) {
+        if (auto store = open_readable(settings, loop, ring, listener, admission_threshold, unreadable))
+            return store;
+    }
 }
 
 }  // namespace portico::storage

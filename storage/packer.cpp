@@ -25,8 +25,10 @@ io::Task<> Packer::add(const Scanner& scanner, const Segment& segment) {
 // The pack must not overwrite the summary that shares its slot.
 void Packer::begin_pack(Position start, const Segment& first) {
     const bool slot_is_unused = first.summary.segment_start() > start;
-    const bool has_room = first.health != Segment::Health::incomplete &&
-                          first.summary.bytes().size() <= layout_.offset_in_slot();
+    // Only start-up writes a rebuilt summary back. Otherwise the one in the slot may be longer.
+    const bool is_as_in_slot = first.health == Segment::Health::intact ||
+                               (first.health == Segment::Health::rebuilt && !log_.running());
+    const bool has_room = is_as_in_slot && first.summary.bytes().size() <= layout_.offset_in_slot();
     if (slot_is_unused || has_room) builder_.emplace(log_.geometry(), start);
 }
 
@@ -50,6 +52,7 @@ io::Task<> Packer::run() {
         Scanner scanner(log_, unpacked_, group_end);
         while (const std::optional<Segment> segment = co_await scanner.next())
             co_await add(scanner, *segment);
+        if (log_.abandoned()) co_return;
         unpacked_ = scanner.position();
     }
 }

@@ -28,6 +28,11 @@ io::Task<> LogStore::run_reclaimer() {
 }
 
 io::Task<> LogStore::reclaim_segment() {
+    // Nothing is committed any more, so there are no summaries to read.
+    if (is_dropped()) {
+        forced_tail_ = 0;
+        co_return drop();
+    }
     if (log_.committed() < log_.geometry().segment_end(log_.tail())) co_await log_.sync();
     const Segment segment = co_await read_segment(log_, log_.tail());
     const std::vector<SummaryEntry> entries = segment.summary.entries();

@@ -40,6 +40,7 @@ io::Task<> copy_newest(Log& source, Catalog& catalog, Log& target) {
     Scanner scanner(source);
     while (const std::optional<Segment> segment = co_await scanner.next()) {
         for (const SummaryEntry& entry : segment->summary.entries()) {
+            if (source.counters().io_errors > 0 || target.counters().io_errors > 0) co_return;
             progress.advance_to(to_copy - std::min(left, to_copy));
             if (!catalog.is_current(entry)) continue;
             if (std::exchange(left, left - entry.size) > target.geometry().ring_size()) continue;
@@ -63,8 +64,7 @@ void copy_values(Log& source, Log& target) {
     catalog.replay();
     run_blocking(copy_newest(source, catalog, target));
     if (source.counters().io_errors > 0) {
-        throw Error("cannot resize the store {}: part of it cannot be read; keep its store.size, or clear it",
-                    source.name());
+        throw DeviceFailure("part of {} cannot be read", source.name());
     }
     if (target.counters().io_errors > 0) {
         throw Error("cannot resize the store {}: writing {} failed", source.name(), target.name());

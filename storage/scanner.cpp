@@ -9,6 +9,9 @@ constexpr std::size_t max_packs_at_once = 8;
 constexpr std::size_t max_slots_at_once = 64;
 // Clients' reads wait behind these.
 constexpr std::size_t max_slots_at_once_on_a_busy_slow_device = 4;
+constexpr Duration outage_retry_delay = 1s;
+// Tries in a row, at start-up. Each may take a dying disk many seconds.
+constexpr unsigned max_unreadable_segments = 64;
 constexpr std::size_t slot_bytes_at_once = 4 * config::mib;
 
 }  // namespace
@@ -19,9 +22,21 @@ Scanner::Scanner(Log& log, Position from, Position end)
 io::Task<std::optional<Segment>> Scanner::next() {
     for (;;) {
         position_ = std::max(position_, log_.tail());
-        if (position_ >= end_) co_return std::nullopt;
+        if (position_ >= end_ || log_.abandoned()) co_return std::nullopt;
+        const std::uint64_t errors = log_.counters().io_errors;
         Segment segment = co_await read_next();
         if (position_ < log_.tail()) continue;
+        if (segment.health != Segment::Health::incomplete || log_.counters().io_errors == errors) {
+            unreadable_ = 0;
+        } else {
+            // What cannot be read costs all older objects, so an outage must not pass for damage.
+            const bool device_works = co_await log_.is_readable();
+            has_given_up_ = !log_.running() && (!device_works || ++unreadable_ > max_unreadable_segments);
+            if (has_given_up_) co_return std::nullopt;
+            if (!device_works) co_await io::sleep(outage_retry_delay);
+            if (std::exchange(is_second_try_, device_works) != device_works || !device_works) continue;
+        }
+        is_second_try_ = false;
         position_ = segment.end;
         co_return segment;
     }

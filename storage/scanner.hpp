@@ -19,6 +19,8 @@ class Scanner : Pinned {
     // Nothing at the end. Segments that the tail has passed are skipped. The last one may have entries from
     // after `end`.
     io::Task<std::optional<Segment>> next();
+    // While the log blocks, an outage of the device ends the walk early. A running log waits for it to pass.
+    bool has_given_up() const noexcept { return has_given_up_; }
     // Where the next segment begins.
     Position position() const noexcept { return position_; }
     // Where a pack that covers the last segment should have begun, if there was none.
@@ -36,6 +38,9 @@ class Scanner : Pinned {
     PackLayout layout_;
     Position position_;
     Position end_;
+    unsigned unreadable_ = 0;
+    bool is_second_try_ = false;
+    bool has_given_up_ = false;
     std::optional<Pack> pack_;
     std::optional<Position> missing_pack_;
     // What is in `pack_`, or its absence, holds for the segments before this.

@@ -47,7 +47,7 @@ class FurtherCores::Thread : Pinned {
         try {
             core_ = &core.emplace(settings, group, number);
             service = start(*core_, caller.emplace(core_->loop(), executor_, runner_));
-        } catch (const Error&) {
+        } catch (...) {
             return started_.set_exception(std::current_exception());
         }
         service_ = service.get();

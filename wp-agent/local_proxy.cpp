@@ -36,11 +36,6 @@ io::Task<> LocalProxy::tell_accelerators(proxy::Change change, proxy::Key key) {
     core_.number == 0 ? post() : core_.executor.send(core_.group.executor(0), post);
 }
 
-void LocalProxy::invalidate(proxy::Key key) {
-    engine_.apply(proxy::Change::invalidated, key);
-    notify_others(proxy::Change::invalidated, key);
-}
-
 proxy::Purger LocalProxy::purger() {
     if (core_.number == 0 || !common_.purger) return common_.purger;
     return [this](proxy::PurgeRef purge) { return purge_from_afar(std::move(purge)); };

@@ -34,8 +34,6 @@ class LocalProxy final : service::EngineGroup::Member {
     proxy::Engine& engine() noexcept { return engine_; }
     const proxy::Engine& engine() const noexcept { return engine_; }
     service::EngineGroup& all_engines() const noexcept { return core_.group; }
-    // On every core.
-    void invalidate(proxy::Key key);
 
   private:
     LocalProxy(const std::shared_ptr<const proxy::CompiledConfig>& compiled, Core& core, proxy::Tier& tier,

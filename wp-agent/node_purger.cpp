@@ -1,16 +1,27 @@
 #include "node_purger.hpp"
 
 namespace portico::wp {
+namespace {
+
+// A node's tasks end with the connection that asked.
+struct Ending {
+    ~Ending() {
+        if (engines != nullptr) engines->end_purge(engines->executor(0), what);
+    }
+    service::EngineGroup* engines;
+    proxy::PurgeRef what;
+};
+
+}  // namespace
+
+// As a purge, which waits for the pushes that it finds, and removes nothing after it has ended.
+io::Task<> NodePurger::invalidate_on_further_cores(std::string_view url) {
+    if (engines_ == nullptr || engines_->size() == 1) co_return;
+    const Ending ending{engines_, std::make_shared<proxy::Purge>(proxy::Purge::Kind::url, std::string(url))};
+    co_await engines_->begin_purge(engines_->executor(0), ending.what);
+}
 
 io::Task<StoreTier::Purged> NodePurger::begin(proxy::PurgeRef purge) {
-    // A node's tasks end with the connection that asked.
-    struct Ending {
-        ~Ending() {
-            if (engines != nullptr) engines->end_purge(engines->executor(0), what);
-        }
-        service::EngineGroup* engines;
-        proxy::PurgeRef what;
-    };
     const Ending ending{engines_, purge};
     if (engines_ != nullptr) co_await engines_->begin_purge(engines_->executor(0), purge);
     co_return co_await tier_.purge(purge);

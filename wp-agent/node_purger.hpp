@@ -11,6 +11,8 @@ class NodePurger {
     // `engines` may be null.
     NodePurger(StoreTier& tier, service::EngineGroup* engines) : tier_(tier), engines_(engines) {}
 
+    // Ends when none of their engines would store what it had of the URL.
+    io::Task<> invalidate_on_further_cores(std::string_view url);
     // Ends when it is in force.
     io::Task<StoreTier::Purged> begin(proxy::PurgeRef purge);
     // Also waits for the count, if the purge asks for that, but not beyond the deadline.

@@ -2,8 +2,8 @@
 #pragma once
 
 #include <deque>
-#include <shared_mutex>
 
+#include "portico/base/read_write_lock.hpp"
 #include "portico/io/fiber.hpp"
 #include "portico/proxy/ban_list.hpp"
 #include "portico/storage/store.hpp"
@@ -51,7 +51,7 @@ class StoreBans final : storage::BanJudge, Pinned {
 
     storage::Store& store_;
     // Held by other threads to read the list, and by this one to change it.
-    mutable std::shared_mutex mutex_;
+    mutable ReadWriteLock mutex_;
     proxy::BanList list_{max_bytes};
     // The last that was added, that is in the devices' logs, and whose commit failed.
     Number added_ = 0;

@@ -35,7 +35,7 @@ class StoreTier final : public proxy::Tier {
     io::Task<Purged> purge(proxy::PurgeRef purge);
     StoreBans& bans() noexcept { return bans_; }
     const StoreBans& bans() const noexcept { return bans_; }
-    io::Task<bool> remove_durably(proxy::Key key) { return store_.remove_durably(key.text); }
+    io::Task<bool> finalise_removal(proxy::Key key) { return store_.finalise_removal(key.text); }
     io::Task<bool> sync() { return store_.sync(); }
 
   private:

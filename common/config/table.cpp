@@ -192,6 +192,7 @@ Fields fields_of(Settings& s) {
         {"store.read_ahead", s.store.read_ahead, Size{0, 1 * mib}},
         {"store.read_merge", s.store.read_merge, Size{0, 4 * mib}},
         {"store.read_wait", s.store.read_wait, Time{0s, 1s}},
+        {"store.device_timeout", s.store.device_timeout, Time{0s, 10min}},
         {"store.registered_buffers", s.store.registered_buffers, Size{0, 1 * gib}},
 
         {"dataplane.cores", s.dataplane.cores, Cores{}},

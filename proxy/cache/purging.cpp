@@ -20,9 +20,10 @@ bool RecordCache::hidden(Key key) const {
 
 io::Task<> RecordCache::begin_purge(PurgeRef purge) {
     const bool is_ban = purge->kind() != Purge::Kind::url;
+    // Before any wait, since end_purge() may come meanwhile.
+    purges_.push_back(purge);
     while (is_ban && !ram_.bans().has_room_for(*purge)) co_await wait_for_sweep();
     const hints::KeyHash text = hasher_(purge->text());
-    purges_.push_back(purge);
     spoil_work_under_way(purge, text);
     io::Task<> withdrawing = pushes_.withdraw(*purge, [&](const Record& queued) {
         if (ram_.guess(queued.key.hash) == nullptr) purge->count();

@@ -103,6 +103,13 @@ io::Task<> PushQueue::withdraw(const Purge& purge, const std::function<void(cons
     return wait_for(std::move(awaited));
 }
 
+io::Task<> PushQueue::wait_for(Key key) {
+    Awaited awaited;
+    if (const auto found = entries_.find(key); found != entries_.end())
+        awaited.emplace_back(found->second, found->second->changes);
+    return wait_for(std::move(awaited));
+}
+
 io::Task<> PushQueue::wait_for(Awaited awaited) {
     for (const auto& each : awaited) {
         while (each.first->delivered < each.second) co_await progress_.wait();

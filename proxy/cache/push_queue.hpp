@@ -35,6 +35,8 @@ class PushQueue : Pinned {
     // Turns the pushes that the purge covers into removals, unless it is soft, and shows each record to
     // `visit`. The task ends when none of them is in flight.
     io::Task<> withdraw(const Purge& purge, const std::function<void(const Record&)>& visit);
+    // Ends when the tier has had the key's changes so far.
+    io::Task<> wait_for(Key key);
     io::Task<> flush(Instant deadline);
 
     std::uint64_t used() const noexcept { return used_; }

@@ -158,6 +158,13 @@ void RecordCache::retire(InvalidationWatch& newest, Key url, Key key) {
     overtake(newest, url, key);
     announce_replacement(key);
     remove(key, Reach::where_hinted);
+    if (siblings_ != nullptr && pushes_.find(key)) announcers_.spawn(announce_once_removed(OwnedKey(key)));
+}
+
+// Until then, another core may load the old record into its RAM again.
+io::Task<> RecordCache::announce_once_removed(OwnedKey key) {
+    co_await pushes_.wait_for(key);
+    co_await siblings_->announce(Change::replaced, std::move(key));
 }
 
 io::Task<> RecordCache::invalidate_everywhere(InvalidationWatch& own, OwnedKey url) {

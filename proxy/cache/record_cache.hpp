@@ -145,6 +145,7 @@ class RecordCache : Pinned {
     // `slice` is the part at first, and then all that is held. `held` may be null.
     bool keep_joined(hints::KeyHash url, const Record* held, RecordRef& slice, std::uint64_t object_size);
     void supersede_loads(Key key);
+    io::Task<> announce_once_removed(OwnedKey key);
     bool hidden(Key key) const;
     void spoil_work_under_way(const PurgeRef& purge, hints::KeyHash text);
     void apply_purges(Load& load);

@@ -321,6 +321,8 @@ struct Store {
     Bytes registered_buffers = 64 * mib;
     // How long a read waits for others. Unset: 4 ms if the device proves slow, or else not at all.
     std::optional<Duration> read_wait;
+    // How long start-up waits for a missing device before it goes on with the others.
+    Duration device_timeout = 30s;
 };
 
 struct Route {

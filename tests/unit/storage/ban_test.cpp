@@ -72,6 +72,28 @@ TEST_F(BanTest, IsInForceWithoutAReadAndSparesLaterValues) {
     EXPECT_EQ(count(0, 100), 91U);
 }
 
+TEST_F(BanTest, AnOutageDuringASweepOrAStartCostsNothing) {
+    fill(0, 100, 50'000);
+    ban("k7");
+    const Instant end = loop.now() + 3s;
+    disk.fails = [&](FakeDisk::Action action, std::uint64_t) {
+        return action == FakeDisk::Action::read && loop.now() < end;
+    };
+    sweep();
+    EXPECT_EQ(keys.size(), 90U);
+
+    bool has_begun = false;
+    disk.fails = [&](FakeDisk::Action action, std::uint64_t offset) {
+        has_begun = has_begun || (action == FakeDisk::Action::read && offset >= superblock_area_size);
+        return has_begun;
+    };
+    close();
+    EXPECT_THROW(open(), DeviceFailure);
+    disk.fails = nullptr;
+    open();
+    EXPECT_EQ(count(0, 100, 50'000), 90U);
+}
+
 TEST_F(BanTest, ItsKeysCannotBePut) {
     EXPECT_EQ(put(" ban 1 k7", object(1)), PutResult::too_large);
 }

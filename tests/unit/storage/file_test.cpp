@@ -6,6 +6,7 @@
 
 #include <csignal>
 #include <sstream>
+#include <thread>
 
 #include "harness.hpp"
 #include "tests/support/real_time.hpp"
@@ -23,8 +24,11 @@ class FileStore : public testing::RealTime, public Harness {
     void open(const std::string& path, std::uint64_t size) { open_all({path}, size); }
     void open_all(const std::vector<std::string>& paths, std::uint64_t size = min_store_size) {
         close();
-        store = open_store({.path = paths, .size = size}, loop, ring, *this);
+        store =
+            open_store({.path = paths, .size = size, .device_timeout = device_timeout}, loop, ring, *this);
     }
+
+    Duration device_timeout{};
 
   private:
     void run_task(io::Task<> task) override {
@@ -197,6 +201,18 @@ TEST_F(FileTest, ADeviceThatIsGoneAtTheStartIsDroppedAndComesBackEmpty) {
     close();
 
     std::filesystem::rename(mount, mount + ".away");
+    {
+        const std::jthread mounter([&] {
+            std::this_thread::sleep_for(200ms);
+            std::filesystem::rename(mount + ".away", mount);
+        });
+        device_timeout = 1min;
+        open_all(paths);
+    }
+    EXPECT_EQ(metric("failed_devices"), 0U);
+    close();
+    std::filesystem::rename(mount, mount + ".away");
+    device_timeout = 0s;
     open_all(paths);
     const std::set<std::string> kept = keys;
     EXPECT_NEAR(kept.size(), 50, 20);
