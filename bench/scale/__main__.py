@@ -68,7 +68,8 @@ def main() -> None:
             for size in arguments.tebibytes or (1, 10):
                 with sparse_store(folder, size * TIB) as store:
                     columns[f"{size} TiB"] = cells = measure_store(store, folder, origin, arguments)
-                print(f"{size} TiB: {cells}", file=sys.stderr)
+                    # Before the removal, which may take minutes.
+                    print(f"{size} TiB: {cells}", file=sys.stderr)
     rows = [[title, *(column[title] for column in columns.values())] for title in cells]
     print("\n".join(table([["A sparse store of", *columns], *rows])))
     print(f"\nMedian (lowest to highest) of {arguments.runs} runs, and of {arguments.slow_runs} on the slow "
