@@ -10,11 +10,14 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <array>
 #include <atomic>
 #include <csignal>
 #include <filesystem>
 #include <fstream>
+#include <optional>
 #include <thread>
+#include <vector>
 
 #include "portico/base/error.hpp"
 #include "portico/base/text.hpp"
@@ -79,11 +82,31 @@ void on_demotion_signal(int /*number*/) {
     errno = earlier;
 }
 
+#ifdef __has_feature
+#if __has_feature(thread_sanitizer)
+#define PORTICO_THREAD_SANITIZER
+#endif
+#endif
+
+// ThreadSanitizer's own thread blocks every signal. In any other build, such a thread fails the start.
+bool belongs_to_sanitizer([[maybe_unused]] const std::filesystem::path& task) {
+#ifdef PORTICO_THREAD_SANITIZER
+    std::ifstream status(task / "status");
+    std::uint64_t blocked = 0;
+    for (std::string word; status >> word;) {
+        if (word == "SigBlk:") status >> std::hex >> blocked;
+    }
+    return (blocked >> (SIGRTMIN - 1) & 1) != 0;
+#else
+    return false;
+#endif
+}
+
 int demote_thread(const std::filesystem::path& task) {
     std::string name;
     std::ifstream(task / "comm") >> name;
     // io_uring's workers take no signals, and act with the credentials of whoever gave them the work.
-    if (name.starts_with("iou-")) return 0;
+    if (name.starts_with("iou-") || belongs_to_sanitizer(task)) return 0;
     demotion_result = not_done;
     ::tgkill(::getpid(), std::stoi(task.filename()), SIGRTMIN);
     const Instant deadline = std::chrono::steady_clock::now() + 30s;
