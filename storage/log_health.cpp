@@ -7,7 +7,9 @@ io::Task<bool> Log::is_readable() {
     bool readable = false;
     for (std::size_t copy = 0; copy < superblock_copies && !readable; ++copy) {
         const ReadScheduler::Result result = co_await reads_.read_now(copy * block_size, block_size);
-        readable = succeeded(result.error, "read");
+        // A device that has shrunk reads as zeros.
+        readable = succeeded(result.error, "read") &&
+                   result.bytes.bytes.find_first_not_of('\0') != std::string_view::npos;
     }
     co_return readable;
 }
