@@ -10,7 +10,7 @@ from statistics import median
 
 from lab.network import Namespace, ip, isolate
 from lab.nginx import Nginx
-from lab.portico import HOST_ADDRESS, Cluster, Program, Proxy
+from lab.portico import HOST_ADDRESS, PROXY_ADDRESS, Cluster, Program, Proxy
 from lab.process import LabError, wait_until
 from lab.report import machine, run_benchmark, table
 from lab.wrk import Load, wrk
@@ -83,7 +83,8 @@ def serving(folder: Path, is_cluster: bool, ram: str) -> Iterator[tuple[Proxy, N
         if is_cluster:
             proxy = Cluster(folder, settings | {"dataplane.cores": SERVER_CPU}, nodes=1, cpu=SERVER_CPU)
         else:
-            ip("address", "add", HOST_ADDRESS, "dev", "lo")
+            for address in (HOST_ADDRESS, PROXY_ADDRESS):
+                ip("address", "add", address, "dev", "lo")
             proxy = Program("portico-wp", folder, settings | {"store.path": folder / "store"})
             proxy.wrapper = ["taskset", "--cpu-list", SERVER_CPU]
         with proxy:
