@@ -12,9 +12,9 @@ class Pacer {
     explicit Pacer(const SweepOrder& order) : order_(order) {}
 
     io::Task<> pause() {
-        constexpr int rest_per_work = 19;
-        constexpr Duration shortest_rest = 10ms;
-        constexpr Duration longest_rest = 200ms;
+        constexpr int rest_per_work = 49;
+        constexpr Duration shortest_rest = 25ms;
+        constexpr Duration longest_rest = 400ms;
         co_await io::yield();
         const Duration rest = rest_per_work * (io::now() - began_);
         if (rest < shortest_rest) co_return;

@@ -224,7 +224,9 @@ io::Task<std::uint64_t> LogStore::remove_if(KeyPredicate matches) {
     Scanner scanner(log_, log_.tail(), end);
     while (const std::optional<Segment> segment = co_await scanner.next()) {
         for (const SummaryEntry& entry : segment->summary.entries()) {
-            if (entry.position >= end || !catalog_.is_current(entry) || !matches(entry.key)) continue;
+            if (entry.position >= end || is_ban_key(entry.key) || !catalog_.is_current(entry) ||
+                !matches(entry.key))
+                continue;
             const bool erased = co_await erase(entry.key, entry.position);
             if (erased) ++removed;
             // A newer value has come meanwhile, and only that stands between a crash and the old one.

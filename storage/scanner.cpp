@@ -1,6 +1,7 @@
 #include "scanner.hpp"
 
 #include <algorithm>
+#include <thread>
 
 namespace portico::storage {
 namespace {
@@ -11,7 +12,8 @@ constexpr std::size_t max_slots_at_once = 64;
 constexpr std::size_t max_slots_at_once_on_a_busy_slow_device = 4;
 constexpr Duration outage_retry_delay = 1s;
 // Tries in a row, at start-up. Each may take a dying disk many seconds.
-constexpr unsigned max_unreadable_segments = 64;
+constexpr unsigned max_unreadable_segments = 60;
+constexpr unsigned max_outage_retries = 5;
 constexpr std::size_t slot_bytes_at_once = 4 * config::mib;
 
 }  // namespace
@@ -31,9 +33,11 @@ io::Task<std::optional<Segment>> Scanner::next() {
         } else {
             // What cannot be read costs all older objects, so an outage must not pass for damage.
             const bool device_works = co_await log_.is_readable();
-            has_given_up_ = !log_.running() && (!device_works || ++unreadable_ > max_unreadable_segments);
+            unreadable_ += device_works ? 1 : max_unreadable_segments / max_outage_retries;
+            has_given_up_ = !log_.running() && unreadable_ > max_unreadable_segments;
             if (has_given_up_) co_return std::nullopt;
-            if (!device_works) co_await io::sleep(outage_retry_delay);
+            if (!device_works && log_.running()) co_await io::sleep(outage_retry_delay);
+            if (!device_works && !log_.running()) std::this_thread::sleep_for(outage_retry_delay);
             if (std::exchange(is_second_try_, device_works) != device_works || !device_works) continue;
         }
         is_second_try_ = false;

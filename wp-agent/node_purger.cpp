@@ -15,10 +15,13 @@ struct Ending {
 }  // namespace
 
 // As a purge, which waits for the pushes that it finds, and removes nothing after it has ended.
-io::Task<> NodePurger::invalidate_on_further_cores(std::string_view url) {
+io::Task<> NodePurger::invalidate_on_further_cores(proxy::Key key) {
     if (engines_ == nullptr || engines_->size() == 1) co_return;
-    const Ending ending{engines_, std::make_shared<proxy::Purge>(proxy::Purge::Kind::url, std::string(url))};
+    const Ending ending{engines_, std::make_shared<proxy::Purge>(proxy::Purge::Kind::url,
+                                                                 std::string(proxy::url_of_key(key.text)))};
     co_await engines_->begin_purge(engines_->executor(0), ending.what);
+    // One may have landed meanwhile.
+    co_await tier_.remove(key, proxy::Reach::where_hinted);
 }
 
 io::Task<StoreTier::Purged> NodePurger::begin(proxy::PurgeRef purge) {
@@ -28,7 +31,10 @@ io::Task<StoreTier::Purged> NodePurger::begin(proxy::PurgeRef purge) {
 }
 
 io::Task<proxy::PurgeResult> NodePurger::run(proxy::PurgeRef purge, Instant deadline) {
+    std::optional<proxy::PurgeBatcher::Member> member(std::in_place, batcher_);
+    co_await member->wait_for_batch();
     const StoreTier::Purged purged = co_await begin(purge);
+    member.reset();
     proxy::PurgeResult result;
     if (!purged.is_durable)
         result.error = "the store could not be written, so the purge may not survive a restart";

@@ -1,6 +1,7 @@
 // A purge on a node: in its store, and in its engines if it has any. It runs on the first core.
 #pragma once
 
+#include "portico/proxy/purge_batcher.hpp"
 #include "portico/service/engine_group.hpp"
 #include "store_tier.hpp"
 
@@ -11,8 +12,8 @@ class NodePurger {
     // `engines` may be null.
     NodePurger(StoreTier& tier, service::EngineGroup* engines) : tier_(tier), engines_(engines) {}
 
-    // Ends when none of their engines would store what it had of the URL.
-    io::Task<> invalidate_on_further_cores(std::string_view url);
+    // Ends when none of their engines would store what it had of the key's URL.
+    io::Task<> invalidate_on_further_cores(proxy::Key key);
     // Ends when it is in force.
     io::Task<StoreTier::Purged> begin(proxy::PurgeRef purge);
     // Also waits for the count, if the purge asks for that, but not beyond the deadline.
@@ -21,6 +22,7 @@ class NodePurger {
   private:
     StoreTier& tier_;
     service::EngineGroup* engines_;
+    proxy::PurgeBatcher batcher_;
 };
 
 }  // namespace portico::wp

@@ -64,7 +64,7 @@ io::Task<io::Chain> RecordService::remove(proxy::Key key, const cluster::Request
     ++removals_;
     if (deps_.proxy != nullptr) deps_.proxy->engine().apply(proxy::Change::invalidated, key);
     co_await deps_.tier.remove(key, proxy::Reach::where_hinted);
-    co_await purger_.invalidate_on_further_cores(key.text);
+    co_await purger_.invalidate_on_further_cores(key);
     if (request.number(cluster::field::durable) != 1U) co_return bare_response(200);
     const bool durable = co_await deps_.tier.finalise_removal(key);
     co_return bare_response(durable ? 200 : 507);

@@ -54,11 +54,14 @@ io::Task<service::PurgeResult> ControlPlane::purge(std::shared_ptr<const proxy::
         purge = std::make_shared<proxy::Purge>(purge->kind(), purge->text(),
                                                proxy::PurgeOptions{.waits = purge->options().waits});
     }
+    std::optional<proxy::PurgeBatcher::Member> member(std::in_place, batcher_);
+    co_await member->wait_for_batch();
     co_await cores_.begin_purge(purge);
     Membership::Purged purged = co_await membership_.purge(purge);
     co_await broadcaster_.broadcast(cluster::notice_kind(purge->kind(), purge->options().soft),
                                     purge->text());
     cores_.end_purge(purge);
+    member.reset();
 
     if (purge->awaits_sweep()) co_await cores_.wait_for_sweep();
     const std::uint64_t from_nodes = co_await Membership::count(std::move(purged.sweeps));

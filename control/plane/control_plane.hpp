@@ -6,6 +6,7 @@
 
 #include "invalidation_broadcaster.hpp"
 #include "membership.hpp"
+#include "portico/proxy/purge_batcher.hpp"
 
 namespace portico::control {
 
@@ -45,6 +46,7 @@ class ControlPlane final : public service::AdminBackend, NoticeReader, Pinned {
     std::deque<cluster::NoticeId> purges_by_age_;
     io::Signal purge_ended_;
     std::size_t purges_under_way_ = 0;
+    proxy::PurgeBatcher batcher_;
     std::uint64_t notices_read_ = 0;
     io::FiberGroup readers_;
 };

@@ -8,8 +8,8 @@ namespace portico::proxy {
 namespace {
 
 constexpr std::size_t tag_places = 65536;
-// Between the steps of a sweep that nobody waits for. It then takes about a fiftieth of a core.
-constexpr Duration sweep_rest = 8ms;
+// Between the steps of a sweep that nobody waits for. It then takes under a hundredth of a core.
+constexpr Duration sweep_rest = 40ms;
 
 }  // namespace
 

@@ -1,6 +1,17 @@
 #include "proxy/cache/ram_cache.hpp"
 
+#include <algorithm>
+
 namespace portico::proxy {
+namespace {
+
+constexpr std::size_t tag_hashes = 8192;
+
+std::uint16_t hash_of_tag(std::string_view tag) {
+    return static_cast<std::uint16_t>(std::hash<std::string_view>()(tag) % tag_hashes);
+}
+
+}  // namespace
 
 RamCache::Entry* RamCache::entry_of(Key key) const noexcept {
     return entries_.find(key.hash.value,
@@ -65,8 +76,31 @@ void RamCache::purge_url(const Purge& purge, hints::KeyHash hash, WallTime now) 
     for (Entry* entry : covered) apply(purge, now, *entry);
 }
 
+void RamCache::ban(PurgeRef purge, WallTime now) {
+    const bool is_tag = purge->kind() == Purge::Kind::tag;
+    if (is_tag) tag_bans_end_.resize(tag_hashes);
+    (is_tag ? tag_bans_end_[hash_of_tag(purge->text())] : key_bans_end_) = next_ban_ + 1;
+    bans_.add({next_ban_++, std::move(purge), now});
+}
+
+bool RamCache::may_have_banned_tag(Entry& entry) const {
+    if (!bans_.has_tags_from(entry.first_ban)) return false;
+    auto& [count, hashes] = entry.tags;
+    if (count == TagHashes::unknown) {
+        const PoolVector<std::string_view> tags = tags_in(entry.record->head.fields);
+        count = static_cast<std::uint16_t>(std::min(tags.size(), hashes.size() + 1));
+        if (count <= hashes.size()) std::ranges::transform(tags, hashes.begin(), hash_of_tag);
+    }
+    return count > hashes.size() ||
+           std::ranges::any_of(std::span(hashes).first(count),
+                               [&](std::uint16_t hash) { return tag_bans_end_[hash] > entry.first_ban; });
+}
+
 const BanList::Ban* RamCache::find_ban(Entry& entry) const {
-    const BanList::Ban* ban = bans_.find(entry.record->key.text, &entry.record->head, entry.first_ban);
+    const http::Response* const head = may_have_banned_tag(entry) ? &entry.record->head : nullptr;
+    const BanList::Ban* ban = head != nullptr || key_bans_end_ > entry.first_ban
+                                  ? bans_.find(entry.record->key.text, head, entry.first_ban)
+                                  : nullptr;
     if (ban == nullptr) entry.first_ban = next_ban_;
     return ban;
 }

@@ -22,10 +22,19 @@ class RamCache final : EvictionPolicy::Owner {
         BanList::Number end = 0;
     };
 
+    // They spare most entries a look at their heads, for as long as only tags are banned.
+    struct TagHashes {
+        static constexpr std::uint16_t unknown = UINT16_MAX;
+
+        std::uint16_t count = unknown;
+        std::array<std::uint16_t, 7> hashes{};
+    };
+
     struct ByUrl;
     struct Entry : EvictionPolicy::Item, ListHook<ByUrl>, Pooled {
         // It has passed all earlier ones.
         BanList::Number first_ban = 0;
+        TagHashes tags;
         ReadyResponse ready;
         RecordRef record;
     };
@@ -51,7 +60,7 @@ class RamCache final : EvictionPolicy::Owner {
 
     // For one URL, whose hash this is. It counts in the purge, as the bans do.
     void purge_url(const Purge& purge, hints::KeyHash hash, WallTime now);
-    void ban(PurgeRef purge, WallTime now) { bans_.add({next_ban_++, std::move(purge), now}); }
+    void ban(PurgeRef purge, WallTime now);
     const BanList& bans() const noexcept { return bans_; }
     Cursor begin_sweep() const noexcept { return {.end = next_ban_}; }
     // Applies the bans to the next part of the table. False when there is no more, and they are lifted.
@@ -68,6 +77,7 @@ class RamCache final : EvictionPolicy::Owner {
 
     Entry* entry_of(Key key) const noexcept;
     const BanList::Ban* find_ban(Entry& entry) const;
+    bool may_have_banned_tag(Entry& entry) const;
     // Both give false if the entry is gone.
     bool apply_bans(Entry& entry);
     bool apply(const Purge& purge, WallTime time, Entry& entry);
@@ -79,6 +89,9 @@ class RamCache final : EvictionPolicy::Owner {
     std::vector<List<Entry, ByUrl>> relatives_ = std::vector<List<Entry, ByUrl>>(4096);
     BanList bans_{max_ban_bytes};
     BanList::Number next_ban_ = 0;
+    // One more than the last ban that is not of a tag, and the same for each hash of a tag.
+    BanList::Number key_bans_end_ = 0;
+    std::vector<BanList::Number> tag_bans_end_;
     EvictionPolicy eviction_;
 };
 

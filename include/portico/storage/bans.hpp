@@ -42,7 +42,7 @@ struct SweepOrder {
     BanId last{};
     // Otherwise it leaves alone what keys do not decide.
     bool reads_meta = false;
-    // While this is false, the sweep takes a twentieth of the time.
+    // While this is false, the sweep takes a fiftieth of the time.
     std::function<bool()> is_urgent;
 };
 

@@ -5,6 +5,8 @@
 #include <random>
 
 #include "portico/proxy/key.hpp"
+#include "portico/proxy/purge_batcher.hpp"
+#include "tests/support/fake_time.hpp"
 
 namespace portico::proxy {
 namespace {
@@ -60,6 +62,31 @@ TEST(BanList, HasALimit) {
     EXPECT_LT(number, 100U);
     list.remove(0);
     EXPECT_TRUE(list.has_room_for(*purge));
+}
+
+io::Task<> purge_slowly(PurgeBatcher& batcher, std::set<Instant>& beginnings, Duration& longest_wait) {
+    const Instant asked = io::now();
+    const PurgeBatcher::Member member(batcher);
+    co_await member.wait_for_batch();
+    beginnings.insert(io::now());
+    longest_wait = std::max(longest_wait, io::now() - asked);
+    co_await io::sleep(3ms);
+}
+
+TEST(PurgeBatcher, GathersOnlyPurgesThatOverlap) {
+    for (const Duration gap : {5ms, 1ms}) {
+        io::Loop loop;
+        PurgeBatcher batcher;
+        std::set<Instant> beginnings;
+        Duration longest_wait{};
+        io::FiberGroup purges(loop);
+        for (int each = 0; each < 1000; ++each) {
+            testing::run_for(loop, gap);
+            purges.spawn(purge_slowly(batcher, beginnings, longest_wait));
+        }
+        EXPECT_LE(longest_wait, gap == 1ms ? PurgeBatcher::interval : 0s);
+        EXPECT_LE(beginnings.size(), gap == 1ms ? 42U : 1000U);
+    }
 }
 
 }  // namespace
