@@ -116,6 +116,10 @@ void Engine::apply(Change change, Key key, Reach reach) {
     }
 }
 
+io::Task<> Engine::wait_for_tier(Key key) {
+    return stages_->cache.pushes().wait_for(key);
+}
+
 io::Task<> Engine::begin_purge(PurgeRef purge) {
     return stages_->cache.begin_purge(std::move(purge));
 }

@@ -58,8 +58,10 @@ io::Task<service::PurgeResult> ControlPlane::purge(std::shared_ptr<const proxy::
     co_await member->wait_for_batch();
     co_await cores_.begin_purge(purge);
     Membership::Purged purged = co_await membership_.purge(purge);
-    co_await broadcaster_.broadcast(cluster::notice_kind(purge->kind(), purge->options().soft),
-                                    purge->text());
+    // One peer may finish first, and then load what another has yet to remove.
+    for (int rounds = membership_.most_peers() > 1 ? 2 : 1; rounds > 0; --rounds)
+        co_await broadcaster_.broadcast(cluster::notice_kind(purge->kind(), purge->options().soft),
+                                        purge->text());
     cores_.end_purge(purge);
     member.reset();
 

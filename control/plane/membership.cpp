@@ -166,6 +166,15 @@ io::Task<> Membership::repeat_removal(cluster::MissedRemoval missed) {
     return collect_from(std::move(stores));
 }
 
+unsigned Membership::most_peers() const {
+    unsigned most = 0;
+    for (const Member& member : members_) {
+        if (const auto& status = member.monitor->status())
+            most = std::max<unsigned>(most, status->other_accelerators);
+    }
+    return most;
+}
+
 std::optional<io::Endpoint> Membership::node_without_bans() const {
     for (const Member& member : members_) {
         if (member.monitor->status() && !member.monitor->status()->has_bans)

@@ -54,6 +54,8 @@ class Membership final : MonitorOwner, Pinned {
     io::Task<Purged> purge(proxy::PurgeRef purge);
     // Waits for the sweeps, and gives the records that they have found.
     static io::Task<std::uint64_t> count(Sweeps sweeps);
+    // The other accelerators at the node that has most.
+    unsigned most_peers() const;
     // One that is connected, and of release 0.1.0.
     std::optional<io::Endpoint> node_without_bans() const;
     // Gives what went wrong, if anything.

@@ -62,6 +62,10 @@ io::Task<> Worker::tell_accelerators(proxy::Change change, proxy::Key key) {
                                           return tell_peers(shared_state, change, text);
                                       });
     co_await asking;
+    if (change != proxy::Change::invalidated) co_return;
+    // Until now another accelerator may have pushed the old object, and any core may have loaded it.
+    engine_.apply(proxy::Change::replaced, key);
+    co_await announce(proxy::Change::replaced, proxy::OwnedKey(key));
 }
 
 io::Task<proxy::PurgeResult> Worker::purge_everywhere(proxy::PurgeRef purge) {
@@ -91,10 +95,11 @@ void Worker::update(const cluster::ClusterView& cluster_view) {
     tier_.weigh_nodes();
 }
 
-void Worker::apply(proxy::Change change, std::string_view key) {
+io::Task<> Worker::apply(proxy::Change change, std::string_view key) {
+    const proxy::Key hashed{key, shared_state_.hasher(key)};
     // One core sees to it that no node keeps what this accelerator has pushed meanwhile.
-    engine_.apply(change, {key, shared_state_.hasher(key)},
-                  core_ == 0 ? proxy::Reach::everywhere : proxy::Reach::where_hinted);
+    engine_.apply(change, hashed, core_ == 0 ? proxy::Reach::everywhere : proxy::Reach::where_hinted);
+    if (change == proxy::Change::invalidated) co_await engine_.wait_for_tier(hashed);
 }
 
 void Worker::connect_onward(io::StreamPtr stream) {

@@ -31,8 +31,8 @@ class Worker final : service::EngineGroup::Member, MembershipClient {
 
     proxy::Engine& engine() noexcept { return engine_; }
     void update(const cluster::ClusterView& cluster_view);
-    // Another accelerator's change.
-    void apply(proxy::Change change, std::string_view key);
+    // Another accelerator's change. An invalidation ends when no node keeps what this core has pushed.
+    io::Task<> apply(proxy::Change change, std::string_view key);
     void warm(std::string_view key) { engine_.warm({key, shared_state_.hasher(key)}); }
     // Joins the control thread's stream to a new connection to its remote().
     void connect_onward(io::StreamPtr stream);

@@ -7,8 +7,7 @@ namespace portico::accelerator {
 namespace {
 
 io::Task<> apply_on(Worker& worker, proxy::Change change, std::string key) {
-    worker.apply(change, key);
-    co_return;
+    co_await worker.apply(change, key);
 }
 
 }  // namespace

@@ -1,5 +1,7 @@
 """Several accelerators over the same nodes."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
 
 from lab.process import resident_bytes, wait_until
@@ -41,6 +43,20 @@ def test_objects_purges_and_invalidations_are_shared(library, pair):
     library.editions[paths[2]] += 1
     library.get(first, paths[2], {"Cache-Control": "no-cache"})
     wait_until(lambda: fetch(second, library.url(paths[2])).headers["ETag"] == '"1"', "the new edition")
+
+
+@pytest.mark.settings({"cluster.timeout": "2min"})
+def test_what_is_loaded_before_the_other_has_acted_on_an_invalidation_is_not_kept(site, library, pair):
+    first, second = pair
+    path, = stock_both(library, pair, objects(1))
+    with ThreadPoolExecutor() as background, second.frozen():
+        posting = background.submit(fetch, first, library.url(path), method="POST", body=b"")
+        wait_until(lambda: not library.is_cached(first, path), "the first removal")
+        # It stands for an old copy that the other has pushed meanwhile.
+        library.stock(first, [path])
+        assert not posting.done()
+    assert posting.result().status == 200
+    assert not library.is_cached(first, path)
 
 
 @pytest.mark.settings({"cluster.timeout": "1s"})

@@ -55,6 +55,8 @@ class Engine : Pinned {
     void accept_spillover(io::StreamPtr stream, const io::Endpoint& client);
     // A notice from a sibling.
     void apply(Change change, Key key, Reach reach = Reach::where_hinted);
+    // Ends when the tier has had this engine's changes to the key so far.
+    io::Task<> wait_for_tier(Key key);
     // Loads an object from the tier into RAM, in the background, if it is not there and would be admitted.
     void warm(Key key);
 
