@@ -110,8 +110,8 @@ def main() -> None:
         rows.append([title, *(f"{median(each):.2f} ({min(each):.2f} to {max(each):.2f})" for each in shares)])
         print(rows[-1], file=sys.stderr)
     print("\n".join(table(rows)))
-    print(f"\nMedian (lowest to highest) of {runs} x {SECONDS} s of wrk over {HOT_OBJECTS:,} objects of 1 KB, "
-          f"on loopback or, for the cluster, on veth. All of Portico is on one CPU. {machine()}.")
+    print(f"\nMedian (lowest to highest) of {runs} x {SECONDS} s of wrk over {HOT_OBJECTS:,} objects "
+          f"of 1 KB, on loopback or, for the cluster, on veth. All of Portico is on one CPU. {machine()}.")
 
 
 if __name__ == "__main__":

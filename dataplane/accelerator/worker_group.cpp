@@ -54,7 +54,7 @@ io::Task<metrics::Report> WorkerGroup::report() {
 }
 
 io::Task<> WorkerGroup::begin_purge(proxy::PurgeRef purge) {
-    return shared_state_.cores.begin_purge(shared_state_.control_executor, std::move(purge));
+    return shared_state_.cores.begin_purge(shared_state_.control_executor, purge);
 }
 
 io::Task<> WorkerGroup::wait_for_sweep() {
@@ -62,7 +62,7 @@ io::Task<> WorkerGroup::wait_for_sweep() {
 }
 
 void WorkerGroup::end_purge(std::shared_ptr<const proxy::Purge> purge) {
-    shared_state_.cores.end_purge(shared_state_.control_executor, std::move(purge));
+    shared_state_.cores.end_purge(shared_state_.control_executor, purge);
 }
 
 io::Task<> WorkerGroup::reconfigure(std::shared_ptr<const proxy::CompiledConfig> compiled) {

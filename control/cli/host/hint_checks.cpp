@@ -51,7 +51,7 @@ std::optional<Diagnosis> examine_hint_size(const config::Settings& settings) {
 }  // namespace
 
 std::optional<Diagnosis> examine_hints(const Target& target, const config::Settings& settings) {
-    const std::optional<Diagnosis> running = examine_running_hints(target, settings);
+    std::optional<Diagnosis> running = examine_running_hints(target, settings);
     if (running && running->grade != Diagnosis::Grade::ok) return running;
     const std::optional<Diagnosis> foreseen = examine_hint_size(settings);
     return foreseen ? foreseen : running;
