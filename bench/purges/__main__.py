@@ -56,10 +56,6 @@ def hits_per_second(proxy: Proxy, origin: Nginx) -> float:
 
 def share_kept(proxy: Proxy, origin: Nginx, fields: list[str]) -> float:
     """Of the mean of the rates just before and just after."""
-    def is_swept() -> bool:
-        stats = proxy.stats()
-        return not any(each["store"]["bans"] for each in stats["nodes"] or [stats])
-
     stock(proxy, origin, "victim", VICTIMS)
     before = hits_per_second(proxy, origin)
     with ThreadPoolExecutor() as pool:
@@ -68,7 +64,9 @@ def share_kept(proxy: Proxy, origin: Nginx, fields: list[str]) -> float:
     purges = purging.result()
     if purges.errors or purges.per_second < 0.9 * PURGES_PER_SECOND:
         raise LabError(f"only {purges.per_second:.0f} purges a second were done; {purges.errors}")
-    wait_until(is_swept, "the sweep", timeout=120)
+    # These return when the sweeps are over.
+    proxy.ctl("purge", "--tag", "none")
+    proxy.ctl("purge", "--prefix", "http://none/")
     return 2 * during / (before + hits_per_second(proxy, origin))
 
 

@@ -54,7 +54,7 @@ io::Task<metrics::Report> WorkerGroup::report() {
 }
 
 io::Task<> WorkerGroup::begin_purge(proxy::PurgeRef purge) {
-    return shared_state_.cores.begin_purge(shared_state_.control_executor, purge);
+    return shared_state_.cores.begin_purge(shared_state_.control_executor, std::move(purge));
 }
 
 io::Task<> WorkerGroup::wait_for_sweep() {
