@@ -210,22 +210,21 @@ io::Task<Exchange::Step> Exchange::wait_for(Ref<CacheLock> lock) {
     co_return Step::go_on;
 }
 
+// Not a coroutine itself, which spares every miss a frame.
 io::Task<> Exchange::ask_origin() {
     if (may_lock()) held_lock_ = deps_.locks.acquire(request_, lookup_.filed_under);
-    if (held_lock_ && !held_lock_->claim.held() && session_.may_forward() &&
-        deps_.cache.claimant(request_->key.hash)) {
-        held_lock_ = nullptr;
-        const bool forwarded = co_await forward_to_claimant();
-        if (forwarded) co_return;
-    }
-
-    Step step = co_await fetch_and_send();
-    // The origin confirmed a head whose bytes have proved to be lost.
-    if (step == Step::go_on) step = co_await fetch_and_send();
-    if (step == Step::go_on) session_.fail(cause::not_held);
+    const bool is_claimed = held_lock_ && !held_lock_->claim.held() && session_.may_forward() &&
+                            deps_.cache.claimant(request_->key.hash);
+    return is_claimed ? forward_or_fetch() : fetch_and_send();
 }
 
-io::Task<Exchange::Step> Exchange::fetch_and_send() {
+io::Task<> Exchange::forward_or_fetch() {
+    held_lock_ = nullptr;
+    const bool forwarded = co_await forward_to_claimant();
+    if (!forwarded) co_await fetch_and_send();
+}
+
+io::Task<> Exchange::fetch_and_send() {
     CacheFetch result;
     co_await deps_.fetcher.fetch(request_, lookup_, &session_, result);
     const bool shared = result.admission.refusal == caching::Refusal::none;
@@ -235,7 +234,7 @@ io::Task<Exchange::Step> Exchange::fetch_and_send() {
         if (result.failure.is(cause::server_timeout))
             deps_.hit_for_miss.mark(request_->key.hash, HitForMiss::Scope::all, {}, deps_.loop.now());
         co_await give_up(result.failure);
-        co_return Step::done;
+        co_return;
     }
 
     const unsigned status = result.response.status;
@@ -245,7 +244,7 @@ io::Task<Exchange::Step> Exchange::fetch_and_send() {
         if (is_about_the_response(result.admission.refusal)) cache_status.outcome = Outcome::pass;
         if (lookup_.first) lookup_ = {};
         co_await relay_response(*request_, *result.upstream, session_, cache_status);
-        co_return Step::done;
+        co_return;
     }
 
     StoredReply reply{std::move(result.admission.object), cache_status, &result.response,
@@ -254,7 +253,12 @@ io::Task<Exchange::Step> Exchange::fetch_and_send() {
     if (status == 304) reply.cache_status.outcome = Outcome::revalidated;
     if (result.stale_stands_in) reply = {lookup_.match, stale_status(cache_status)};
     lookup_ = {};
-    co_return co_await send(std::move(reply));
+    const Step step = co_await send(std::move(reply));
+    if (step == Step::done) co_return;
+    // The origin confirmed a head whose bytes have proved to be lost.
+    if (std::exchange(has_fetched_again_, true)) co_return session_.fail(cause::not_held);
+    result = {};
+    co_await fetch_and_send();
 }
 
 io::Task<> Exchange::give_up(Failure failure) {

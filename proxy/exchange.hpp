@@ -49,7 +49,8 @@ class Exchange : Pinned {
     io::Task<Step> try_stored();
     io::Task<Step> wait_for(Ref<CacheLock> lock);
     io::Task<> ask_origin();
-    io::Task<Step> fetch_and_send();
+    io::Task<> forward_or_fetch();
+    io::Task<> fetch_and_send();
     void set_aside(RecordRef record, Forward why);
     Duration lock_timeout(const CacheLock& lock) const;
     io::Task<> give_up(Failure failure);
@@ -67,6 +68,7 @@ class Exchange : Pinned {
     // How many more locks this request may wait for.
     unsigned waits_left_ = 2;
     bool collapsed_ = false;
+    bool has_fetched_again_ = false;
 };
 
 }  // namespace portico::proxy
