@@ -16,7 +16,8 @@ struct Ending {
 
 // As a purge, which waits for the pushes that it finds, and removes nothing after it has ended.
 io::Task<> NodePurger::invalidate_on_further_cores(proxy::Key key) {
-    if (engines_ == nullptr || engines_->size() == 1) co_return;
+    // A slice is of one version, so a late push of it does no harm.
+    if (engines_ == nullptr || engines_->size() == 1 || proxy::is_slice_key(key.text)) co_return;
     const Ending ending{engines_, std::make_shared<proxy::Purge>(proxy::Purge::Kind::url,
                                                                  std::string(proxy::url_of_key(key.text)))};
     co_await engines_->begin_purge(engines_->executor(0), ending.what);

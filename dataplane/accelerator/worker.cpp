@@ -63,7 +63,8 @@ io::Task<> Worker::tell_accelerators(proxy::Change change, proxy::Key key) {
                                       });
     co_await asking;
     if (change != proxy::Change::invalidated) co_return;
-    // Until now another accelerator may have pushed the old object, and any core may have loaded it.
+    co_await engine_.wait_for_tier(key);
+    // Until now any accelerator may have pushed the old object, and any core may have loaded it.
     engine_.apply(proxy::Change::replaced, key);
     co_await announce(proxy::Change::replaced, proxy::OwnedKey(key));
 }
