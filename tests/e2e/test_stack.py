@@ -70,7 +70,9 @@ def test_streams_arrive_intact_both_ways(start_stack, driver):
     answers_calls(stack, 1, 5 * MB)
 
     stats = stack.at_rest()
-    assert stats["tcp"]["resets_out"] == stats["tcp"]["resets_in"] == 0
+    # A segment of Linux's that comes after its connection has closed is rightly answered with a reset.
+    assert stats["tcp"]["resets_out"] <= stats["tcp"]["drops"]["no_connection"] <= 2
+    assert stats["tcp"]["resets_in"] == 0
     assert stats["net"]["drops"]["bad_checksum"] == linux_counter("InCsumErrors") == 0
     assert stats["mbufs"]["capacity"] - stats["mbufs"]["free"] <= 2 * 2048, "more than the driver's two rings"
     if driver == "tap" and run("pkg-config", "--modversion", "libdpdk").stdout.startswith("22."):
