@@ -27,22 +27,28 @@ def make_repository(root, scratch):
         f"Date: Thu, 01 Jan 2015 00:00:00 UTC\nSHA256:\n {digest} {index.stat().st_size} Packages\n")
 
 
-def update_and_download(machine, nginx, proxy):
-    """Acts as a new machine whose files are all below `machine`. Returns the package."""
+def set_up_machine(machine, source, proxy):
+    """A new machine whose files are all below `machine`. Returns what apt needs in its environment."""
     for folder in ("etc/apt/apt.conf.d", "etc/apt/preferences.d", "var/lib/apt/lists/partial",
                    "var/cache/apt/archives/partial"):
         (machine / folder).mkdir(parents=True)
     (machine / "status").touch()
-    (machine / "etc/apt/sources.list").write_text(f"deb [trusted=yes] {nginx.url('/')} ./\n")
+    (machine / "etc/apt/sources.list").write_text(f"deb [trusted=yes] {source} ./\n")
     (machine / "apt.conf").write_text(f"""
         Dir "{machine}/";
         Dir::State::status "{machine}/status";
         APT::Sandbox::User "root";
-        Acquire::http::Proxy "{proxy.url}";
+        Acquire::http::Proxy "{proxy}";
         Acquire::Retries "0";
     """)
+    return {"APT_CONFIG": str(machine / "apt.conf")}
+
+
+def update_and_download(machine, nginx, proxy):
+    """Returns the package."""
+    environment = set_up_machine(machine, nginx.url("/"), proxy.url)
     for command in (["update", "--error-on=any"], ["download", "sample"]):
-        run("apt-get", *command, cwd=machine, env={"APT_CONFIG": str(machine / "apt.conf")})
+        run("apt-get", *command, cwd=machine, env=environment)
     return (machine / PACKAGE).read_bytes()
 
 

@@ -13,7 +13,7 @@ from support.awkward import AwkwardOrigin, Habits
 from support.client import fetch
 from support.files import KIB, MIB, settle
 from support.wire import response
-from test_apt import PACKAGE, make_repository
+from test_apt import PACKAGE, make_repository, set_up_machine
 
 BODY = content("download", 0, 5 * MIB + 123)
 
@@ -113,20 +113,8 @@ def repository(tmp_path_factory):
 
 def apt(*, resume=False, credentials=""):
     def download(origin, machine, environment):
-        for folder in ("etc/apt/apt.conf.d", "etc/apt/preferences.d", "var/lib/apt/lists/partial",
-                       "var/cache/apt/archives/partial"):
-            (machine / folder).mkdir(parents=True)
-        (machine / "status").touch()
         source = origin.url("/files/").replace("//", f"//{credentials}")
-        (machine / "etc/apt/sources.list").write_text(f"deb [trusted=yes] {source} ./\n")
-        (machine / "apt.conf").write_text(f"""
-            Dir "{machine}/";
-            Dir::State::status "{machine}/status";
-            APT::Sandbox::User "root";
-            Acquire::http::Proxy "{environment['http_proxy'] or 'DIRECT'}";
-            Acquire::Retries "0";
-        """)
-        environment = environment | {"APT_CONFIG": str(machine / "apt.conf")}
+        environment = environment | set_up_machine(machine, source, environment["http_proxy"] or "DIRECT")
         run("apt-get", "update", "--error-on=any", env=environment)
 
         archives = machine / "var/cache/apt/archives"
